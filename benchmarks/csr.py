@@ -5,7 +5,6 @@ Each is fitted twice, on chains and draws with different seeds, to see how far i
 
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 from measuring import verdict
@@ -18,7 +17,6 @@ from ultimo.models.simulation import generator
 
 
 def main() -> bool:
-    sys.path.insert(0, str(Path(__file__).parents[1]))
     from calibration.outcomes import squares
 
     book = [square for square in squares() if square.decade == 1988 and square.listed]

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..models.text import pluralize
 from .options import ConfigFile, Direct, ValuationDate, Verbose, parse_date
-from .text import aligned, counted, say, wrapped
+from .text import aligned, say, wrapped
 
 if TYPE_CHECKING:
     from ..storage import Run
@@ -51,7 +52,7 @@ def _summary(run: Run) -> list[str]:
     from ..storage.backtests import REPORT
 
     days = run.manifest["as_at"]
-    span = days[0] if len(days) == 1 else f"{counted(len(days), 'date')}, {days[0]} to {days[-1]}"
+    span = days[0] if len(days) == 1 else f"{pluralize(len(days), 'date')}, {days[0]} to {days[-1]}"
     lines = [f"Back-test {run.id}: valued at {span}; outcomes to {run.valuation_date}."]
     scores = [row for row in run.arrow("scores").to_pylist() if row["line"] is None]
     for measure in dict.fromkeys(row["measure"] for row in scores):

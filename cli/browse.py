@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
+from ..models.text import pluralize
 from .options import RunId, StoreFolder
 from .status import FAILED
-from .text import aligned, counted, say
+from .text import aligned, say
 
 
 class Format(StrEnum):
@@ -72,5 +73,5 @@ def verify(store: StoreFolder = Path("store")) -> None:
     for name, faults in results.items():
         say(*(f"{name}: {fault}" for fault in faults or ["ok"]))
     if damaged := sum(map(bool, results.values())):
-        say(f"Damaged: {damaged} of {counted(len(results), 'run')}. Restore them from a backup.")
+        say(f"Damaged: {damaged} of {pluralize(len(results), 'run')}. Restore them from a backup.")
         raise typer.Exit(FAILED)

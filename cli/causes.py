@@ -4,8 +4,9 @@ from collections import defaultdict
 
 import pandas as pd
 
+from ..models.text import pluralize
 from ..storage import Run
-from .text import counted, wrapped
+from .text import wrapped
 
 SEGMENT = ["portfolio", "line"]
 MOST_CAUSES = 6
@@ -21,7 +22,7 @@ def troubles(run: Run, totals: pd.DataFrame, segments: pd.DataFrame) -> list[str
     more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
     sections = {
         "INCOMPLETE": [
-            f"There is no reserve for {counted(len(missing), 'segment')}, which the total "
+            f"There is no reserve for {pluralize(len(missing), 'segment')}, which the total "
             f"leaves out: {', '.join(missing[:5])}{more}."
         ]
         * bool(missing)
@@ -57,8 +58,10 @@ def _by_cause(rows: pd.DataFrame, column: str) -> list[str]:
         if len(segments) == len(messages) == 1:
             items.append(f"{segments[0]} ({names}). {messages[0]}")
         else:
-            where = "; ".join(segments) if len(segments) <= 2 else counted(len(segments), "segment")
+            where = (
+                "; ".join(segments) if len(segments) <= 2 else pluralize(len(segments), "segment")
+            )
             items.append(f"{cause}: {where} ({names}).")
     if len(causes) > MOST_CAUSES:
-        items.append(f"And {counted(len(causes) - MOST_CAUSES, 'rarer cause')}.")
+        items.append(f"And {pluralize(len(causes) - MOST_CAUSES, 'rarer cause')}.")
     return items

@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 
 from ..config import InputError
 from ..models.options import suggest
-from .text import aligned, amount, say, wrapped
+from ..models.text import escape_formula, format_amount
+from .text import aligned, say, wrapped
 
 _PROSE = ("reason", "warnings", "message")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def choose_rows(table: pa.Table, name: str, **labels: str | None) -> pa.Table:
@@ -49,13 +49,8 @@ def _print_json(table: pa.Table) -> None:
 
 def _print_csv(table: pa.Table) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(map(_inert, table.column_names))
-    writer.writerows(map(_inert, record.values()) for record in _records(table))
-
-
-def _inert(value: Any) -> Any:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe leads it."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+    writer.writerow(map(escape_formula, table.column_names))
+    writer.writerows(map(escape_formula, record.values()) for record in _records(table))
 
 
 def _print_text(table: pa.Table) -> None:
@@ -79,5 +74,5 @@ def _cell(value: Any) -> str:
     if isinstance(value, Decimal):
         return f"{value:,}"
     if isinstance(value, float):
-        return amount(value, 2) if abs(value) >= 100 or value == 0 else f"{value:.5g}"
+        return format_amount(value, 2) if abs(value) >= 100 or value == 0 else f"{value:.5g}"
     return "-" if value is None else str(value)

@@ -9,9 +9,10 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from ..models.text import format_amount, pluralize
 from .options import StoreFolder
 from .status import FAILED
-from .text import aligned, amount, counted, say
+from .text import aligned, say
 
 RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run's id, as `runs` lists it.")]
 _MOST_ROWS = 40
@@ -50,7 +51,7 @@ def diff(
 
 def _shown(value: Any) -> str:
     if isinstance(value, float) and abs(value) >= 100:
-        return amount(value, 2)
+        return format_amount(value, 2)
     return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)[:60]
 
 
@@ -91,7 +92,7 @@ def reproduce(run: RunArgument, store: StoreFolder = Path("store")) -> None:
     with showing_progress():
         result = reproducing.reproduce(Store(store), run)
     if not result.faults:
-        say(f"Run {run} is reproduced: all {counted(result.figures, 'figure')} agree.")
+        say(f"Run {run} is reproduced: all {pluralize(result.figures, 'figure')} agree.")
         return
     say(
         f"Run {run} is NOT reproduced.", *(f"- {t}: {fault}." for t, fault in result.faults.items())

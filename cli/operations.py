@@ -7,10 +7,11 @@ from typing import Annotated, Literal
 
 import typer
 
+from ..models.text import format_amount, pluralize
 from .browse import Format, FormatOption
 from .options import ConfigFile, Direct, StoreFolder, Verbose, parse_date
 from .status import INCOMPLETE
-from .text import amount, counted, say
+from .text import say
 
 Period = Annotated[
     Literal["year", "half", "quarter", "month"] | None,
@@ -57,7 +58,9 @@ def backfill(
     with showing_progress():
         for run in run_each(config, days, direct):
             groups = run.table("aggregates").query("level == 'group'").fillna({"currency": ""})
-            sums = (f"{amount(r)} {c}".strip() for r, c in groups[["reserve", "currency"]].values)
+            sums = (
+                f"{format_amount(r)} {c}".strip() for r, c in groups[["reserve", "currency"]].values
+            )
             say(f"{run.id}: reserve {', '.join(sums) or '-'}{', INCOMPLETE' * (not run.complete)}")
             complete &= run.complete
     if not complete:
@@ -95,6 +98,6 @@ def prune(
         raise InputError(f"{store}: there is no store there. Name it with --store.")
     pruned = pruning.prune(store, days)
     say(
-        f"Removed {counted(pruned.staging_folders, 'staging folder')} and the cached fits of "
-        f"{counted(pruned.cached_segments, 'segment')}: {pruned.size / 1e6:,.1f} MB."
+        f"Removed {pluralize(pruned.staging_folders, 'staging folder')} and the cached fits of "
+        f"{pluralize(pruned.cached_segments, 'segment')}: {pruned.size / 1e6:,.1f} MB."
     )

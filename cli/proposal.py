@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..storage.intake.guessing import Guess
+    from ..ingest.proposal import Guess
 
 _ROWS = {
     "transactions": "A row is a movement on a claim. If it is a claim as it stood on a date, with "
@@ -35,7 +35,7 @@ _MORE = """
 def propose(file: Path, folder: Path) -> Path:
     """Writes `folder/ultimo.toml` for `file`, which stays where it is."""
     from ..config.errors import InputError
-    from ..storage.intake.guessing import guess_source
+    from ..ingest.proposal import guess_source
 
     target = folder / "ultimo.toml"
     if target.exists():

@@ -9,10 +9,11 @@ from typing import Any
 import pandas as pd
 
 from ..models.close.changes import STEPS
+from ..models.text import format_amount, pluralize
 from ..reports.page import report_folder
 from ..storage import Run
 from .causes import SEGMENT, troubles
-from .text import aligned, amount, counted, wrapped
+from .text import aligned, wrapped
 
 MOST_ROWS = 20
 Row = Mapping[Hashable, Any]
@@ -36,7 +37,7 @@ def summarise(run: Run) -> list[str]:
     lines += troubles(run, totals, segments)
     notes = list(run.manifest["notes"])
     if reused := run.manifest["segments_reused"]:
-        notes.append(f"Earlier fits were reused for {counted(reused, 'unchanged segment')}")
+        notes.append(f"Earlier fits were reused for {pluralize(reused, 'unchanged segment')}")
     lines += ["", *(part for note in notes for part in wrapped(note))]
     store = near(run.path.parents[1])
     option, report = f' --store "{store}"' * (store != "store"), report_folder(run) / "report.html"
@@ -70,7 +71,9 @@ def _reserves(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int) -> l
         return [*key, ", ".join([*bases.get(key, []), *["override"] * (key in overridden)])]
 
     def figures(row: Row) -> list[str]:
-        reserve, se, low, high = (amount(row[k], decimals) for k in ("reserve", "se", "p5", "p95"))
+        reserve, se, low, high = (
+            format_amount(row[k], decimals) for k in ("reserve", "se", "p5", "p95")
+        )
         currency = row["currency"] if pd.notna(row["currency"]) else ""
         return [reserve, se, "-" if pd.isna(row["se"]) else f"{low} to {high}", currency]
 
@@ -87,7 +90,7 @@ def _reserves(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int) -> l
         dependence = groups["error_basis"].iloc[0].replace("in_step", "resampled in step")
         notes.append(f"The totals' errors take segments as {dependence}.")
     if certain := int(groups["without_error"].sum()):
-        notes.append(f"They leave out {counted(certain, 'segment')} with no error.")
+        notes.append(f"They leave out {pluralize(certain, 'segment')} with no error.")
     return lines + wrapped(" ".join(notes), hang="")
 
 
@@ -98,12 +101,12 @@ def _finance(run: Run, decimals: int) -> list[str]:
     margins = run.table("margins").query("level == 'group'").dropna(subset="margin")
     for group in run.table("aggregates").query("level == 'group'").to_dict("records"):
         own = margins[margins["currency"].fillna("") == _text(group["currency"])]
-        text = (
-            f"Present value {amount(group['present_value'], decimals)} {_text(group['currency'])}"
-        )
+        text = f"Present value {format_amount(group['present_value'], decimals)} {_text(group['currency'])}"
         for margin in own.to_dict("records"):
             method = margin["method"].replace("_", " ")
-            text = f"{text.strip()}; margin for {method} {amount(margin['margin'], decimals)}"
+            text = (
+                f"{text.strip()}; margin for {method} {format_amount(margin['margin'], decimals)}"
+            )
             text += f" ({margin['confidence']:.1%} confidence)" * bool(
                 pd.notna(margin["confidence"])
             )
@@ -120,7 +123,7 @@ def _changes(run: Run, decimals: int) -> list[str]:
     for currency, own in changes.groupby("currency"):
         sums = own.groupby("step")["amount"].sum()
         rows = [
-            [step.replace("_", " ").capitalize(), amount(sums[step], decimals)]
+            [step.replace("_", " ").capitalize(), format_amount(sums[step], decimals)]
             for step in STEPS
             if step in ("opening", "closing") or round(sums[step], decimals)
         ]
@@ -139,7 +142,7 @@ def _largest_warned(
     lines = ["", "Largest reserves with a warning"] * bool(len(warned))
     for portfolio, line, reserve, text in largest.itertuples(index=False):
         causes = "; ".join(warning.partition(":")[0] for warning in text.splitlines())
-        lines += wrapped(f"- {portfolio} / {line}, {amount(reserve, decimals)}. {causes}.")
+        lines += wrapped(f"- {portfolio} / {line}, {format_amount(reserve, decimals)}. {causes}.")
     return lines
 
 
@@ -148,7 +151,7 @@ def _model_table(totals: pd.DataFrame, decimals: int) -> list[str]:
     cells: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
     for row in totals.to_dict("records"):
         owed = row["unpaid"] if pd.notna(row["unpaid"]) else row["reserve"]
-        text = amount(owed, decimals) if row["status"] == "ok" else row["status"]
+        text = format_amount(owed, decimals) if row["status"] == "ok" else row["status"]
         cells[row["portfolio"], row["line"]][row["model"]] = text
     rows = [[*key, *(row.get(model, "") for model in models)] for key, row in cells.items()]
     return aligned(["By model", "", *models], rows, range(2, 2 + len(models)))

@@ -1,6 +1,5 @@
 """Plain text for a terminal. Users' labels stay text, and a number is never cut short."""
 
-import math
 import re
 import shutil
 import sys
@@ -34,16 +33,6 @@ def wrapped(text: str, indent: str = "", hang: str = "  ") -> list[str]:
         break_long_words=False,
         break_on_hyphens=False,
     )
-
-
-def amount(value: float | None, decimals: int = 0) -> str:
-    if value is None or math.isnan(value):
-        return "-"
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def aligned(

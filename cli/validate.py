@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..models.text import format_amount, pluralize
 from .options import ConfigFile, ValuationDate, Verbose
-from .text import aligned, amount, counted, say, wrapped
+from .text import aligned, say, wrapped
 
 if TYPE_CHECKING:
     from ..models.triangle import Measure, Segment
@@ -21,7 +22,7 @@ def validate(
     from tempfile import TemporaryDirectory
 
     from ..config import ValidationFailure, load_config
-    from ..expectations.review import REPORT, keep_findings
+    from ..expectations.validator import REPORT, keep_findings
     from ..flows.direct import DirectRunner
     from ..flows.intake import take_in
     from .progress import set_up_logging, showing_progress
@@ -35,7 +36,7 @@ def validate(
         book = take_in(settings, DirectRunner(), Path(workspace), claims=False)
         settings.for_segments([*book.segments, *book.blocked_segments])
         kept = book.attachments and keep_findings(book.attachments, settings)
-    segments = counted(len(book.segments), "segment")
+    segments = pluralize(len(book.segments), "segment")
     lines = [f"The data pass validation at {settings.valuation_date}: {segments}.", ""]
     lines += _totals(book.segments)
     if book.warnings:
@@ -67,7 +68,7 @@ def _totals(segments: "tuple[Segment, ...]") -> list[str]:
             triangles = [s.triangles[measure] for s in part if measure in s.triangles]
             latest = [triangle.latest[triangle.present].sum() for triangle in triangles]
             places = 0 if measure.endswith("count") else 2
-            cells.append(amount(float(np.sum(latest)) if latest else None, places))
+            cells.append(format_amount(float(np.sum(latest)) if latest else None, places))
         return cells
 
     rows = [

@@ -72,6 +72,10 @@ class Config(IntakeSettings):
         """A path of the configuration, which is relative to its file."""
         return self._file.parent / Path(path).expanduser()
 
+    def models_for(self, segment: Segment) -> list[ModelEntry]:
+        """The models that are fitted to a segment, in order of preference."""
+        return [entry for entry in self.models if entry.where.matches(segment)]
+
     def for_segments(self, segments: Sequence[Segment]) -> Self:
         """This configuration with its default models filled in, checked against the segments."""
         config = self.model_copy(update={"models": self.models or default_entries(segments)})

@@ -9,11 +9,11 @@ from zoneinfo import available_timezones
 from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
 
 from ..models.options import Options, as_list, as_text, suggest
+from ..models.segment_key import LABELS, Label
 from ..models.triangle import Basis, Measure
 
 Kind = Literal["transactions", "snapshots", "cells", "matrix", "exposure"]
 
-LABELS = ("portfolio", "line")
 DATES = ("origin", "date", "reported", "closed")
 STEPS = ("lag", "age")
 VOLUMES = ("premium", "exposure")
@@ -109,7 +109,7 @@ class Source(Options):
     """Only rows with one of these values, in each of these columns, are used."""
     exclude: dict[str, Texts] = Field(default_factory=dict)
     """Rows with any of these values are left out."""
-    regroup: dict[Literal["portfolio", "line"], dict[str, Texts]] = Field(default_factory=dict)
+    regroup: dict[Label, dict[str, Texts]] = Field(default_factory=dict)
     """New labels, each with the labels of the source that it gathers."""
 
     sheet: Text | None = None

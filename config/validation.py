@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from ..models.options import Options, reject_unknown
+from ..models.segment_key import Label
 from ..models.triangle import Measure
 from .checks import CHECKS, Severity
 from .sources import Text, Texts
@@ -27,7 +28,7 @@ class ControlTotal(Options):
     """What is added up."""
     amount: float
     """The total to date, or the movement after `since`."""
-    where: dict[Literal["portfolio", "line"], Texts] = Field(default_factory=dict)
+    where: dict[Label, Texts] = Field(default_factory=dict)
     """The segments to add up. By default all."""
     as_at: date | None = None
     """The diagonal of the figure; earlier valuations skip it. By default the valuation date."""
@@ -48,7 +49,7 @@ class Expectation(Options):
     """Its arguments."""
     name: Text | None = None
     """What messages call it. By default its type."""
-    where: dict[Literal["portfolio", "line"], Texts] = Field(default_factory=dict)
+    where: dict[Label, Texts] = Field(default_factory=dict)
     """The segments that it judges. By default all."""
     severity: Severity = "error"
     """Whether a failure blocks the run."""

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ..config.checks import CHECKS, Level
 from ..config.validation import Validation
-from ..storage.intake.observation import Observation
+from ..ingest.observation import Observation
 from .context import Suites, exception_of, gallery
 from .verdicts import Verdict, status_of
 

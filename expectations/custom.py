@@ -11,12 +11,12 @@ import pyarrow as pa
 from ..config.errors import InputError
 from ..config.schema import Config
 from ..config.validation import Expectation
+from ..ingest.controls import choose
+from ..ingest.flagged import FlaggedRow, locate
+from ..ingest.frames import row_columns, row_table
+from ..ingest.loading import Intake
 from ..models.options import suggest
-from ..storage.intake.controls import choose
-from ..storage.intake.extract import counted, shown
-from ..storage.intake.flagged import FlaggedRow, locate
-from ..storage.intake.frames import row_columns, row_table
-from ..storage.intake.loading import Intake
+from ..models.text import pluralize, quote_value
 from .builtin import GX_SEVERITY
 from .context import Suites, exception_of, gallery
 from .verdicts import Verdict, status_of
@@ -86,7 +86,7 @@ def _columns(own: Expectation, known: list[Any], place: str) -> list[str]:
     for name in names:
         if name not in known:
             raise InputError(
-                f"{place}: the {own.on} have no column {shown(str(name))}. {suggest(name, known)}"
+                f"{place}: the {own.on} have no column {quote_value(str(name))}. {suggest(name, known)}"
             )
     return list(dict.fromkeys(names))
 
@@ -110,7 +110,9 @@ def _run(
     by_class = {kind.__name__: kind for kind in kinds.values()}
     kind = kinds.get(own.type) or by_class.get(own.type)
     if kind is None:
-        raise InputError(f"{place}: {shown(own.type)} is not known. {suggest(own.type, kinds)}")
+        raise InputError(
+            f"{place}: {quote_value(own.type)} is not known. {suggest(own.type, kinds)}"
+        )
     arguments = {key: _as_timestamps(value) for key, value in own.kwargs.items()}
     try:
         expectation = kind(**{**arguments, "severity": GX_SEVERITY[own.severity]})
@@ -130,7 +132,7 @@ def _verdict(number: int, own: Expectation, result: Any, first: str | None) -> V
     if not result.success:
         message = f"The {own.on} do not meet {own.name or own.type}"
         if first:
-            noun = counted(count, own.on[:-1])
+            noun = pluralize(count, own.on[:-1])
             message = f"{first}. {noun} did not meet {own.name or own.type}"
         elif observed is not None:
             message += f": the value is {str(observed)[:80]}"

@@ -8,7 +8,7 @@ from typing import Literal
 import pyarrow as pa
 
 from ..config.checks import CHECKS, Severity
-from ..storage.intake.extract import counted
+from ..models.text import pluralize
 
 Status = Literal["passed", "ignored", "warning", "quarantined", "failed"]
 SCHEMA = pa.schema(
@@ -99,7 +99,7 @@ def report(verdicts: Sequence[Verdict], heading: str) -> str:
     }
     for status, title in sections.items():
         grouped = _by_check(verdicts, status)
-        lines += ["", f"{title}: {counted(len(grouped), 'check')}"] if grouped else []
+        lines += ["", f"{title}: {pluralize(len(grouped), 'check')}"] if grouped else []
         for check, found in grouped.items():
             lines += ["", f"  {check}", *(f"    {verdict.message}." for verdict in found)]
             lines.append(f"    {found[0].remedy}")

@@ -20,8 +20,9 @@ from ..tasks.backtesting import (
     score_trials,
 )
 from ..tasks.patterns import resolve_patterns
-from .batches import cut, modelling_seconds
+from .batches import cut
 from .direct import DirectRunner
+from .execution.costs import modelling_seconds
 from .intake import take_in
 from .runner import Runner
 

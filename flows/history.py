@@ -4,12 +4,13 @@ from contextlib import closing
 from pathlib import Path
 
 from ..config import Config, InputError, ValidationFailure
+from ..expectations.validator import Validator
+from ..ingest.book import Book
+from ..ingest.loading import Intake
 from ..models import Segment
-from ..models.calendar import listed
-from ..storage.intake.extract import fold
-from ..storage.intake.loading import Intake
+from ..models.text import listed, normalize_label
 from ..storage.publishing import Draft
-from ..tasks.intake import Book, build_triangles, load_sources, validate_rows
+from ..tasks.intake import build_triangles, load_sources, validate_rows
 from ..tasks.previous import Previous, compare_claims
 from ..tasks.step import step
 from .runner import Runner
@@ -24,7 +25,13 @@ def look_back(
         moves = runner.call(compare_claims, previous.run, book.claims, workspace, previous.blocked)
         draft.add({"claim_movements": moves})
     held = [each["portfolio"] for each in previous.run.manifest["blocked_portfolios"]]
-    back = sorted({s.portfolio for s in book.segments if fold(s.portfolio) in map(fold, held)})
+    back = sorted(
+        {
+            s.portfolio
+            for s in book.segments
+            if normalize_label(s.portfolio) in map(normalize_label, held)
+        }
+    )
     warnings = [
         f"No opening ultimate: run {previous.run.id} left out the {listed('portfolio', back)} for "
         "failing validation, so the analysis of change shows every origin there as new."
@@ -70,7 +77,7 @@ def read_as_at_previous(previous: Previous, config: Config, workspace: Path) -> 
     try:
         with closing(intake.database):
             load_sources(intake)
-            validate_rows(intake, [])
+            validate_rows(Validator(intake))
             segments = build_triangles(intake).segments
     except (InputError, ValidationFailure):
         return []

@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..config import Config
-from ..storage.intake.loading import Intake
+from ..expectations.validator import Validator
+from ..ingest.book import Book
+from ..ingest.loading import Intake
 from ..tasks.intake import (
-    Book,
     build_triangles,
     list_claims,
     load_sources,
@@ -26,16 +27,17 @@ def take_in(
     monitor: Monitor | None = None,
 ) -> Book:
     """`workspace` is an empty folder for the book's files. `claims` asks for `Book.claims`."""
-    intake, verdicts = Intake(config, workspace), []
+    intake = Intake(config, workspace)
+    validator = Validator(intake)
     with closing(intake.database):
         runner.call(load_sources, intake)
         try:
-            review = runner.call(validate_rows, intake, verdicts)
+            runner.call(validate_rows, validator)
             built = runner.call(build_triangles, intake)
-            book = runner.call(validate_triangles, review, built)
+            book = runner.call(validate_triangles, validator, built)
         finally:
             if monitor:
-                monitor.note_intake(intake, verdicts)
+                monitor.note_intake(intake, validator.verdicts)
         if claims and any(source.has_claims for source in config.sources):
             return replace(book, claims=runner.call(list_claims, intake))
         return book

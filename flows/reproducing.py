@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..config import Config, InputError
+from ..ingest.book import Book
 from ..storage import Run, Store
 from ..storage.builder import TABLES, schema_of
 from ..storage.cache import Cache
 from ..storage.publishing import Draft
 from ..storage.recall import Recall, read_segments
 from ..tasks.claims import attach_claims
-from ..tasks.intake import Book
 from ..tasks.previous import Previous, compare_claims
 from .direct import DirectRunner
 from .valuing import value

@@ -5,12 +5,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..config import Config
+from ..ingest.book import Book
+from ..ingest.yield_curves import resolve_curve
 from ..storage import Run
 from ..storage.cache import Cache
 from ..storage.publishing import Draft, check_store
 from ..tasks.claims import attach_claims
-from ..tasks.curves import resolve_curve
-from ..tasks.intake import Book
 from ..tasks.monitoring import Monitor
 from ..tasks.patterns import resolve_patterns
 from ..tasks.previous import Previous, find_previous

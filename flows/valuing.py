@@ -13,7 +13,8 @@ from ..tasks.fitting import Attempt, Fitted, fit_models, resample, resample_shar
 from ..tasks.parcel import Parcel
 from ..tasks.previous import Previous
 from ..tasks.totalling import Totals
-from .batches import LARGE_SECONDS, closing_seconds, cut, modelling_seconds, seconds_of
+from .batches import LARGE_SECONDS, cut
+from .execution.costs import error_seconds, modelling_seconds, selection_seconds
 from .runner import Runner
 
 
@@ -34,7 +35,7 @@ def value(
 ) -> Valued:
     keys = {segment: key_of(segment, config) for segment in segments}
     unfitted = {s: modelling_seconds(s, config) for s in segments if not cache.has(keys[s])}
-    closing = [closing_seconds(segment, config) for segment in segments]
+    closing = [selection_seconds(segment, config) for segment in segments]
     totals, defects = Totals(config, segments), []
     with runner.workers(config, sum(unfitted.values()) + sum(closing)):
         fresh = _model(unfitted, config, runner)
@@ -81,7 +82,7 @@ def _share_out(attempt: Attempt, large: float, config: Config, runner: Runner) -
     """Draws on every worker the simulations that would keep one busy while the others wait."""
     drawn, n = {}, runner.n_workers
     for error in attempt.entry.errors if n > 1 and isinstance(attempt.result, Fit) else ():
-        if seconds_of(attempt.entry, attempt.segment, (error,), config) > large:
+        if error_seconds(attempt.entry, attempt.segment, error, config.replicates) > large:
             shares = runner.map(resample_share, range(n), n, n, attempt, error, config)
             drawn[error] = {number: block for share in shares for number, block in share.items()}
     return replace(attempt, drawn=drawn)

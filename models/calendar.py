@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from .arrays import Floats, Ints, Mask
 from .options import Options
+from .text import listed
 
 Grain = Literal["year", "half", "quarter", "month"]
 MONTHS: dict[Grain, int] = {"year": 12, "half": 6, "quarter": 3, "month": 1}
@@ -215,9 +216,3 @@ class Grid:
     def name_cells(self, cells: Mask) -> str:
         """Cells for a message: "cells 1990 lag 2, 1991 lag 1"."""
         return listed("cell", [f"{self.labels[k]} lag {j + 1}" for k, j in np.argwhere(cells)])
-
-
-def listed(noun: str, names: list[str], most: int = 5) -> str:
-    """A noun and the first few of its names."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return f"{noun}{'s' if len(names) != 1 else ''} {', '.join(names[:most])}{more}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -17,7 +17,7 @@ from .future import Future
 from .model import Model
 from .options import suggest
 from .refusal import Refusal
-from .simulation import REPLICATES, Seed
+from .simulation import REPLICATES, Seed, Simulation, Tallied
 from .tables import Rows
 from .triangle import Triangle
 from .uncertainty import Uncertainty
@@ -51,7 +51,7 @@ class Flag:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Fit:
-    """A fitted model. Arrays have the shape (origin,) or (origin, lag); NaN does not exist."""
+    """A fitted model. Arrays have the shape (origin,) or (origin, lag); NaN is not available."""
 
     model: Model
     triangle: Triangle
@@ -122,17 +122,43 @@ class Fit:
         frame.loc["total"] = frame.loc[self.triangle.present].sum(skipna=False)
         return frame
 
-    def uncertainty(self, error: str, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
-        """Runs one of the model's error methods by name."""
+    def uncertainty(
+        self,
+        error: str,
+        replicates: int = REPLICATES,
+        seed: Seed = 0,
+        *,
+        drawn: Mapping[int, Tallied] | None = None,
+    ) -> Uncertainty:
+        """Runs one of the model's error methods by name.
+
+        `drawn` holds blocks of its `simulation` that are drawn already, with the same seed.
+        """
         if error not in self.model.offers:
             raise ValueError(
                 f'{self.model.method} offers no error "{error}". '
                 f"{suggest(error, self.model.offers)}"
             )
         method = getattr(self, error)
-        if "seed" in inspect.signature(method).parameters:
-            return method(replicates=replicates, seed=seed)
-        return method()
+        if drawn and (simulation := self.simulation(error)):
+            result = simulation.run(replicates, seed, drawn)
+        elif "seed" in inspect.signature(method).parameters:
+            result = method(replicates=replicates, seed=seed)
+        else:
+            result = method()
+        return replace(result, warnings=result.warnings + self.error_warnings(error))
+
+    def error_warnings(self, error: str) -> tuple[str, ...]:
+        """What an error method leaves out, in this kind of fit."""
+        return ()
+
+    def simulation(self, error: str) -> Simulation | None:
+        """The simulation that an error method runs, if its blocks are independent of each other.
+
+        A fit has one where it has a method such as `bootstrap_simulation` beside `bootstrap`.
+        """
+        method = getattr(self, f"{error}_simulation", None)
+        return method() if method else None
 
     def plot(
         self, kind: str = "residuals", *, by: str | None = None, error: Uncertainty | None = None

@@ -31,11 +31,6 @@ class Model(Options):
     def fit(self, data: Triangle | Segment) -> Fit:
         """Fits a triangle, or a segment's triangle of `measure`. Raises `Refusal` if it cannot."""
 
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        """The rough cost of a fit and its errors on a grid of `cells`, for balancing batches."""
-        simulations = sum("bootstrap" in error for error in errors)
-        return 1e-3 + cells * (1e-5 + 5e-9 * replicates * simulations)
-
     def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
         """The triangle of a measure, by default the model's. A lone triangle is the model's."""
         if not isinstance(data, Triangle | Segment):

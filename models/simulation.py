@@ -5,14 +5,13 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from .arrays import Floats, Mask
-from .division import divided
 from .refusal import Refusal
 from .uncertainty import Uncertainty, assemble
 
@@ -73,49 +72,55 @@ def generator(seed: Seed, block: int) -> Generator:
     return Generator(SFC64(SeedSequence(root.entropy, spawn_key=(*root.spawn_key, block))))
 
 
-def simulate(
-    fit: Fit,
-    draw: Callable[[Generator, int], Block],
-    replicates: int,
-    seed: Seed,
-    *,
-    width: int,
-    divisible: bool = False,
-    statistics: Mapping[str, float] | None = None,
-    warnings: tuple[str, ...] = (),
-    **extras: Any,
-) -> Uncertainty:
-    """Calls `draw(generator, size)` for each block, and summarises the replicates.
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Calls `draw(generator, size)` for each block of replicates, and summarises them.
 
-    `width` is how many numbers a replicate holds at a time; it sizes blocks to fit the cache.
+    Each block has its own random stream, so blocks can be drawn in any order and in any process.
     Degenerate replicates are counted and kept. Only those with no finite value are left out.
-    If `draw` has no side effects, `divisible` lets several workers share the blocks.
     """
-    if not 2 <= replicates <= MOST_REPLICATES:
-        raise ValueError(f"replicates is {replicates}. Use 2 to {MOST_REPLICATES:,}.")
-    size = int(np.clip(50_000 // max(width, 1), 50, 5_000))
-    numbers = range(-(-replicates // size))
 
-    def tallied(number: int) -> Tallied:
+    fit: Fit
+    draw: Callable[[Generator, int], Block]
+    width: int
+    """How many numbers a replicate holds at a time. It sizes the blocks to fit the CPU's cache."""
+    warnings: tuple[str, ...] = ()
+    check: Callable[[Uncertainty], tuple[str, ...]] = lambda _: ()
+    """Gives further warnings, from the result."""
+
+    def block_sizes(self, replicates: int) -> list[int]:
+        if not 2 <= replicates <= MOST_REPLICATES:
+            raise ValueError(f"replicates is {replicates}. Use 2 to {MOST_REPLICATES:,}.")
+        size = int(np.clip(50_000 // max(self.width, 1), 50, 5_000))
+        return [min(size, replicates - start) for start in range(0, replicates, size)]
+
+    def block(self, number: int, size: int, seed: Seed) -> Tallied:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return Tallied.of(draw(generator(seed, number), min(size, replicates - number * size)))
+            return Tallied.of(self.draw(generator(seed, number), size))
 
-    tally: _Tally | None = None
-    for block in divided(numbers, tallied, divisible):
-        tally = tally or _Tally(len(block.outcome), replicates)
-        tally.add(block)
-    assert tally is not None
-    if tally.kept < max(replicates / 2, 2):
-        raise Refusal(
-            f"Most replicates have no value: {replicates - tally.kept:,} of {replicates:,}. "
-            "The triangle is too thin to resample; use an analytic error."
-        )
-    if tally.degenerate > MOST_DEGENERATE * replicates:
-        warnings += (
-            f"Degenerate replicates: {tally.degenerate:,} of {replicates:,} broke the method's "
-            "assumptions, so the simulated mean, error and tail are unreliable.",
-        )
-    return tally.summarise(fit, statistics or {}, warnings, extras)
+    def run(
+        self, replicates: int, seed: Seed, drawn: Mapping[int, Tallied] | None = None
+    ) -> Uncertainty:
+        """`drawn` holds any blocks that are drawn already, by their number."""
+        tally: _Tally | None = None
+        for number, size in enumerate(self.block_sizes(replicates)):
+            block = (drawn or {}).get(number) or self.block(number, size, seed)
+            tally = tally or _Tally(len(block.outcome), replicates)
+            tally.add(block)
+        assert tally is not None
+        if tally.kept < max(replicates / 2, 2):
+            raise Refusal(
+                f"Most replicates have no value: {replicates - tally.kept:,} of {replicates:,}. "
+                "The triangle is too thin to resample; use an analytic error."
+            )
+        warnings = self.warnings
+        if tally.degenerate > MOST_DEGENERATE * replicates:
+            warnings += (
+                f"Degenerate replicates: {tally.degenerate:,} of {replicates:,} broke the method's "
+                "assumptions, so the simulated mean, error and tail are unreliable.",
+            )
+        result = tally.summarise(self.fit)
+        return replace(result, warnings=warnings + self.check(result))
 
 
 class _Tally:
@@ -142,13 +147,7 @@ class _Tally:
         process, parameter = np.asarray(squares) / (self.kept - 1)
         return process, parameter
 
-    def summarise(
-        self,
-        fit: Fit,
-        statistics: Mapping[str, float],
-        warnings: tuple[str, ...],
-        extras: Mapping[str, Any],
-    ) -> Uncertainty:
+    def summarise(self, fit: Fit) -> Uncertainty:
         outcomes, n = self.outcomes[:, : self.kept], self.kept
         totals, mean = outcomes[-1].copy(), outcomes.mean(axis=1)
         covariance = np.zeros((len(mean), len(mean)))
@@ -158,18 +157,9 @@ class _Tally:
                 covariance += centred @ centred.T / (n - 1)
             outcomes.sort(axis=1)
             counts = {"replicates": float(n), "degenerate": float(self.degenerate)}
-            figures = {**statistics, **counts, **_monte_carlo_errors(outcomes[-1])}
-        return assemble(
-            fit,
-            mean,
-            covariance,
-            self._split(),
-            outcomes,
-            draws=totals,
-            statistics=figures,
-            warnings=warnings,
-            **extras,
-        )
+            figures = {**counts, **_monte_carlo_errors(outcomes[-1])}
+        split = self._split()
+        return assemble(fit, mean, covariance, split, outcomes, draws=totals, statistics=figures)
 
 
 def _monte_carlo_errors(ordered: Floats) -> dict[str, float]:

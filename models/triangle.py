@@ -15,6 +15,7 @@ from .arrays import Floats, Ints, Mask, settled_sum
 from .calendar import Calendar, Grid
 from .claims import Claims
 from .layouts import grid_values, long_values
+from .segment_key import SegmentKey
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -184,6 +185,10 @@ class Segment:
             )
 
     @property
+    def key(self) -> SegmentKey:
+        return SegmentKey(self.portfolio, self.line)
+
+    @property
     def grid(self) -> Grid:
         return next(iter(self.triangles.values())).grid
 
@@ -203,4 +208,4 @@ class Segment:
             )
             for measure, each in self.triangles.items()
         }
-        return Segment(triangles, portfolio=self.portfolio, line=self.line)
+        return Segment(triangles, **self.key.columns)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import pyarrow.compute as pc
 
 from ..models.display import is_finding
-from .figures import amount, counted, decimals_for, percent, signed
+from ..models.text import decimals_for, pluralize
+from .figures import amount, percent, signed
 from .reading import Key, Reading, Row, key_of
 
 DISAGREEMENT = 0.10
@@ -118,7 +119,7 @@ def _selection(reading: Reading) -> Found:
     for row in reading.rows("selected", where=pc.field("fallback")):
         fallen[key_of(row)].append(row["unpaid"] or row["ibnr"] or 0.0)
     for key, reserves in fallen.items():
-        text = f"The preferred model gave no figure for {counted(len(reserves), 'origin')}."
+        text = f"The preferred model gave no figure for {pluralize(len(reserves), 'origin')}."
         yield key, Finding(text, abs(sum(reserves)))
 
 

@@ -9,9 +9,9 @@ from urllib.parse import quote
 
 from ..config.errors import InputError
 from ..models.charts import BLUE, PALE, RUST, Spec, category, layer, money, number, reach
+from ..models.text import decimals_for
 from ..storage import Run, Store
 from ..storage.attempts import Attempt, attempts_folder, read_attempts
-from .figures import decimals_for
 from .page import report_folder, write_report
 from .reading import Reading, Row
 from .shell import write_page

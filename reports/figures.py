@@ -1,18 +1,15 @@
 """Figures and dates as a reader sees them. One that does not exist is a dash."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from datetime import UTC, date, datetime
 
-
-def decimals_for(amounts: Iterable[float | None]) -> int:
-    """Whole units, unless the book is so small that they would hide its figures."""
-    return 0 if any(abs(each or 0) >= 1000 for each in amounts) else 2
+from ..models.text import format_amount, pluralize
 
 
 def amount(value: float | None, decimals: int = 0) -> str:
-    if value is None or value != value:
-        return "–"
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
+    """As typeset: with a true minus sign, and a dash for no value."""
+    text = format_amount(value, decimals)
+    return "–" if text == "-" else text.replace("-", "−")
 
 
 def signed(value: float | None, decimals: int = 0) -> str:
@@ -21,10 +18,6 @@ def signed(value: float | None, decimals: int = 0) -> str:
 
 def percent(share: float | None, decimals: int = 1) -> str:
     return "–" if share is None or share != share else f"{amount(100 * share, decimals)}%"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def day(value: date) -> str:
@@ -41,5 +34,5 @@ def words(name: str | None) -> str:
 
 
 FILTERS: dict[str, Callable[..., str]] = {
-    each.__name__: each for each in (amount, signed, percent, counted, day, moment, words)
+    each.__name__: each for each in (amount, signed, percent, pluralize, day, moment, words)
 }

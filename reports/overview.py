@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import pyarrow.compute as pc
 
 from ..models.close.changes import STEPS
+from ..models.text import decimals_for
 from .attention import REVISIONS, Concern
-from .figures import decimals_for, signed, words
+from .figures import signed, words
 from .reading import Reading, Row, key_of
 
 _GROUP = pc.field("level") == "group"

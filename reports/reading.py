@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 
 from ..config.errors import InputError
 from ..models.calendar import Calendar
+from ..models.text import pluralize
 from ..storage import Run, Store
 from ..storage.approvals import Approval
-from .figures import counted
 
 Row = dict[str, Any]
 Key = tuple[str, str]
@@ -121,7 +121,7 @@ class Reading:
         if missing := [" / ".join(key_of(s)) for s in manifest.get("segments_without_reserve", [])]:
             more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
             gaps.append(
-                f"There is no reserve for {counted(len(missing), 'segment')}, which the "
+                f"There is no reserve for {pluralize(len(missing), 'segment')}, which the "
                 f"totals leave out: {', '.join(missing[:5])}{more}."
             )
         return gaps

@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 from xlsxwriter import Workbook
 
 from ..models.display import is_finding
+from ..models.text import decimals_for
 from ..storage import Run
 from ..storage.files import write_atomically
 from .attention import concerns
-from .figures import decimals_for, moment, words
+from .figures import moment, words
 from .page import report_folder
 from .reading import Reading, Row, key_of
 

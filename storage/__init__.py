@@ -1,4 +1,4 @@
-"""Sources into DuckDB, triangles by SQL, and the versioned Parquet store."""
+"""The versioned Parquet store: runs, their tables, approvals, the cache and views."""
 
 from .run import Run
 from .store import Store

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ..config.errors import InputError
 from .attempts import attempts_folder
-from .intake.database import connect, literal_path
+from .database import connect, literal_path
 from .store import Store
 
 _TIME, _TEXT, _COUNT = "TIMESTAMPTZ", "VARCHAR", "BIGINT"

@@ -12,23 +12,24 @@ import pyarrow as pa
 
 from ..config import Config, InputError
 from ..config.entries import ModelEntry
+from ..ingest.book import Book
+from ..ingest.loading import Intake
+from ..ingest.readers.queries import TransientError
+from ..ingest.row_checks import flag_rows
+from ..ingest.triangles.building import build_segments
+from ..ingest.triangles.claims import export_claims
 from ..models import Fit, Refusal, Segment
 from ..models.predictive.hindsight import Outcome, whole_origins
 from ..models.predictive.scoring import crps, percentile
 from ..models.simulation import generator, stream
+from ..models.text import normalize_label
 from ..reports.backtest import write_backtest_report
 from ..storage import Run
 from ..storage.backtests import REPORT, Scored, outcome_table, score_table, store_of
-from ..storage.intake.claims import export_claims
-from ..storage.intake.extract import fold
-from ..storage.intake.loading import Intake
-from ..storage.intake.queries import TransientError
-from ..storage.intake.row_checks import flag_rows
-from ..storage.intake.triangles import build_segments
 from ..storage.publishing import Draft, publish
 from .claims import attach_claims
 from .fitting import Attempt, fit_models, status_of
-from .intake import Book, load_sources
+from .intake import load_sources
 from .patterns import Resolver
 from .publishing import package_versions
 from .step import step
@@ -99,18 +100,18 @@ def read_as_at(config: Config, today: Book, day: date, workspace: Path) -> Valua
     with closing(intake.database):
         load_sources(intake)
         flag_rows(intake)
-        segments, _ = build_segments(intake)
+        segments = build_segments(intake).segments
         claims = export_claims(intake, workspace / "claims.parquet") if today.claims else None
     then = attach_claims(config, replace(today, segments=tuple(segments), claims=claims))
     return set_trials(config, then.segments, today.segments)
 
 
 def set_trials(config: Config, then: Sequence[Segment], today: Sequence[Segment]) -> Valuation:
-    later = {(fold(each.portfolio), fold(each.line)): each for each in today}
+    later = {(normalize_label(each.portfolio), normalize_label(each.line)): each for each in today}
     segments = tuple(filter(None, map(whole_origins, then)))
     trials = []
     for segment in segments:
-        now = later.get((fold(segment.portfolio), fold(segment.line)))
+        now = later.get((normalize_label(segment.portfolio), normalize_label(segment.line)))
         measures = {e.model.measure for e in config.models if e.where.matches(segment)}
         # A segment on which nothing had happened would flatter every model with an exact zero.
         amounts = (np.r_[t.cumulative, t.incremental] for t in segment.triangles.values())

@@ -7,10 +7,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ..config import Config, InputError
+from ..ingest.book import Book
+from ..ingest.parsing.rows import attribute_names
 from ..models import ClaimGLM, Claims, Segment
 from ..models.options import suggest
-from ..storage.intake.parsing import attribute_names
-from .intake import Book
 
 
 def attach_claims(config: Config, book: Book) -> Book:

@@ -4,7 +4,6 @@ import logging
 import traceback
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 
 from ..config import Config
@@ -12,9 +11,8 @@ from ..config.entries import ModelEntry
 from ..models import Fit, Refusal, Segment, Uncertainty
 from ..models.close.estimate import COSTS, Estimate
 from ..models.comparison import Result
-from ..models.division import Blocks, draw_share, finish
 from ..models.registry import COMPARISONS
-from ..models.simulation import stream
+from ..models.simulation import Tallied, stream
 from ..models.tables import Rows
 from ..storage.cache import Entry, Modelled
 from ..storage.results import error_rows, fit_rows
@@ -31,13 +29,15 @@ class Attempt:
     segment: Segment
     entry: ModelEntry
     result: Fit | Rows
-    drawn: Mapping[str, Blocks] = field(default_factory=dict)
+    drawn: Mapping[str, Mapping[int, Tallied]] = field(default_factory=dict)
     """By error method, the replicates that other workers have drawn."""
 
     def estimate(self, error: str, config: Config) -> Uncertainty:
         assert isinstance(self.result, Fit)
         names = self.segment.portfolio, self.segment.line, self.entry.name, error
-        return self.result.uncertainty(error, config.replicates, stream(config.seed, *names))
+        return self.result.uncertainty(
+            error, config.replicates, stream(config.seed, *names), drawn=self.drawn.get(error)
+        )
 
 
 Fitted = list[list[Attempt]]
@@ -61,9 +61,14 @@ def _fit(segment: Segment, entry: ModelEntry) -> Attempt:
 
 
 @step("Sharing a large simulation")
-def resample_share(share: int, shares: int, attempt: Attempt, error: str, config: Config) -> Blocks:
+def resample_share(
+    share: int, shares: int, attempt: Attempt, error: str, config: Config
+) -> dict[int, Tallied]:
     try:
-        return draw_share(partial(attempt.estimate, error, config), share, shares)
+        simulation = attempt.result.simulation(error)
+        seed = stream(config.seed, *attempt.segment.key, attempt.entry.name, error)
+        sizes = list(enumerate(simulation.block_sizes(config.replicates)))
+        return {n: simulation.block(n, size, seed) for n, size in sizes[share::shares]}
     except Exception:
         return {}  # `resample` meets the same trouble, and records it.
 
@@ -97,7 +102,7 @@ def _results(attempt: Attempt, config: Config) -> tuple[list[tuple[str, Rows]], 
         return list(_without_fit(attempt.entry, status_of(trouble))), None
     for error in attempt.entry.errors:
         try:
-            result = finish(partial(attempt.estimate, error, config), attempt.drawn.get(error, {}))
+            result = attempt.estimate(error, config)
             rows += list(error_rows(fit, error, result, config))
             errors[error] = result
         except Exception as trouble:

@@ -12,6 +12,8 @@ import pandas as pd
 
 from ..config import InputError, ValidationFailure
 from ..expectations.verdicts import Verdict
+from ..ingest.facts import newest_row, row_counts
+from ..ingest.loading import Intake
 from ..storage import Run, Store
 from ..storage.attempts import (
     Attempt,
@@ -22,8 +24,6 @@ from ..storage.attempts import (
     write_attempt,
 )
 from ..storage.files import this_process, write_atomically
-from ..storage.intake.facts import newest_row, row_counts
-from ..storage.intake.loading import Intake
 from ..storage.metrics import exposition
 
 logger = logging.getLogger("ultimo")

@@ -5,14 +5,14 @@ from typing import Any
 
 from ..config import Config, InputError
 from ..config.entries import ModelEntry, Where
+from ..ingest.benchmark_patterns import read_benchmark
+from ..ingest.book import Book
 from ..models import ChainLadder, Refusal, Segment
 from ..models.development.factor_model import FactorModel
 from ..models.development.pattern import Pattern, Resolved
 from ..models.development.selection import describe
 from ..models.options import suggest
 from ..models.regression.options import RegressionModel
-from .benchmark import read_benchmark
-from .intake import Book
 
 
 def resolve_patterns(config: Config, book: Book) -> tuple[Config, Book]:

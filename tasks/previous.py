@@ -11,11 +11,11 @@ from ..config import Config, InputError
 from ..models import Segment, Triangle
 from ..models.calendar import Grid
 from ..models.close.changes import Opening, analyse
+from ..models.text import normalize_label
 from ..models.triangle import Measure
 from ..storage import Run, Store
 from ..storage.builder import TableBuilder
 from ..storage.close_rows import change_rows
-from ..storage.intake.extract import fold
 from ..storage.movements import claim_movements
 from ..storage.recall import Key, Recall
 from .step import step
@@ -40,7 +40,7 @@ def find_previous(config: Config) -> Run | None:
 
 
 def _folded(segment: Segment) -> Key:
-    return fold(segment.portfolio), fold(segment.line)
+    return normalize_label(segment.portfolio), normalize_label(segment.line)
 
 
 def _same(first: Segment, second: Segment) -> bool:
@@ -65,9 +65,11 @@ class Previous:
 
     def __init__(self, run: Run, blocked: Iterable[str] = ()) -> None:
         """Today's `blocked` portfolios are unknown, not gone, so they have no changes."""
-        self.run, self.recall, self.blocked = run, Recall(run), set(map(fold, blocked))
+        self.run, self.recall, self.blocked = run, Recall(run), set(map(normalize_label, blocked))
         segments = self.recall.segments.values()
-        self._published = {_folded(s): s for s in segments if fold(s.portfolio) not in self.blocked}
+        self._published = {
+            _folded(s): s for s in segments if normalize_label(s.portfolio) not in self.blocked
+        }
         self._restated: dict[Key, Segment] = {}
 
     def is_a_diagonal_of(self, grid: Grid) -> bool:
@@ -124,5 +126,8 @@ def _cut(segment: Segment, published: Segment) -> Segment:
 @step("Comparing claims")
 def compare_claims(previous: Run, claims: Path, scratch: Path, blocked: set[str]) -> pa.Table:
     moves = claim_movements(previous.path / "claims.parquet", claims, scratch)
-    kept = [fold(portfolio or "") not in blocked for portfolio in moves["portfolio"].to_pylist()]
+    kept = [
+        normalize_label(portfolio or "") not in blocked
+        for portfolio in moves["portfolio"].to_pylist()
+    ]
     return moves.filter(pa.array(kept, pa.bool_()))

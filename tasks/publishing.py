@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..config import Config
+from ..ingest.book import Book
 from ..models.close.estimate import COSTS
 from ..storage import Run
 from ..storage.builder import TABLES, schema_of
 from ..storage.cache import code_version
 from ..storage.publishing import Draft, publish
-from .intake import Book
 from .step import step
 
 PACKAGES = (

@@ -11,8 +11,8 @@ from samples import incremental
 from ultimo.config import Config
 from ultimo.flows.direct import DirectRunner
 from ultimo.flows.steps import close_book
+from ultimo.ingest.book import Book
 from ultimo.models import Segment
-from ultimo.tasks.intake import Book
 
 SOURCE = {"kind": "transactions", "path": "-", "columns": {"origin": "a", "date": "b", "paid": "c"}}
 

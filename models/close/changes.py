@@ -10,9 +10,10 @@ from datetime import date
 import numpy as np
 
 from ..arrays import Floats, Mask, ratio
-from ..calendar import Grid, listed, months_through
+from ..calendar import Grid, months_through
 from ..model import Model
 from ..refusal import Refusal
+from ..text import listed
 from ..triangle import Measure, Segment
 from .distribution import probability_below, with_moments
 from .estimate import Estimate

@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..arrays import Floats, Mask, ratio
-from ..calendar import Grid, listed
+from ..calendar import Grid
 from ..refusal import Refusal
 from ..tables import Rows, Table, cell_rows
+from ..text import listed
 from ..triangle import Measure, Segment, Triangle
 from .chain_ladder import complete, increments_ahead, zero_latest_warnings
 from .factor_model import FactorFit, FactorModel

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from ..arrays import Floats, Mask
 from ..refusal import Refusal
-from ..simulation import REPLICATES, Block, Seed, gamma_outcomes, simulate
+from ..simulation import REPLICATES, Block, Seed, Simulation, gamma_outcomes
 from ..uncertainty import Uncertainty
 from .factor_model import FactorFit, FactorModel
 from .factors import developed_shares
@@ -26,10 +26,6 @@ class BootstrapModel(FactorModel):
     by_period: bool = Field(default=False, strict=True)
     """The bootstrap also gives each future period, drawn jointly with the origins. It is slower."""
 
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        slow = self.by_period or "one_year_bootstrap" in errors
-        return super().seconds(cells, errors, replicates * (4 if slow else 1))
-
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class BootstrapFit(FactorFit):
@@ -41,10 +37,15 @@ class BootstrapFit(FactorFit):
 
     def bootstrap(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
         """Resamples the residuals, selects the factors anew, and adds gamma process error."""
-        return self.bootstrap_with(Resampler(self.odp), replicates, seed)
+        return self.bootstrap_simulation().run(replicates, seed)
 
-    def bootstrap_with(self, resample: Resample, replicates: int, seed: Seed) -> Uncertainty:
-        """The same, on the pseudo-triangles of any resampler."""
+    def one_year_bootstrap(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
+        """Next year's simulated cells, plus the reserve that this model would then set."""
+        return self.one_year_bootstrap_simulation().run(replicates, seed)
+
+    def bootstrap_simulation(self, resampler: Resample | None = None) -> Simulation:
+        """On the pseudo-triangles of any resampler; by default, those of the residuals."""
+        resample = resampler or Resampler(self.odp)
         scale, future, position = self._scale(), self.future, self.triangle.position
 
         def by_origin(generator: Generator, size: int) -> Block:
@@ -65,12 +66,9 @@ class BootstrapFit(FactorFit):
         assert isinstance(self.model, BootstrapModel)
         draw, width = (by_cell, len(origins)) if self.model.by_period else (by_origin, 0)
         width = max(width, *future.ahead.shape)
-        return simulate(
-            self, draw, replicates, seed, width=width, divisible=True, warnings=self._cautions()
-        )
+        return Simulation(self, draw, width, self._cautions())
 
-    def one_year_bootstrap(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
-        """Next year's simulated cells, plus the reserve that this model would then set."""
+    def one_year_bootstrap_simulation(self) -> Simulation:
         scale, resample, year = self._scale(), Resampler(self.odp), NextYear(self.odp)
         origins, columns = np.nonzero(year.cells)
 
@@ -85,9 +83,7 @@ class BootstrapFit(FactorFit):
             return Block(self.future.from_origins(outcome), None, degenerate | failed)
 
         width = max(len(origins), *year.cells.shape)
-        return simulate(
-            self, draw, replicates, seed, width=width, divisible=True, warnings=self._cautions()
-        )
+        return Simulation(self, draw, width, self._cautions())
 
     def _replicate(
         self, resample: Resample, generator: Generator, size: int

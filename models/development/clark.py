@@ -63,9 +63,6 @@ class Clark(Model):
     def describe(self, grid: Grid, levels: Floats, errors: Floats) -> list[Parameter]:
         """The levels as parameters, from each origin's level and its standard error."""
 
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        return 8e-3 + 2e-5 * cells
-
     def fit(self, data: Triangle | Segment) -> ClarkFit:
         triangle = self.triangle_of(data)
         grid, (ages, horizon) = triangle.grid, self._ages(triangle.grid)

@@ -45,12 +45,6 @@ class FactorModel(Selection, Model):
         shared = (name for name in Selection.model_fields if name != "factors")
         return Selection(**{name: getattr(self, name) for name in shared})
 
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        plain = set(self.average) == {"volume"} and not any(self.drop_high + self.drop_low)
-        effort = (1 if plain else 5) + (cells**0.5 if "walsh" in self.average else 0)
-        tail = 0 if self.tail is None else 100 * int(cells**0.5)
-        return super().seconds(cells + tail, errors, int(replicates * effort))
-
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class FactorFit(Fit):

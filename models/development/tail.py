@@ -7,10 +7,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..arrays import Floats, Mask, ratio
-from ..calendar import Grid, listed
+from ..calendar import Grid
 from ..fit import Flag, Parameter
 from ..options import Options
 from ..refusal import Refusal
+from ..text import listed
 from .selection import Lag, Positive
 
 LEAST_FACTOR = 1.00001

@@ -12,7 +12,7 @@ from ..triangle import Triangle
 
 @dataclass(frozen=True)
 class Constants:
-    """Everything that was tuned on outcomes. `python -m calibration` derives them."""
+    """Everything that was tuned on outcomes. `python -m benchmarks.calibration` derives them."""
 
     memory: float
     """The weight that a year's age leaves to a link, and a year's distance to a loss ratio."""

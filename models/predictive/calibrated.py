@@ -14,7 +14,7 @@ from ..fit import Fit, Flag
 from ..model import Model
 from ..refusal import Refusal
 from ..regression import GLM
-from ..simulation import REPLICATES, Block, Seed, simulate
+from ..simulation import REPLICATES, Block, Seed, Simulation
 from ..tables import Rows, Table, origin_days
 from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty
@@ -119,7 +119,7 @@ class CalibratedFit(Fit):
             total = np.outer(with_total, constants.deviations(scores[0]))
             return Block(point + total + apart @ scores[1:])
 
-        return simulate(self, draw, replicates, seed, width=len(point))
+        return Simulation(self, draw, len(point)).run(replicates, seed)
 
 
 class Calibrated(Model):
@@ -144,9 +144,6 @@ class Calibrated(Model):
             incurred = None
         components = gather(triangle, self.measure, incurred, CONSTANTS.memory)
         return combine(self, triangle, incurred, components, CONSTANTS)
-
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        return 5e-3 + 3e-6 * cells + len(errors) * (2e-3 + 7e-8 * replicates * cells**0.5)
 
 
 def gather(

@@ -12,7 +12,7 @@ from ..arrays import Floats
 from ..fit import Fit, Parameter
 from ..model import Model
 from ..refusal import Refusal
-from ..simulation import MOST_REPLICATES, REPLICATES, Block, Seed, generator, simulate
+from ..simulation import MOST_REPLICATES, REPLICATES, Block, Seed, Simulation, generator
 from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty
 from .convergence import convergence
@@ -74,12 +74,11 @@ class CSRFit(Fit):
         future, projection = self.future, self.projection
         if projection is None or self.position is None:
             nothing = np.zeros((future.n_targets, 1))
-            return simulate(
-                self, lambda _, size: Block(nothing.repeat(size, 1)), replicates, seed, width=1
-            )
+            zeros = Simulation(self, lambda _, size: Block(nothing.repeat(size, 1)), width=1)
+            return zeros.run(replicates, seed)
         chains, data = len(self.position.gamma), projection.data
         sweeps = int(np.clip(-(-replicates // chains), LEAST_SWEEPS, MOST_SWEEPS))
-        random = generator(seed, MOST_REPLICATES)  # No block of `simulate` has this number.
+        random = generator(seed, MOST_REPLICATES)  # No block of a simulation has this number.
         sample, _ = Sampler(data, find_mode(data)).run(random, self.position, sweeps)
         states = np.arange(replicates) * chains * sweeps // max(replicates, 1)
         width, done = len(projection.cells()[0]), 0
@@ -91,7 +90,7 @@ class CSRFit(Fit):
             outcome, expected = (projection.increments(sample, rows, z) for z in (noise, None))
             return Block(future.from_cells(outcome), future.from_cells(expected))
 
-        result = simulate(self, draw, replicates, seed, width=width)
+        result = Simulation(self, draw, width).run(replicates, seed)
         assert result.draws is not None
         length = len(result.draws) // chains
         figures, warnings = _diagnose(sample, result.draws[: chains * length].reshape(chains, -1))
@@ -109,12 +108,6 @@ class CSR(Model):
 
     def fit(self, data: Triangle | Segment) -> CSRFit:
         return fit_posterior(self, self.triangle_of(data), generator(0, 0))
-
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        chains = chains_for(cells)
-        sweeps = np.clip(replicates / chains, LEAST_SWEEPS, MOST_SWEEPS) * len(errors)
-        sweeping = (WARM_UP + FIT_SWEEPS + sweeps) * (5e-4 + 4e-8 * chains * cells)
-        return float(sweeping + 2e-8 * cells * replicates * len(errors))
 
 
 def fit_posterior(model: CSR, triangle: Triangle, random: Generator) -> CSRFit:

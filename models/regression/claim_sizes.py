@@ -58,9 +58,6 @@ class ClaimGLM(CountedModel):
     def languages(self) -> dict[str, tuple[str, ...]]:
         return {**super().languages(), "formula": (*self.columns, *self.attributes)}
 
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        return super().seconds(cells, errors, replicates) * 20
-
     def fit(self, data: Triangle | Segment) -> RegressionFit:
         triangle = self.triangle_of(data)
         if not isinstance(data, Segment) or data.claims is None or not len(data.claims):

@@ -35,10 +35,6 @@ class GLM(QuasiModel):
     influence: bool = Field(default=False, strict=True)
     """Publish the derivative of the reserve by each cell, at the cost of two fits a cell."""
 
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        fits = cells * self.influence * super().seconds(cells, (), 0)
-        return super().seconds(cells, errors, replicates) + fits
-
     @model_validator(mode="after")
     def _has_one_volume(self) -> Self:
         if self.form == "mack" and self.offset:

@@ -180,12 +180,6 @@ class RegressionModel(CellModel):
     def terms(self) -> Formula:
         return parse_formula(self.formula, self.languages()["formula"])
 
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        refits = sum(replicates for error in errors if error in ("bootstrap", "combined"))
-        refits += cells // 2 * any("jackknife" in error or error == "combined" for error in errors)
-        draws = replicates * errors.count("parametric_bootstrap")
-        return 2e-3 + cells * (2e-5 + 3e-7 * refits + 4e-8 * draws)
-
     def grid_of(self, triangle: Triangle) -> Grid:
         """The triangle's grid, with the tail."""
         grid = triangle.grid

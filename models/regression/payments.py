@@ -41,9 +41,6 @@ class CountedModel(QuasiModel):
         formulas = [parse_formula(getattr(self, key), CELL_COLUMNS) for key in keys]
         return Counts.fit(reported, closed, future, formulas)
 
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        return 4 * super().seconds(cells, errors, replicates)
-
     def inflation(self, regression: Regression) -> dict[str, float]:
         """The yearly rate that the coefficient of t stands for (Ashe, 3.1.2), and its error."""
         periods = 12 / regression.design.past.grid.calendar.development_months

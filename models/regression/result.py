@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, ratio
 from ..fit import Fit, Parameter
-from ..simulation import REPLICATES, Seed, simulate
+from ..simulation import REPLICATES, Seed, Simulation
 from ..tables import Rows, Table
 from ..triangle import Triangle
 from ..uncertainty import Uncertainty, assemble, from_covariances
@@ -104,14 +104,18 @@ class RegressionFit(Fit):
 
     def bootstrap(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
         """Refits to resampled residuals (5.3.1)."""
-        return self._simulate(self._resampler(), replicates, seed)
+        return self.bootstrap_simulation().run(replicates, seed)
+
+    def bootstrap_simulation(self) -> Simulation:
+        return self._simulation(self._resampler())
 
     def parametric_bootstrap(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
         """Draws the coefficients and the outcomes from their assumed distributions (5.3.2)."""
+        return self.parametric_bootstrap_simulation().run(replicates, seed)
+
+    def parametric_bootstrap_simulation(self) -> Simulation:
         self.projection.require_scales()
-        return self._simulate(
-            parametric(self.projection.for_draws(), self.future), replicates, seed
-        )
+        return self._simulation(parametric(self.projection.for_draws(), self.future))
 
     def jackknife(self) -> Uncertainty:
         """Parameter error alone, from deleting each cell. The mean is corrected for bias."""
@@ -125,7 +129,7 @@ class RegressionFit(Fit):
         """The delta method, the bootstrap and the jackknife, pooled (Ashe 1986, 4.3)."""
         recorder = SplitRecorder(self._resampler(), self.future.point)
         jackknife = self.deletions.moments(weighted=False)[1]
-        simulated = self._simulate(recorder, replicates, seed, divisible=False)
+        simulated = self._simulation(recorder).run(replicates, seed)
         processes, parameters = zip(
             self.projection.covariances(self.future), recorder.covariances(), strict=True
         )
@@ -148,21 +152,18 @@ class RegressionFit(Fit):
             self.projection.for_draws(), self.future, model.residuals, model.adjust_leverage
         )
 
-    def _simulate(
-        self, draw: Draw, replicates: int, seed: Seed, divisible: bool = True
-    ) -> Uncertainty:
-        result = simulate(
-            self, draw, replicates, seed, width=self.projection.width, divisible=divisible
-        )
+    def _simulation(self, draw: Draw) -> Simulation:
+        return Simulation(self, draw, self.projection.width, check=self._drift_warnings)
+
+    def _drift_warnings(self, result: Uncertainty) -> tuple[str, ...]:
         drift, reserve = abs(result.total.mean - self.reserve), abs(self.reserve)
         if drift <= 0.1 * reserve or drift <= min(4 * result.statistics["mc_se_mean"], reserve):
-            return result
-        warning = (
+            return ()
+        return (
             f"Simulated mean far from the reserve: {result.total.mean:,.6g} against "
             f"{self.reserve:,.6g}. Some coefficients are too loosely known to simulate. Use fewer "
-            "terms, or the analytic error."
+            "terms, or the analytic error.",
         )
-        return replace(result, warnings=(*result.warnings, warning))
 
     def _jackknife(self, weighted: bool) -> Uncertainty:
         deletions = self.deletions

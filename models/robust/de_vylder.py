@@ -14,7 +14,7 @@ from ..refusal import Refusal
 from ..regression.design import Points, build_design
 from ..regression.formula import parse_formula
 from ..regression.options import CELL_COLUMNS, CellModel
-from ..simulation import REPLICATES, Block, Seed, simulate
+from ..simulation import REPLICATES, Block, Seed, Simulation
 from ..tables import Rows
 from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty
@@ -37,12 +37,6 @@ class DeVylder(CellModel):
 
     norm: Norm = "l2"
     """`l2`, `l1`, `weighted_l1` (by rank), `rank` (the R-estimate) or `lms` (median square)."""
-
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        costs = {"l2": 5e-8, "l1": 6e-7, "lms": 2e-6 + 1.8e-7 * cells}
-        each = costs.get(self.norm) or 5e-7 * cells**0.5
-        fit = 4e-3 if self.norm == "l2" else 0.05 + 100 * each * cells
-        return fit + (1e-4 + each * cells) * replicates * len(errors)
 
     def fit(self, data: Triangle | Segment) -> DeVylderFit:
         triangle = self.triangle_of(data)
@@ -137,6 +131,9 @@ class DeVylderFit(Fit):
 
     def bootstrap(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
         """Refits to resampled residuals, which give the process error too."""
+        return self.bootstrap_simulation().run(replicates, seed)
+
+    def bootstrap_simulation(self) -> Simulation:
         solver, points, used = self.solver, self.points, self.solver.used
         if self.pool is None and self.live.any():
             raise Refusal(
@@ -157,7 +154,7 @@ class DeVylderFit(Fit):
             targets = (self.future.from_cells((x * prices).T) for x in (cells + noise, cells))
             return Block(next(targets), next(targets), broken)
 
-        return simulate(self, draw, replicates, seed, width=used.size, divisible=True)
+        return Simulation(self, draw, used.size)
 
     def tables(self) -> Mapping[str, Rows]:
         return {} if self.findings is None else {ROBUST_CELLS.name: self.findings.rows()}

@@ -58,6 +58,3 @@ class ExposureModel(CellModel):
         if self.scale and self.lag_variances == "estimated":
             raise ValueError("a known scale needs known lag_variances. List them, or remove scale.")
         return self
-
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        return (2e-3 + 4e-5 * cells) * (4 if self.lag_variances == "estimated" else 1)

@@ -72,19 +72,6 @@ class LogLinear(RegressionModel):
                 raise ValueError(f'hypotheses: "{text}" uses a volume that the formula does not.')
         return self
 
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        n, fits = cells // 2 + int(cells**0.5) // 2, 1 + cells * self.influence
-        if self.estimator != "rank":
-            share = 0.3 if self.estimator == "least_squares" else 2
-            return share * super().seconds(cells, errors, replicates) + fits * (3e-3 + 3e-5 * n)
-        rows = n * n * {"wilcoxon": 0.5, "sign": 0.1}.get(self.scores, 0.8)
-        fits += 2 + len(self.hypotheses) + n * bool({"jackknife", "combined"} & set(errors))
-        each = 1.1e-6 * rows if n <= ranks.MOST_EXACT_ROWS else 1.2e-6 * n
-        each += 1e-8 * n * n * (self.intercept == "walsh")
-        draws = sum(replicates for error in errors if error in ("bootstrap", "combined"))
-        simulated = 4e-8 * cells * replicates * errors.count("parametric_bootstrap")
-        return fits * (6e-3 + 4e-6 * rows) + draws * each + simulated
-
     def fit(self, data: Triangle | Segment) -> LogLinearFit:
         triangle = self.triangle_of(data)
         past, design, warnings = self._design(triangle)

@@ -10,12 +10,13 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Floats, Mask, ratio
-from ..calendar import Grid, listed
+from ..calendar import Grid
 from ..fit import Flag
 from ..regression.bootstrap import Draw, semi_parametric
 from ..regression.estimator import Regression
 from ..regression.result import RegressionFit
 from ..tables import Rows, Table, cell_rows
+from ..text import listed
 from ..uncertainty import Uncertainty
 
 ROBUST_CELLS = Table(

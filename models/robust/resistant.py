@@ -167,9 +167,6 @@ class ResistantGLM(GLM):
     def develops_latest(self) -> bool:
         return self.form == "mack"
 
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        return 0.01 + 2 * super().seconds(cells, errors, replicates)
-
     def solve(self, past: Points, y: Floats, future: Points) -> Solved:
         solved = super().solve(past, y, future)
         resistant = Resistant.around(solved.regression, self.attenuation, self.deviation)

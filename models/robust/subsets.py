@@ -24,7 +24,7 @@ from ..regression.quasi import Quasi
 from ..regression.quasi_model import QuasiModel
 from ..regression.result import RegressionFit
 from ..regression.tweedie import Tweedie
-from ..simulation import REPLICATES, Block, Seed
+from ..simulation import REPLICATES, Block, Seed, Simulation
 from ..tables import Rows, Table
 from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty
@@ -111,13 +111,6 @@ class SubsetGLM(QuasiModel):
     def names(self) -> frozenset[str]:
         texts = (self.candidates or "1", self.rival or "1")
         return super().names().union(*(parse_formula(t, self.columns).names for t in texts))
-
-    def seconds(self, cells: int, errors: tuple[str, ...], replicates: int) -> float:
-        subsets = 2 ** len(parse_formula(self.candidates or "1", self.columns).terms)
-        exhaustive = subsets * (self.search == "exhaustive")
-        each = 2e-4 + cells * (1e-7 + 6e-9 * exhaustive)
-        search = 0.01 + 2e-4 * exhaustive + each * replicates * ("selection_bootstrap" in errors)
-        return search + super().seconds(cells, errors, replicates)
 
     def fit(self, data: Triangle | Segment) -> SubsetFit:
         triangle, family = self.triangle_of(data), Tweedie(self.power, self.link)
@@ -323,10 +316,13 @@ class SubsetFit(RegressionFit):
 
     def selection_bootstrap(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
         """Selects afresh in each replicate, so that the error includes the selection's own."""
+        return self.selection_bootstrap_simulation().run(replicates, seed)
+
+    def selection_bootstrap_simulation(self) -> Simulation:
         self.projection.require_scales()
         main, searcher, kind = self.projection.main, self.searcher, self.model.residuals
         if searcher is None or not main.scale > 0:
-            return super().bootstrap(replicates, seed)
+            return self.bootstrap_simulation()
         pool, live = residual_pool(main, kind, self.model.adjust_leverage), main.design.live
         points = self.projection.points
 
@@ -342,16 +338,14 @@ class SubsetFit(RegressionFit):
                 targets[0], targets[1], unsettled | main.errors.impossible(means).any(axis=0)
             )
 
-        return self._simulate(draw, replicates, seed)
+        return self._simulation(draw)
 
-    def uncertainty(self, error: str, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
-        result = super().uncertainty(error, replicates, seed)
+    def error_warnings(self, error: str) -> tuple[str, ...]:
         warning = (
             "Selection error is left out: this error takes the chosen terms as given, so it is too "
             "low. `selection_bootstrap` includes it."
         )
-        extra = (warning,) * (error != "selection_bootstrap")
-        return replace(result, warnings=(*result.warnings, *extra))
+        return () if error == "selection_bootstrap" else (warning,)
 
     def compare(self, first: str, second: str, level: float = 0.95) -> SubsetComparison:
         """Spjøtvoll's comparison. Limits above zero favour `first`, and below zero `second`."""

@@ -7,8 +7,8 @@ from pytest import approx
 from scipy.stats import lognorm
 
 from ultimo.config import Config, InputError
+from ultimo.ingest.yield_curves import resolve_curve
 from ultimo.models import GLM, Calendar, Mack
-from ultimo.tasks.curves import resolve_curve
 
 # 100 falls due in the first year and 20 in the second.
 KNOWN = segment([[100, 80, 20], [100, 80], [100]], 2003)

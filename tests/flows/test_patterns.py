@@ -7,8 +7,8 @@ from pytest import approx
 from samples import NEW_JERSEY, incremental, jittered, write_project
 
 from ultimo.config import Config, InputError, load_config
+from ultimo.ingest.book import Book
 from ultimo.models import GLM, ChainLadder, Refusal, Segment
-from ultimo.tasks.intake import Book
 from ultimo.tasks.patterns import resolve_patterns
 
 TRIANGLES = {("A", "Motor"): NEW_JERSEY, ("A", "Home"): jittered(1), ("B", "Home"): jittered(2)}

@@ -1,7 +1,6 @@
 """Finished fits are reused, and a simulation that is shared out gives the same figures."""
 
 import pickle
-from functools import partial
 from hashlib import sha256
 
 import numpy as np
@@ -10,7 +9,6 @@ from books import close, segment, square
 from processes import assert_identical
 
 from ultimo.models import ChainLadder
-from ultimo.models.division import draw_share, finish
 from ultimo.storage import cache
 
 MODELS = [{"method": "chain_ladder"}, {"method": "mack"}, {"method": "glm"}]
@@ -64,12 +62,10 @@ def test_a_damaged_or_foreign_entry_is_refitted_and_runs_nothing(tmp_path):
 
 @pytest.mark.parametrize("shares", [2, 3])
 def test_a_simulation_drawn_in_shares_is_the_same_simulation(new_jersey, shares):
-    bootstrap = partial(ChainLadder().fit(new_jersey).bootstrap, 23_456, 7)
-    parts = [draw_share(bootstrap, share, shares) for share in range(shares)]
-    assert sum(block.outcome.shape[1] for part in parts for block in part.values()) == 23_456
-    whole, joined = (
-        bootstrap(),
-        finish(bootstrap, {n: b for part in parts for n, b in part.items()}),
-    )
+    fit = ChainLadder().fit(new_jersey)
+    simulation = fit.simulation("bootstrap")
+    sizes = list(enumerate(simulation.block_sizes(23_456)))
+    drawn = {number: simulation.block(number, size, 7) for number, size in sizes[::shares]}
+    whole, joined = fit.bootstrap(23_456, 7), fit.uncertainty("bootstrap", 23_456, 7, drawn=drawn)
     np.testing.assert_equal(joined.draws, whole.draws)
     assert joined.total.process_se == whole.total.process_se

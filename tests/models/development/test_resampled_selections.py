@@ -39,7 +39,7 @@ class Recording(Resampler):
 def test_each_replicate_is_the_whole_model_on_its_pseudo_triangle(model, new_jersey):
     fit = model.fit(new_jersey)
     resample = Recording(fit.odp)
-    error = fit.bootstrap_with(resample, 20, 0)
+    error = fit.bootstrap_simulation(resample).run(20, 0)
     refits = [model.fit(incremental(c, 1988, premium=new_jersey.premium)) for c in resample.cells]
     spread = np.std([refit.reserves for refit in refits], axis=0, ddof=1)
     assert error.by_origin.parameter_se == approx(spread, rel=1e-5)

@@ -1,0 +1,1 @@
+"""How stages are run: the one place that knows of Prefect tasks, workers, batches and servers."""

@@ -1,0 +1,1 @@
+"""The way in: sources into DuckDB, and triangles built by SQL."""

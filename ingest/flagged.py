@@ -1,0 +1,160 @@
+"""The rows that failed a check: where they are in the user's files, and what they hold."""
+
+import csv
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+
+from ..config.checks import CHECKS
+from ..config.sources import AMOUNTS, DATES, STEPS
+from ..models.text import escape_formula, pluralize, quote_value
+from .loading import Intake, Loaded
+from .observation import Observation
+from .parsing.dates import EVIDENT
+from .row_checks import MAX_PERIODS, MAX_YEARS, UNUSABLE, is_set_aside
+
+MAX_LISTED = 10_000
+MAX_QUARANTINED_LISTED = 500_000
+
+
+@dataclass(frozen=True)
+class FlaggedRow:
+    check: str
+    source: int
+    file: str
+    unit: str
+    line: int
+    column: str | None
+    value: str | None
+    cells: tuple[str | None, ...]
+    expected: str = ""
+
+    @property
+    def place(self) -> str:
+        place = f"{self.file}, {self.unit} {self.line}"
+        if self.column is None:
+            return place
+        value = quote_value(self.value) if self.value else "a blank"
+        return f"{place}, column {quote_value(self.column)}: {value}{self.expected}"
+
+
+def is_quarantined(intake: Intake, check: str) -> bool:
+    """Whether a check's rows are set aside and the run goes on without them."""
+    validation = intake.config.validation
+    if validation.severity_of(check) != "error":
+        return check in UNUSABLE
+    return validation.quarantine is not None and check != "between_diagonals"
+
+
+def flagged_rows(intake: Intake) -> list[FlaggedRow]:
+    """Every quarantined row, and the first of those that fail each other check."""
+    checks = dict(intake.database.rows("SELECT name, count(*) FROM faults GROUP BY name"))
+    severity = intake.config.validation.severity_of
+    wanted = [c for c in checks if is_set_aside(intake, c) or severity(c) != "ignore"]
+    whole = [check for check in checks if is_quarantined(intake, check)]
+    fits = sum(checks[check] for check in whole) <= MAX_QUARANTINED_LISTED
+    return locate(intake, wanted, whole if fits else [])
+
+
+def locate(intake: Intake, checks: list[str], whole: list[str]) -> list[FlaggedRow]:
+    """The rows of the table `faults` for some checks, with no cap for those in `whole`."""
+    if not checks:
+        return []
+    return [row for loaded in intake.sources for row in _locate(intake, loaded, checks, whole)]
+
+
+def _locate(
+    intake: Intake, loaded: Loaded, checks: list[str], whole: list[str]
+) -> Iterator[FlaggedRow]:
+    database = intake.database
+    in_matrix = "across" if loaded.source.kind == "matrix" else "NULL"
+    faults = database.rows(
+        f"SELECT file, record, {in_matrix}, name, role "
+        f"FROM faults JOIN {loaded.table} AS rows ON rows.rowid = faults.row "
+        f"WHERE source = {loaded.number} AND list_contains($checks, name) "
+        f"QUALIFY row_number() OVER (PARTITION BY name ORDER BY file, record, row) <= {MAX_LISTED} "
+        "OR list_contains($whole::VARCHAR[], name) ORDER BY ALL",
+        checks=checks,
+        whole=whole,
+    )
+    for file, group in groupby(faults, key=lambda fault: fault[0]):
+        found, survey = list(group), loaded.surveys[file]
+        extract, records = survey.extract, sorted({fault[1] for fault in found})
+        width = len(extract.header) - 2 * (loaded.source.kind == "matrix")
+        texts = database.rows(
+            f"SELECT record, {', '.join(f'c{i}' for i in range(width))} FROM ({extract.relation}) "
+            "WHERE record IN (SELECT unnest($records))",
+            **survey.values,
+            records=records,
+        )
+        cells = {record: tuple(row) for record, *row in texts}
+        lines = dict(zip(records, extract.lines(records, survey.records), strict=True))
+        for _, record, across, check, role in found:
+            index = survey.columns.get(role)
+            value = None
+            if index is not None:
+                is_header, index = index == width, index if index < width else across
+                value = extract.header[index] if is_header else cells[record][index]
+            yield FlaggedRow(
+                check,
+                loaded.number,
+                extract.name,
+                extract.unit,
+                lines[record],
+                None if index is None else extract.header[index].strip(),
+                value,
+                cells[record],
+                _expected(loaded, file, role) if check == "unreadable_values" else "",
+            )
+
+
+def _expected(loaded: Loaded, file: int, role: str) -> str:
+    column, source = loaded.files[file][role], loaded.source
+    if role in STEPS:
+        hint = " (if lags count from 0, set first_lag = 0)" * (role == "lag" and source.first_lag)
+        return f" is not a whole number from {source.first_lag if role == 'lag' else 1}{hint}"
+    if role in AMOUNTS:
+        mark = "point" if column.reading == "." else "comma"
+        return f" is not an amount with a decimal {mark}"
+    if role in DATES and column.reading != EVIDENT:
+        return f" is not a date in the column's format, {column.reading}"
+    if not column.values and not source.date_format:
+        return " is not a date in a known format (date_format can state one)"
+    return " is not a date like the column's others"
+
+
+def row_observations(intake: Intake, rows: list[FlaggedRow]) -> list[Observation]:
+    first: dict[tuple[int, str], FlaggedRow] = {}
+    for row in rows:
+        first.setdefault((row.source, row.check), row)
+    found = []
+    for number, check, count in intake.database.rows(
+        "SELECT source, name, count(*) FROM faults GROUP BY ALL ORDER BY ALL"
+    ):
+        loaded, finds = intake.sources[number - 1], CHECKS[check].finds
+        if check == "beyond_limits":
+            finds += f" (the limits are {MAX_PERIODS} periods and {MAX_YEARS} years)"
+        noun = pluralize(count, "cell" if loaded.source.kind == "matrix" else "row")
+        place = first[number, check].place if (number, check) in first else loaded.title
+        message = f"{place}. {noun} {'has' if count == 1 else 'have'} {finds}"
+        aside = is_quarantined(intake, check)
+        found.append(Observation(check, count, message, source=loaded.title, quarantined=aside))
+    return found + [
+        Observation("assumed_formats", 1, text, source=loaded.title)
+        for loaded in intake.sources
+        for text in loaded.assumed
+    ]
+
+
+def write_rows(intake: Intake, rows: list[FlaggedRow], path: Path) -> None:
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(["check", "quarantined", "file", "line", "column", "value", "row"])
+        for row in rows:
+            content = io.StringIO()
+            csv.writer(content, lineterminator="").writerow(row.cells)
+            aside = row.check in CHECKS and is_quarantined(intake, row.check)
+            cells = (row.check, "yes" if aside else "no", row.file, row.line, row.column, row.value)
+            writer.writerow(map(escape_formula, (*cells, content.getvalue())))

@@ -1,0 +1,1 @@
+"""From text to typed rows, under formats that are proven on every value."""

@@ -1,0 +1,69 @@
+"""Portfolios and lines: labels that differ only in case or spacing are one label."""
+
+import re
+from collections import Counter, defaultdict
+
+from ...config.errors import InputError
+from ...config.sources import Source
+from ...models.segment_key import LABELS
+from ...models.text import normalize_label, normalize_spaces, quote_value
+from ..readers.extract import Extract
+
+TOTAL = r"(?:grand |sub-? ?)?(?:totals?|sum|summe|gesamt(?:summe|ergebnis)?|totaal|totale|totaux)"
+_STATED = 1 << 60
+
+
+class Labels:
+    """Numbers the segments, and their parts: the labels that a source had before regrouping."""
+
+    def __init__(self) -> None:
+        self._segments: dict[tuple[str, ...], int] = {}
+        self._parts: dict[tuple[str, ...], int] = {}
+        self._spellings: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+
+    def number(
+        self, source: Source, texts: tuple[str, str], rows: int
+    ) -> tuple[int, int] | tuple[None, None]:
+        """The segment and the part of these labels of a source; nothing if one is blank."""
+        names = []
+        for role, text in zip(LABELS, texts, strict=True):
+            name, weight = (text, rows) if role in source.columns else (getattr(source, role), 0)
+            for group, members in source.regroup.get(role, {}).items():
+                if normalize_label(text) in map(normalize_label, members):
+                    name, weight = group, 0
+            names.append(normalize_label(name))
+            self._spellings[role, normalize_label(name)][normalize_spaces(name)] += (
+                weight or _STATED
+            )
+        if not all(names):
+            return None, None
+        segment = self._segments.setdefault(tuple(names), len(self._segments))
+        return segment, self._parts.setdefault(
+            (*names, *map(normalize_label, texts)), len(self._parts)
+        )
+
+    def names(self) -> list[tuple[str, str]]:
+        """Each segment's labels, spelled as the configuration does, or else as most rows do."""
+        best = {
+            key: min(counts, key=lambda name: (-counts[name], name))
+            for key, counts in self._spellings.items()
+        }
+        return [(best["portfolio", key[0]], best["line", key[1]]) for key in self._segments]
+
+    def merged(self) -> list[list[str]]:
+        return sorted(sorted(counts) for counts in self._spellings.values() if len(counts) > 1)
+
+
+def check_code_page(extract: Extract, label: str) -> None:
+    """A code page may go unstated where the labels do not depend on which Latin one it is."""
+    if not extract.code_page_assumed or label.isascii():
+        return
+    letters = re.sub("[\x00-\x7f\xa0–’]", "", label)
+    same = letters.encode("cp1252").decode("cp1250", "replace") == letters
+    if same and all(c >= "À" and c <= "ÿ" for c in letters) and not re.search("[À-ÿ]{3}", label):
+        return
+    raise InputError(
+        f"{extract.name}: the file is not UTF-8, and its labels depend on its code page. If "
+        f'{quote_value(label)} is right, set encoding = "cp1252" on this source; otherwise name the code '
+        'page, such as "cp1250" or "cp1251".'
+    )

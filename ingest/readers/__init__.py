@@ -1,0 +1,1 @@
+"""Each kind of file or query, opened as a table of text."""

@@ -1,0 +1,199 @@
+"""Finds the rows that fail each check, and sets aside those that must not be used."""
+
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from ..config.sources import AMOUNTS, MEASURES
+from ..models.calendar import month_number, month_start
+from .database import sql
+from .loading import Intake, Loaded
+from .parsing.rows import EARLIEST, latest_date
+from .triangles.claims import pool_transactions, summarise_claims
+
+MAX_PERIODS = 600
+MAX_YEARS = 120
+# Rows that fail these have no place in a triangle, whatever the severity.
+UNUSABLE = ("missing_keys", "unreadable_values", "placeholder_dates", "beyond_limits")
+
+
+def earliest_origin(intake: Intake) -> date:
+    calendar, now = intake.config.calendar, month_number(intake.config.valuation_date)
+    months = min(MAX_PERIODS * calendar.development_months, 12 * MAX_YEARS)
+    return calendar.origin_of(month_start(now - months + calendar.origin_months))
+
+
+def flag_rows(intake: Intake) -> None:
+    """Fills the table `faults`. Each stage sees only the rows that the earlier ones left in."""
+    database = intake.database
+    database.run(
+        "CREATE OR REPLACE TEMP TABLE faults "
+        "(source INTEGER, row BIGINT, name VARCHAR, role VARCHAR)"
+    )
+    for loaded in intake.sources:
+        _flag_single_rows(intake, loaded)
+    _set_aside(intake)
+    pool_transactions(intake)
+    for loaded in intake.sources:
+        if loaded.source.kind != "transactions":
+            _flag_between_diagonals(intake, loaded)
+            _flag_repeats(intake, loaded)
+    if intake.of_kind("transactions"):
+        _flag_duplicate_transactions(intake)
+    _set_aside(intake)
+    summarise_claims(intake)
+    if database.rows("SELECT 1 FROM claim_facts WHERE origin != last_origin LIMIT 1"):
+        database.run(
+            "INSERT INTO faults SELECT source, row, 'conflicting_accident_dates', 'origin' "
+            "FROM transactions SEMI JOIN (FROM claim_facts WHERE origin != last_origin) "
+            "USING (segment, claim)"
+        )
+        _set_aside(intake)
+        summarise_claims(intake)
+
+
+def is_set_aside(intake: Intake, check: str) -> bool:
+    return check in UNUSABLE or intake.config.validation.severity_of(check) == "error"
+
+
+def _tests(loaded: Loaded) -> dict[str, str]:
+    """For each check of single rows, SQL for the role at fault; null where there is none."""
+    roles, source = loaded.roles, loaded.source
+
+    def first(**tests: str) -> str:
+        cases = [
+            f"WHEN {test} THEN '{role}'::role" for role, test in tests.items() if role in roles
+        ]
+        return f"CASE {' '.join(cases)} END" if cases else "NULL::role"
+
+    dates = {r: f"{r} NOT BETWEEN $earliest AND $latest" for r in ("origin", "date", "reported")}
+    real = "origin BETWEEN $earliest AND $latest"
+    tests = {
+        "missing_keys": "missing",
+        "unreadable_values": "unreadable",
+        "placeholder_dates": first(**dates),
+        "beyond_limits": first(origin=f"{real} AND origin < $oldest AND period <= 0"),
+        "payment_before_accident": first(date=f"{real} AND date < origin AND date >= $earliest"),
+        "report_before_accident": first(
+            reported=f"{real} AND reported < origin AND reported >= $earliest"
+        ),
+        "closed_before_reported": first(
+            closed=f"{real} AND closed < greatest(origin, {loaded.day('reported')})"
+        ),
+    }
+    if not source.of_cells and source.amounts:
+        blanks = {role: f'"{role}" IS NULL AND unreadable IS NULL' for role in source.amounts}
+        if source.kind == "transactions":
+            # A movement is often of one amount alone.
+            blanks = {source.amounts[0]: " AND ".join(blanks.values())}
+        tests["blank_amounts"] = first(**blanks)
+    return tests
+
+
+def _flag_single_rows(intake: Intake, loaded: Loaded) -> None:
+    database, tests = intake.database, _tests(loaded)
+    if loaded.source.of_cells and "date" in loaded.roles:
+        # A table by calendar period has an empty corner, before each origin's first date.
+        measures = [role for role in loaded.source.amounts if role in MEASURES]
+        database.run(
+            f"UPDATE {loaded.table} SET fate = 'blank' WHERE fate = 'used' AND date < origin "
+            "AND unreadable IS NULL" + "".join(f' AND coalesce("{m}", 0) = 0' for m in measures)
+        )
+    values = {
+        "earliest": EARLIEST,
+        "latest": latest_date(intake.config),
+        "oldest": earliest_origin(intake),
+    }
+    used = f"FROM {loaded.table} WHERE fate = 'used'"
+    counts = database.one(
+        f"SELECT {', '.join(f'count({test})' for test in tests.values())} {used}", **values
+    )
+    for (name, test), count in zip(tests.items(), counts, strict=True):
+        if count:
+            database.run(
+                f"INSERT INTO faults SELECT {loaded.number}, rowid, '{name}', {test} AS at_fault "
+                f"{used} AND at_fault IS NOT NULL",
+                **values,
+            )
+    for file, survey in loaded.surveys.items():
+        reach = max(survey.columns.values())
+        if short := [record for record, cells in survey.extract.short.items() if cells <= reach]:
+            database.run(
+                f"INSERT INTO faults SELECT {loaded.number}, rowid, 'short_rows', NULL "
+                f"FROM {loaded.table} WHERE fate = 'used' AND file = {file} "
+                "AND record IN (SELECT unnest($short))",
+                short=short,
+            )
+
+
+def _set_aside(intake: Intake) -> None:
+    """Also where a fault will block the run: the checks that follow need sound rows."""
+    for number, name in intake.database.rows("SELECT DISTINCT source, name FROM faults"):
+        if is_set_aside(intake, name):
+            intake.database.run(
+                f"UPDATE rows{number} SET fate = 'quarantined' WHERE fate = 'used' AND rowid IN "
+                f"(SELECT row FROM faults WHERE source = {number} AND name = $name)",
+                name=name,
+            )
+
+
+def _flag_between_diagonals(intake: Intake, loaded: Loaded) -> None:
+    """Increments finer than the grid add up to it. Cumulative amounts between diagonals do not."""
+    if not loaded.source.of_cells:
+        return
+    database, used = intake.database, f"FROM {loaded.table} WHERE fate = 'used'"
+    on, off = database.one(f"SELECT count_if(NOT off_diagonal), count_if(off_diagonal) {used}")
+    if not off or (on and loaded.source.basis == "incremental"):
+        return
+    role = "age" if "age" in loaded.roles else "date"
+    database.run(
+        f"INSERT INTO faults SELECT {loaded.number}, rowid, 'between_diagonals', '{role}' "
+        f"{used} AND off_diagonal"
+    )
+    database.run(
+        f"UPDATE {loaded.table} SET fate = 'filtered' WHERE fate = 'used' AND off_diagonal"
+    )
+
+
+def _flag_repeats(intake: Intake, loaded: Loaded) -> None:
+    source = loaded.source
+    if source.kind == "snapshots":
+        key, name, role = "claim, date", "repeated_cells", "claim"
+    elif source.basis == "cumulative":
+        key, name, role = "origin, period", "repeated_cells", "origin"
+    else:
+        steps = loaded.roles & {"lag", "age", "date"}
+        key, name, role = ", ".join(["origin", *steps]), "rows_added", "origin"
+    intake.database.run(
+        sql("repeats").format(source=loaded.number, rows=loaded.table, key=key),
+        name=name,
+        role=role,
+    )
+
+
+def _flag_duplicate_transactions(intake: Intake) -> None:
+    """Sorting the rows' hashes finds the few that need a closer look, in 8 bytes a row."""
+    database = intake.database
+    hashes = np.asarray(
+        database.run("SELECT fingerprint FROM transactions").fetchnumpy()["fingerprint"]
+    )
+    hashes.sort()
+    repeated = np.unique(hashes[1:][hashes[1:] == hashes[:-1]])
+    if repeated.size:
+        database.connection.register("repeated", pa.table({"fingerprint": repeated}))
+        database.run(
+            "INSERT INTO faults SELECT source, row, 'duplicate_rows', NULL FROM transactions "
+            "SEMI JOIN repeated USING (fingerprint) QUALIFY row_number() OVER (PARTITION BY "
+            'fingerprint, segment, claim, origin, date, paid, "case" ORDER BY source, file, record)'
+            " > 1"
+        )
+        database.connection.unregister("repeated")
+
+
+def unknown_cells() -> str:
+    """SQL for quarantined cells that have a place, which must be unknown there and not zero."""
+    return (
+        f"(fate = 'quarantined' AND unreadable::VARCHAR IN {AMOUNTS} AND missing IS NULL "
+        "AND origin BETWEEN $oldest AND period_end(period) AND period <= 0 AND NOT off_diagonal)"
+    )

@@ -1,0 +1,1 @@
+"""From typed rows to triangles, in SQL and with exact sums."""

@@ -1,0 +1,158 @@
+"""Builds every segment's triangles in SQL, with exact sums, and hands them over as arrays."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from ...config.errors import InputError
+from ...config.sources import MEASURES, VOLUMES
+from ...models.arrays import Floats
+from ...models.calendar import Grid, month_number, month_start
+from ...models.text import normalize_label, quote_value
+from ...models.triangle import Measure, Segment, Triangle
+from ..database import sql
+from ..loading import Intake, Loaded
+from ..observation import Observation, in_segment
+from ..row_checks import earliest_origin, unknown_cells
+from .claims import gather_movements
+
+_TRIOS = ({"paid", "case", "incurred"}, {"reported_count", "closed_count", "open_count"})
+
+
+@dataclass(frozen=True)
+class Triangles:
+    segments: list[Segment]
+    """In the order of their keys."""
+    observations: list[Observation]
+    """The cells whose measures contradict one another."""
+
+
+def build_segments(intake: Intake) -> Triangles:
+    database = intake.database
+    _put_segments(intake)
+    gather_movements(intake)
+    database.put(
+        "first_observed",
+        [(loaded.number, loaded.source.first_observed) for loaded in intake.sources],
+        source=pa.int32(),
+        first_observed=pa.date32(),
+    )
+    database.run(sql("entries"))
+    for loaded in intake.of_kind("snapshots"):
+        database.run(sql("snapshot_entries").format(source=loaded.number))
+    for loaded in intake.of_kind("cells", "matrix"):
+        _enter_cells(intake, loaded)
+    database.run(sql("prune_entries"))
+    _enter_volumes(intake)
+    cumulative = [loaded.number for loaded in intake.sources if loaded.source.basis == "cumulative"]
+    database.run(sql("grids"), cumulative=cumulative)
+    database.run(sql("assemble"))
+    return Triangles(*_as_arrays(intake))
+
+
+def _put_segments(intake: Intake) -> None:
+    names = intake.segment_names()
+    ranks = {name: rank for rank, name in enumerate(sorted(names))}
+    if len(
+        {(normalize_label(portfolio), normalize_label(line)) for portfolio, line in names}
+    ) < len(names):
+        line = next(line for _, line in names if line.lower().endswith(("(large)", "(excess)")))
+        raise InputError(
+            f"The line {quote_value(line)} has the name that [large_losses] gives to a line of its own. "
+            'Rename it with "regroup".'
+        )
+    intake.database.put(
+        "segments",
+        [(number, *name, ranks[name]) for number, name in enumerate(names)],
+        segment=pa.int32(),
+        portfolio=pa.string(),
+        line=pa.string(),
+        rank=pa.int32(),
+    )
+
+
+def _enter_cells(intake: Intake, loaded: Loaded) -> None:
+    amounts = {role: f'"{role}"' for role in loaded.source.amounts if role in MEASURES}
+    if "case" not in amounts and {"paid", "incurred"} <= set(amounts):
+        # Later transactions carry the case estimate on from here.
+        amounts["case"] = "exact(incurred) - exact(paid)"
+    for measure, amount in amounts.items():
+        intake.database.run(
+            sql("cell_entries").format(
+                source=loaded.number, amount=amount, unknown=unknown_cells()
+            ),
+            measure=measure,
+            is_level=loaded.source.basis == "cumulative",
+            derived=measure not in loaded.source.amounts,
+            oldest=earliest_origin(intake),
+        )
+
+
+def _enter_volumes(intake: Intake) -> None:
+    intake.database.run(
+        "CREATE OR REPLACE TEMP TABLE volumes (source INTEGER, segment INTEGER, measure VARCHAR, "
+        "origin_month INTEGER, amount DECIMAL(38, 18), varies BOOLEAN)"
+    )
+    for loaded in intake.sources:
+        for role in loaded.roles.intersection(VOLUMES):
+            if loaded.source.of_cells:
+                intake.database.run(sql("cell_volumes").format(source=loaded.number, role=role))
+            else:
+                intake.database.run(
+                    f"INSERT INTO volumes SELECT {loaded.number}, segment, '{role}', origin_month, "
+                    f"sum({role}), false FROM {loaded.table} "
+                    f"WHERE fate = 'used' AND {role} IS NOT NULL GROUP BY ALL"
+                )
+
+
+def _volumes(intake: Intake) -> dict[tuple[int, str], dict[int, float]]:
+    """Sources that agree on an origin's premium are saying it twice."""
+    volumes: dict[tuple[int, str], dict[int, float]] = defaultdict(dict)
+    for segment, measure, month, amount in intake.database.rows(
+        "SELECT segment, measure, origin_month, "
+        "nearest(if(min(amount) = max(amount), min(amount), sum(amount))) FROM volumes GROUP BY ALL"
+    ):
+        volumes[segment, measure][month] = amount
+    return volumes
+
+
+def _with_derived(given: list[str]) -> list[Measure]:
+    known = set(given).union(*(trio for trio in _TRIOS if len(trio.intersection(given)) == 2))
+    return [measure for measure in MEASURES if measure in known]
+
+
+def _as_arrays(intake: Intake) -> tuple[list[Segment], list[Observation]]:
+    config, database, names = intake.config, intake.database, intake.segment_names()
+    bases = []
+    for basis in ("cumulative", "incremental"):
+        table = database.query(sql("cells").format(basis=basis)).to_arrow_table()
+        bases.append({name: table[name].to_numpy() for name in table.column_names})
+    cells, volumes, plain = bases[0], _volumes(intake), len(intake.labels.names())
+    segments, found = [], []
+    for number, first, n_lags, given in database.rows("FROM grids"):
+        grid = Grid.up_to(config.calendar, config.valuation_date, month_start(first), n_lags)
+        span = slice(*np.searchsorted(cells["segment"], [number, number + 1]))
+        origins = (cells["origin_month"][span] - first) // config.calendar.origin_months
+        where = origins, cells["lag"][span]
+        months = [month_number(origin) for origin in grid.origins]
+        premium, exposure = (
+            np.array([by_month.get(month, np.nan) for month in months])
+            if (by_month := volumes.get((number % plain, role)))
+            else None
+            for role in VOLUMES
+        )
+        triangles: dict[Measure, Triangle] = {}
+        for measure in _with_derived(given):
+            arrays: list[Floats] = [np.full(grid.shape, np.nan) for _ in bases]
+            for array, columns in zip(arrays, bases, strict=True):
+                array[where] = columns[measure][span]
+            triangles[measure] = Triangle(grid, arrays[0], arrays[1], premium, exposure)
+        segments.append(Segment(triangles, portfolio=names[number][0], line=names[number][1]))
+        if (wrong := cells["inconsistent"][span]).any():
+            mask = np.zeros(grid.shape, bool)
+            mask[where] = wrong
+            detail = f"the measures do not add up in {grid.name_cells(mask)}"
+            found.append(in_segment("inconsistent_measures", names[number], wrong.sum(), detail))
+    return sorted(segments, key=lambda segment: (segment.portfolio, segment.line)), found

@@ -1,0 +1,120 @@
+"""Claim-level sources become movements by claim and diagonal, and a table of claims.
+
+All transactions are one layer, numbered 0, so a claim whose payments and estimates come in
+different files is one claim. Every other source is a layer of its own, under its number.
+"""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...models.text import normalize_label
+from ..database import sql
+from ..loading import Intake, Loaded
+from ..parsing.rows import attribute_names
+
+
+def _attributes(intake: Intake, loaded: Loaded | None = None, form: str = "{}") -> str:
+    """Each attribute's column in `form`, for the end of a select list."""
+    own = set(map(normalize_label, loaded.source.attributes)) if loaded else None
+    return "".join(
+        f", {form.format(f'attribute{i}') if own is None or normalize_label(name) in own else 'NULL::VARCHAR'}"
+        f" AS attribute{i}"
+        for i, name in enumerate(attribute_names(intake.config))
+    )
+
+
+# The value on the claim's latest row that has one. Ties must not depend on the order of rows.
+_LATEST = "arg_max({0}, (date, {0}))"
+
+
+def pool_transactions(intake: Intake) -> None:
+    selects = [
+        f"SELECT {loaded.number} AS source, rowid AS row, file, record, fingerprint, segment, "
+        f"{'claim' if loaded.source.has_claims else 'NULL::VARCHAR'} AS claim, origin, "
+        f"origin_month, date, period, {loaded.day('reported')} AS reported, "
+        f"{loaded.day('closed')} AS closed, {'closed' in loaded.roles} AS has_closings, "
+        f'{loaded.amount("paid")} AS paid, {loaded.amount("case_change")} AS "case"'
+        f"{_attributes(intake, loaded)} FROM {loaded.table} WHERE fate = 'used'"
+        for loaded in intake.of_kind("transactions")
+    ]
+    none = sql("no_transactions").format(attributes=_attributes(intake, None, "NULL::VARCHAR"))
+    pool = " UNION ALL ".join(selects) or none
+    intake.database.run(f"CREATE OR REPLACE TEMP VIEW transactions AS {pool}")
+
+
+def summarise_claims(intake: Intake) -> None:
+    intake.database.run(
+        sql("claim_facts").format(attributes=_attributes(intake, None, _LATEST)),
+        valuation=intake.config.valuation_date,
+    )
+
+
+def gather_movements(intake: Intake) -> None:
+    """Fills the table `moves`: claim-level amounts and counts by cell, large losses apart."""
+    database = intake.database
+    views = [sql("transaction_moves")]
+    for loaded in intake.of_kind("snapshots"):
+        _difference(intake, loaded)
+        views.append(sql("snapshot_moves").format(source=loaded.number))
+    database.run(f"CREATE OR REPLACE TEMP VIEW claim_moves AS {' UNION ALL BY NAME '.join(views)}")
+    database.run(sql("moves"))
+    if large := intake.config.large_losses:
+        values = {
+            "threshold": repr(large.threshold),
+            "offset": len(intake.labels.names()),
+            "cap": large.treatment == "cap",
+        }
+        database.run(sql("large_claims"), **values)
+        database.run(sql("large_moves"), **values)
+
+
+def _difference(intake: Intake, loaded: Loaded) -> None:
+    paid, case, incurred = map(loaded.amount, ("paid", "case", "incurred"))
+    if "case" not in loaded.roles:
+        case = f"{incurred} - {paid}"
+    if {"paid", "incurred"} <= loaded.roles and "case" not in loaded.roles:
+        incurred = loaded.amount("")
+    intake.database.run(
+        sql("loss_runs").format(
+            source=loaded.number,
+            paid=paid,
+            case=case,
+            incurred=incurred,
+            reported=loaded.day("reported"),
+            closed=loaded.day("closed"),
+            attributes=_attributes(intake, loaded, "max({})"),
+        ),
+        keep=loaded.source.vanished == "keep",
+        has_closings="closed" in loaded.roles,
+    )
+
+
+def export_claims(intake: Intake, path: Path) -> Path:
+    """A row a claim, as at the valuation date."""
+    attributes = _attributes(intake)
+    selects = [
+        f'SELECT 0 AS layer, segment, claim, origin, reported, closed, paid, "case"{attributes} '
+        "FROM claim_facts"
+    ] + [
+        sql("last_states").format(source=loaded.number, attributes=attributes)
+        for loaded in intake.of_kind("snapshots")
+    ]
+    large = intake.config.large_losses
+    segment = "segment"
+    if large and large.treatment == "split":
+        is_large = "(layer, segment, claim) IN (SELECT (layer, segment, claim) FROM large)"
+        segment += f" + if({is_large}, $offset, 0)"
+    query = sql("claims").format(
+        claims=" UNION ALL ".join(selects), segment=segment, attributes=attributes
+    )
+    batches = intake.database.query(query, offset=len(intake.labels.names())).to_arrow_reader(
+        250_000
+    )
+    names = [*batches.schema.names[:8], *attribute_names(intake.config)]
+    schema = pa.schema(zip(names, batches.schema.types, strict=True))
+    with pq.ParquetWriter(path, schema) as writer:
+        for batch in batches:
+            writer.write_batch(batch.rename_columns(names))
+    return path

@@ -1,1 +1,0 @@
-"""The way in: sources into DuckDB, their faults counted, and triangles built by SQL."""
