@@ -65,13 +65,13 @@ def bare(folder: Path) -> tuple[float, float]:
 def ours(folder: Path) -> tuple[float, float, float, float]:
     """CPU time, the part of it that imports Great Expectations, peak memory, and the total paid."""
     from ultimo.config import load_config
-    from ultimo.expectations.context import gallery
+    from ultimo.expectations.context import gx_expectations
     from ultimo.flows.direct import DirectRunner
     from ultimo.flows.intake import take_in
 
     with TemporaryDirectory() as workspace:
         start = time.process_time()
-        gallery()
+        gx_expectations()
         importing = time.process_time() - start
         book = take_in(load_config(folder), DirectRunner(), Path(workspace), claims=False)
         seconds = time.process_time() - start

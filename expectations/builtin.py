@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from ..config.checks import CHECKS, Level
 from ..config.validation import Validation
 from ..ingest.observation import Observation
-from .context import Suites, exception_of, gallery
+from .context import Suites, exception_of, gx_expectations
 from .verdicts import Verdict, status_of
 
 GX_SEVERITY = {"error": "critical", "warning": "warning", "ignore": "info"}
@@ -32,7 +32,7 @@ def judge(
         for name in names
     }
     expectations = [
-        gallery().ExpectColumnValuesToBeBetween(
+        gx_expectations().ExpectColumnValuesToBeBetween(
             column=name,
             max_value=0,
             description=f"Nothing has {CHECKS[name].finds}.",

@@ -22,7 +22,7 @@ def _quiet() -> Generator[None]:
         yield
 
 
-def gallery() -> Any:
+def gx_expectations() -> Any:
     """`great_expectations.expectations`, whose import takes seconds."""
     os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
     logging.getLogger("great_expectations").setLevel(logging.CRITICAL)
@@ -42,7 +42,7 @@ class Suites:
     """Runs suites on frames, and keeps their results for Data Docs. Not for use across threads."""
 
     def __init__(self, docs: Path) -> None:
-        gallery()
+        gx_expectations()
         import great_expectations as gx
         from great_expectations.data_context.types import base
 

@@ -11,14 +11,14 @@ import pyarrow as pa
 from ..config.errors import InputError
 from ..config.schema import Config
 from ..config.validation import Expectation
-from ..ingest.controls import choose
-from ..ingest.flagged import FlaggedRow, locate
-from ..ingest.frames import row_columns, row_table
 from ..ingest.loading import Intake
 from ..models.options import suggest
 from ..models.text import pluralize, quote_value
 from .builtin import GX_SEVERITY
-from .context import Suites, exception_of, gallery
+from .context import Suites, exception_of, gx_expectations
+from .controls import choose
+from .flagged import FlaggedRow, locate
+from .frames import row_columns, row_table
 from .verdicts import Verdict, status_of
 
 
@@ -104,7 +104,7 @@ def _run(
     """The result, and the rows that are unexpected."""
     kinds = {
         kind.expectation_type: kind
-        for name, kind in vars(gallery()).items()
+        for name, kind in vars(gx_expectations()).items()
         if name.startswith("Expect") and name != "Expectation" and "Query" not in name
     }
     by_class = {kind.__name__: kind for kind in kinds.values()}

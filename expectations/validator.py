@@ -9,19 +9,19 @@ from typing import NoReturn
 from ..config.errors import ValidationFailure
 from ..config.schema import Config
 from ..ingest.book import Book
-from ..ingest.controls import control_totals, restated_history
 from ..ingest.facts import portfolios_at_fault
-from ..ingest.flagged import FlaggedRow, flagged_rows, row_observations, write_rows
-from ..ingest.frames import cell_table
-from ..ingest.ledger import account_for, inputs_of, reconcile, source_observations
 from ..ingest.loading import Intake
-from ..ingest.row_checks import flag_rows
-from ..ingest.triangle_checks import triangle_observations
 from ..ingest.triangles.building import Triangles
 from ..models.text import quote_value
 from .builtin import judge
 from .context import Suites
+from .controls import control_totals, restated_history
 from .custom import judge_cells, judge_rows
+from .flagged import FlaggedRow, flagged_rows, row_observations, write_rows
+from .frames import cell_table
+from .reconciliation import account_for, inputs_of, reconcile, source_observations
+from .row_checks import flag_rows
+from .triangle_checks import triangle_observations
 from .verdicts import Verdict, as_table, blocking_message, report, summary
 
 REPORT, ROWS, DOCS = "findings.txt", "flagged_rows.csv", "data_docs"

@@ -14,7 +14,7 @@ from prefect.logging.handlers import APILogWorker
 from prefect.settings import get_current_settings, temporary_settings
 
 from ..config.errors import Unavailable
-from ..expectations.context import gallery
+from ..expectations.context import gx_expectations
 from .runner import PROGRESS
 
 
@@ -64,7 +64,7 @@ def temporary_server(scheduling: bool = False) -> Generator[str]:
         assert server.stdin and server.stdout
         url = None
         try:
-            gallery()  # The slowest import of a run fits in the wait.
+            gx_expectations()  # The slowest import of a run fits in the wait.
             url = next((line for line in server.stdout if line.startswith("http://")), None)
             if url is None:
                 log.seek(0)

@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 
 import duckdb
@@ -9,7 +10,7 @@ import duckdb
 from ..config.errors import InputError
 from ..config.schema import Config
 from ..config.sources import AMOUNTS, DATES, STEPS, Source
-from ..models.calendar import month_end, month_number
+from ..models.calendar import month_end, month_number, month_start
 from ..models.segment_key import LABELS
 from .database import Database, sql
 from .parsing.column_profile import Survey, check_filters, take_survey
@@ -22,6 +23,8 @@ from .readers.extract import Extract
 from .readers.files import find_files, open_file
 from .readers.queries import Secrets, open_query
 
+MAX_PERIODS = 600
+MAX_YEARS = 120
 FATES = ("used", "later", "filtered", "quarantined", "total", "blank")
 
 
@@ -161,6 +164,12 @@ class Intake:
             f"{loaded.title}: the valuation date is inside a {calendar.development}, so lag 1 is "
             f"read as age {age} months and each origin's latest lag as at {day}"
         ]
+
+
+def earliest_origin(intake: Intake) -> date:
+    calendar, now = intake.config.calendar, month_number(intake.config.valuation_date)
+    months = min(MAX_PERIODS * calendar.development_months, 12 * MAX_YEARS)
+    return calendar.origin_of(month_start(now - months + calendar.origin_months))
 
 
 def totals_query(loaded: Loaded, is_total: str) -> str:

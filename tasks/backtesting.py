@@ -12,10 +12,10 @@ import pyarrow as pa
 
 from ..config import Config, InputError
 from ..config.entries import ModelEntry
+from ..expectations.row_checks import flag_rows
 from ..ingest.book import Book
 from ..ingest.loading import Intake
 from ..ingest.readers.queries import TransientError
-from ..ingest.row_checks import flag_rows
 from ..ingest.triangles.building import build_segments
 from ..ingest.triangles.claims import export_claims
 from ..models import Fit, Refusal, Segment

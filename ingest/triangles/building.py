@@ -7,15 +7,14 @@ import numpy as np
 import pyarrow as pa
 
 from ...config.errors import InputError
-from ...config.sources import MEASURES, VOLUMES
+from ...config.sources import AMOUNTS, MEASURES, VOLUMES
 from ...models.arrays import Floats
 from ...models.calendar import Grid, month_number, month_start
 from ...models.text import normalize_label, quote_value
 from ...models.triangle import Measure, Segment, Triangle
 from ..database import sql
-from ..loading import Intake, Loaded
+from ..loading import Intake, Loaded, earliest_origin
 from ..observation import Observation, in_segment
-from ..row_checks import earliest_origin, unknown_cells
 from .claims import gather_movements
 
 _TRIOS = ({"paid", "case", "incurred"}, {"reported_count", "closed_count", "open_count"})
@@ -70,6 +69,14 @@ def _put_segments(intake: Intake) -> None:
         portfolio=pa.string(),
         line=pa.string(),
         rank=pa.int32(),
+    )
+
+
+def unknown_cells() -> str:
+    """SQL for quarantined cells that have a place, which must be unknown there and not zero."""
+    return (
+        f"(fate = 'quarantined' AND unreadable::VARCHAR IN {AMOUNTS} AND missing IS NULL "
+        "AND origin BETWEEN $oldest AND period_end(period) AND period <= 0 AND NOT off_diagonal)"
     )
 
 

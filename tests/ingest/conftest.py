@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 
 from ultimo.config import load_config
+from ultimo.expectations.flagged import flagged_rows, row_observations
+from ultimo.expectations.reconciliation import account_for, reconcile
+from ultimo.expectations.row_checks import flag_rows
+from ultimo.expectations.triangle_checks import triangle_observations
 from ultimo.flows.intake import take_in
-from ultimo.ingest.flagged import flagged_rows, row_observations
-from ultimo.ingest.ledger import account_for, reconcile
 from ultimo.ingest.loading import Intake
-from ultimo.ingest.row_checks import flag_rows
-from ultimo.ingest.triangle_checks import triangle_observations
 from ultimo.ingest.triangles.building import build_segments
 
 

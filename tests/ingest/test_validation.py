@@ -6,7 +6,7 @@ import pytest
 
 from ultimo.config import InputError, ValidationFailure
 from ultimo.config.checks import CHECKS
-from ultimo.ingest import ledger
+from ultimo.expectations import reconciliation as ledger
 
 GOOD = "claim,acc,rep,shut,day,paid\n" + "".join(
     f"C{n},202{n % 3}-01-10,202{n % 3}-02-01,,2022-03-01,100\n" for n in range(9)
@@ -192,7 +192,7 @@ def test_a_row_or_a_cent_lost_on_the_way_blocks_the_run(project, monkeypatch, da
         intake.database.run(damage)
         return ledger.reconcile(intake, [ledger.account_for(intake, intake.sources[0])])
 
-    monkeypatch.setattr("ultimo.tasks.intake.reconcile", damaged)
+    monkeypatch.setattr("ultimo.expectations.validator.reconcile", damaged)
     project.write("claims.csv", GOOD)
     with pytest.raises(ValidationFailure, match=rf"\[{check}\]"):
         project.take_in(SOURCE)

@@ -9,11 +9,11 @@ from pathlib import Path
 
 from ..config.checks import CHECKS
 from ..config.sources import AMOUNTS, DATES, STEPS
+from ..ingest.loading import MAX_PERIODS, MAX_YEARS, Intake, Loaded
+from ..ingest.observation import Observation
+from ..ingest.parsing.dates import EVIDENT
 from ..models.text import escape_formula, pluralize, quote_value
-from .loading import Intake, Loaded
-from .observation import Observation
-from .parsing.dates import EVIDENT
-from .row_checks import MAX_PERIODS, MAX_YEARS, UNUSABLE, is_set_aside
+from .row_checks import UNUSABLE, is_set_aside
 
 MAX_LISTED = 10_000
 MAX_QUARANTINED_LISTED = 500_000

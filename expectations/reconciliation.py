@@ -7,9 +7,9 @@ from decimal import Context, Decimal, localcontext
 from typing import Any
 
 from ..config.sources import MEASURES, VOLUMES
+from ..ingest.loading import FATES, Intake, Loaded, totals_query
+from ..ingest.observation import Observation
 from ..models.text import pluralize
-from .loading import FATES, Intake, Loaded, totals_query
-from .observation import Observation
 
 _WORDS = {
     "used": "used",

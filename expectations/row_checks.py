@@ -1,27 +1,16 @@
 """Finds the rows that fail each check, and sets aside those that must not be used."""
 
-from datetime import date
-
 import numpy as np
 import pyarrow as pa
 
-from ..config.sources import AMOUNTS, MEASURES
-from ..models.calendar import month_number, month_start
-from .database import sql
-from .loading import Intake, Loaded
-from .parsing.rows import EARLIEST, latest_date
-from .triangles.claims import pool_transactions, summarise_claims
+from ..config.sources import MEASURES
+from ..ingest.database import sql
+from ..ingest.loading import Intake, Loaded, earliest_origin
+from ..ingest.parsing.rows import EARLIEST, latest_date
+from ..ingest.triangles.claims import pool_transactions, summarise_claims
 
-MAX_PERIODS = 600
-MAX_YEARS = 120
 # Rows that fail these have no place in a triangle, whatever the severity.
 UNUSABLE = ("missing_keys", "unreadable_values", "placeholder_dates", "beyond_limits")
-
-
-def earliest_origin(intake: Intake) -> date:
-    calendar, now = intake.config.calendar, month_number(intake.config.valuation_date)
-    months = min(MAX_PERIODS * calendar.development_months, 12 * MAX_YEARS)
-    return calendar.origin_of(month_start(now - months + calendar.origin_months))
 
 
 def flag_rows(intake: Intake) -> None:
@@ -189,11 +178,3 @@ def _flag_duplicate_transactions(intake: Intake) -> None:
             " > 1"
         )
         database.connection.unregister("repeated")
-
-
-def unknown_cells() -> str:
-    """SQL for quarantined cells that have a place, which must be unknown there and not zero."""
-    return (
-        f"(fate = 'quarantined' AND unreadable::VARCHAR IN {AMOUNTS} AND missing IS NULL "
-        "AND origin BETWEEN $oldest AND period_end(period) AND period <= 0 AND NOT off_diagonal)"
-    )

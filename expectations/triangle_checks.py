@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..config.sources import VOLUMES
+from ..ingest.database import sql
+from ..ingest.loading import Intake
+from ..ingest.observation import Observation, in_segment
+from ..ingest.parsing.labels import TOTAL
 from ..models.arrays import Floats, Mask
 from ..models.calendar import month_start
 from ..models.text import normalize_label, pluralize, quote_value
 from ..models.triangle import Segment, Triangle
-from .database import sql
-from .loading import Intake
-from .observation import Observation, in_segment
-from .parsing.labels import TOTAL
 
 OUTLYING_RATIO = 3
 

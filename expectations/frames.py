@@ -4,10 +4,10 @@ import numpy as np
 import pyarrow as pa
 
 from ..config.sources import AMOUNTS, DATES, MEASURES, STEPS, VOLUMES
+from ..ingest.loading import Intake
+from ..ingest.parsing.rows import attribute_names
 from ..models.text import normalize_label
 from ..models.triangle import Segment
-from .loading import Intake
-from .parsing.rows import attribute_names
 
 
 def cell_table(segments: list[Segment]) -> pa.Table:

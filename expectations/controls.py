@@ -12,15 +12,15 @@ from ..config.errors import InputError
 from ..config.schema import Config
 from ..config.sources import VOLUMES
 from ..config.validation import ControlTotal
+from ..ingest.database import sql
+from ..ingest.loading import Intake
+from ..ingest.observation import Observation, in_segment
+from ..ingest.parsing.grain import period_of
 from ..models.options import suggest
 from ..models.segment_key import LABELS
 from ..models.text import normalize_label, pluralize, quote_value
 from ..models.triangle import Segment
 from ..storage.store import Store
-from .database import sql
-from .loading import Intake
-from .observation import Observation, in_segment
-from .parsing.grain import period_of
 
 
 def choose(
