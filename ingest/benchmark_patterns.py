@@ -5,12 +5,12 @@ from itertools import pairwise
 from typing import Any
 
 from ..config import Config, InputError
-from ..models.development.pattern import Pattern, Resolved
+from ..models.development.pattern import Pattern, ResolvedPattern
 from ..models.text import quote_value
 from .readers.small_files import read_small_file
 
 
-def read_benchmark(config: Config, pattern: Pattern) -> tuple[Resolved, dict[str, Any]]:
+def read_benchmark(config: Config, pattern: Pattern) -> tuple[ResolvedPattern, dict[str, Any]]:
     """The file's age-to-age factors, and its record for the manifest."""
     name, column = str(pattern.file), pattern.column
     entries, record = read_small_file(config, name, (column,), ("age", "lag"))
@@ -35,7 +35,7 @@ def read_benchmark(config: Config, pattern: Pattern) -> tuple[Resolved, dict[str
     return _pattern(figures, key, pattern, name), {**record, "role": "pattern"}
 
 
-def _pattern(figures: dict[int, float], key: str, pattern: Pattern, name: str) -> Resolved:
+def _pattern(figures: dict[int, float], key: str, pattern: Pattern, name: str) -> ResolvedPattern:
     if not figures:
         raise InputError(f"{name}: the column {quote_value(pattern.column)} is empty. Fill it in.")
     steps = sorted(figures)
@@ -53,4 +53,4 @@ def _pattern(figures: dict[int, float], key: str, pattern: Pattern, name: str) -
         values = [earlier / later for earlier, later in pairwise([*values, 1.0])]
     before = (steps[0] - 1) // gap
     ages = range(steps[0] - before * gap, steps[-1] + 1, gap) if key == "age" else ()
-    return Resolved(factors=(*[None] * before, *values), ages=tuple(ages))
+    return ResolvedPattern(factors=(*[None] * before, *values), ages=tuple(ages))

@@ -19,7 +19,7 @@ from ..ingest.readers.queries import TransientError
 from ..ingest.triangles.building import build_segments
 from ..ingest.triangles.claims import export_claims
 from ..models import Fit, Refusal, Segment
-from ..models.predictive.hindsight import Outcome, whole_origins
+from ..models.predictive.backtest_outcomes import BacktestOutcome, without_partial_origin
 from ..models.predictive.scoring import crps, percentile
 from ..models.simulation import generator, stream
 from ..models.text import normalize_label
@@ -42,7 +42,7 @@ class Trial:
     """A segment as it was known at an earlier date, and the outcome of each measure."""
 
     segment: Segment
-    outcomes: Mapping[str, Outcome]
+    outcomes: Mapping[str, BacktestOutcome]
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def read_as_at(config: Config, today: Book, day: date, workspace: Path) -> Valua
 
 def set_trials(config: Config, then: Sequence[Segment], today: Sequence[Segment]) -> Valuation:
     later = {(normalize_label(each.portfolio), normalize_label(each.line)): each for each in today}
-    segments = tuple(filter(None, map(whole_origins, then)))
+    segments = tuple(filter(None, map(without_partial_origin, then)))
     trials = []
     for segment in segments:
         now = later.get((normalize_label(segment.portfolio), normalize_label(segment.line)))
@@ -122,7 +122,7 @@ def set_trials(config: Config, then: Sequence[Segment], today: Sequence[Segment]
             for measure, triangle in segment.triangles.items()
             if measure in measures
             and measure in now.triangles
-            and (outcome := Outcome.of(triangle, now.triangles[measure]))
+            and (outcome := BacktestOutcome.of(triangle, now.triangles[measure]))
         }
         if outcomes:
             trials.append(Trial(segment, outcomes))
@@ -174,7 +174,7 @@ def score_trials(valuation: Valuation) -> list[Scored]:
     return rows
 
 
-def _score(attempt: Attempt, outcome: Outcome, config: Config) -> Iterator[Scored]:
+def _score(attempt: Attempt, outcome: BacktestOutcome, config: Config) -> Iterator[Scored]:
     segment, entry, fit = attempt.segment, attempt.entry, attempt.result
     for error in _ranged(entry) or (None,):
         row = Scored(

@@ -9,8 +9,8 @@ from ..ingest.benchmark_patterns import read_benchmark
 from ..ingest.book import Book
 from ..models import ChainLadder, Refusal, Segment
 from ..models.development.factor_model import FactorModel
-from ..models.development.pattern import Pattern, Resolved
-from ..models.development.selection import describe
+from ..models.development.pattern import Pattern, ResolvedPattern
+from ..models.development.selection import describe_grid
 from ..models.options import suggest
 from ..models.regression.options import RegressionModel
 
@@ -63,9 +63,13 @@ class Resolver:
             if all(miss in others for others in misses):
                 widest = max(grids, key=lambda grid: grid.n_origins)
                 remedy = "Mend it or remove it."
-                raise self._fault(entry, f"{miss} matches nothing. {describe(widest)}. {remedy}")
+                raise self._fault(
+                    entry, f"{miss} matches nothing. {describe_grid(widest)}. {remedy}"
+                )
 
-    def _resolve(self, entry: ModelEntry, pattern: Pattern, chain: tuple[str, ...]) -> Resolved:
+    def _resolve(
+        self, entry: ModelEntry, pattern: Pattern, chain: tuple[str, ...]
+    ) -> ResolvedPattern:
         if pattern.file:
             resolved, self.files[pattern.file] = read_benchmark(self.config, pattern)
             return resolved
@@ -81,11 +85,11 @@ class Resolver:
                 raise self._fault(entry, message, "pattern")
         model = lender.model if lender else ChainLadder(measure=entry.model.measure)
         if segment is None:
-            return Resolved.from_model(model)
+            return ResolvedPattern.from_model(model)
         try:
-            return Resolved.from_fit(model.fit(segment))
+            return ResolvedPattern.from_fit(model.fit(segment))
         except Refusal as refusal:
-            return Resolved(refusal=f"In {_name(segment)}: {refusal}")
+            return ResolvedPattern(refusal=f"In {_name(segment)}: {refusal}")
 
     def _lender(self, entry: ModelEntry, name: str, chain: tuple[str, ...]) -> ModelEntry:
         if name not in self.entries:

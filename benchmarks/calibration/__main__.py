@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
 from ultimo.models.predictive.blend import CONSTANTS, Constants
-from ultimo.models.predictive.calibrated import Calibrated, combine, gather
+from ultimo.models.predictive.calibrated import Calibrated, build_components, combine
 from ultimo.models.predictive.scoring import ks_critical, ks_distance, relative_errors
 
 from .outcomes import Square, squares
@@ -60,7 +60,7 @@ def forecasts(book: list[Square], data: str, memory: float) -> dict[float, Forec
     for square in book:
         triangle = square.triangle(measure, "premium" in data)
         incurred = square.triangle("incurred", "premium" in data) if both else None
-        components = gather(triangle, measure, incurred, memory)
+        components = build_components(triangle, measure, incurred, memory)
         fits = (
             combine(model, triangle, incurred, components, replace(UNIT, tolerance=tolerance))
             for tolerance in TOLERANCES

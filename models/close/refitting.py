@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..development.budget import PriorModel
+from ..development.expected_loss_model import PriorModel
 from ..development.factor_model import FactorModel
 from ..model import Model
 from ..triangle import Segment

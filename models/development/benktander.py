@@ -8,7 +8,7 @@ from pydantic import Field
 from ..arrays import Floats
 from ..triangle import Segment, Triangle
 from .bornhuetter_ferguson import BornhuetterFerguson
-from .budget import BudgetFit
+from .expected_loss_model import ExpectedLossModelFit
 
 
 class Benktander(BornhuetterFerguson):
@@ -25,7 +25,7 @@ class Benktander(BornhuetterFerguson):
                 budget = latest + (1 - developed) * budget
         return budget
 
-    def fit(self, data: Triangle | Segment) -> BudgetFit:
+    def fit(self, data: Triangle | Segment) -> ExpectedLossModelFit:
         fit = super().fit(data)
         triangle = fit.triangle
         undeveloped = 1 - fit.development.shares[triangle.position]

@@ -16,7 +16,7 @@ from ..triangle import Measure, Segment, Triangle
 from .chain_ladder import complete, increments_ahead, zero_latest_warnings
 from .factor_model import FactorFit, FactorModel
 from .factors import select_factors
-from .selection import Selection
+from .selection import FactorSelection
 
 ADJUSTED = Table(
     "adjusted_triangles",
@@ -65,7 +65,7 @@ class BerquistSherman(FactorModel):
     """The yearly growth of the average case estimate, at which today's is taken back in time."""
     interpolation: Literal["exponential", "linear"] = "exponential"
     """The curve of an origin's paid amount on its closed count, between two lags."""
-    counts: Selection = Selection()
+    counts: FactorSelection = FactorSelection()
     """The selection that develops reported counts to their ultimate."""
 
     @model_validator(mode="after")

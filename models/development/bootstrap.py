@@ -14,7 +14,7 @@ from ..simulation import REPLICATES, Block, Seed, Simulation, gamma_outcomes
 from ..uncertainty import Uncertainty
 from .factor_model import FactorFit, FactorModel
 from .factors import developed_shares
-from .odp import OverDispersed, Resampler
+from .odp import ODPResampler, OverDispersed
 from .rereserving import NextYear
 
 Resample = Callable[[Generator, int], tuple[Floats, Floats, Mask]]
@@ -45,7 +45,7 @@ class BootstrapFit(FactorFit):
 
     def bootstrap_simulation(self, resampler: Resample | None = None) -> Simulation:
         """On the pseudo-triangles of any resampler; by default, those of the residuals."""
-        resample = resampler or Resampler(self.odp)
+        resample = resampler or ODPResampler(self.odp)
         scale, future, position = self._scale(), self.future, self.triangle.position
 
         def by_origin(generator: Generator, size: int) -> Block:
@@ -69,7 +69,7 @@ class BootstrapFit(FactorFit):
         return Simulation(self, draw, width, self._cautions())
 
     def one_year_bootstrap_simulation(self) -> Simulation:
-        scale, resample, year = self._scale(), Resampler(self.odp), NextYear(self.odp)
+        scale, resample, year = self._scale(), ODPResampler(self.odp), NextYear(self.odp)
         origins, columns = np.nonzero(year.cells)
 
         def draw(generator: Generator, size: int) -> Block:

@@ -1,11 +1,11 @@
 """Bornhuetter and Ferguson's (1972) method."""
 
 from ..arrays import Floats
-from .budget import BudgetModel, PriorModel
+from .expected_loss_model import ExpectedLossModel, PriorModel
 from .factors import Factors
 
 
-class BornhuetterFerguson(PriorModel, BudgetModel):
+class BornhuetterFerguson(PriorModel, ExpectedLossModel):
     """Reserves the undeveloped share of premium times a stated loss ratio."""
 
     method = "bornhuetter_ferguson"

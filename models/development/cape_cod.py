@@ -8,11 +8,11 @@ from pydantic import Field
 from ..arrays import Floats, ratio
 from ..refusal import Refusal
 from ..triangle import Triangle
-from .budget import BudgetModel
+from .expected_loss_model import ExpectedLossModel
 from .factors import Factors
 
 
-class CapeCod(BudgetModel):
+class CapeCod(ExpectedLossModel):
     """Bornhuetter-Ferguson with a loss ratio estimated from the triangle itself."""
 
     method = "cape_cod"

@@ -14,8 +14,8 @@ from ..model import Model
 from ..refusal import Refusal
 from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty, from_covariances
-from .budget import whole_period_premium
-from .growth import Curve, Likelihood, remaining
+from .expected_loss_model import whole_period_premium
+from .growth import Curve, GrowthLikelihood, remaining
 
 TAIL_YEARS = 30
 """Without `max_age`, the cells run this far past the triangle, and the last holds all the rest."""
@@ -78,7 +78,9 @@ class Clark(Model):
             raise Refusal("Too few lags: a growth curve needs three. More history is needed.")
         members, index = np.unique(groups[origins], return_inverse=True)
         span = grid.calendar.origin_months / 12
-        model = Likelihood(self.curve, span, ages, starts, ends, amounts, index, weights[origins])
+        model = GrowthLikelihood(
+            self.curve, span, ages, starts, ends, amounts, index, weights[origins]
+        )
         point, information = model.maximise()
 
         growth, totals = model.growth(point), model.sums(amounts)

@@ -18,9 +18,9 @@ from ..refusal import Refusal
 from ..tables import Rows, Table, origin_days
 from ..triangle import Segment, Triangle
 from .chain_ladder import complete, zero_latest_warnings
-from .factor_model import FactorFit, FactorModel, stacked
+from .factor_model import FactorFit, FactorModel, stack_tables
 from .factors import Factors, select_factors
-from .selection import Selection
+from .selection import FactorSelection
 
 SPLIT = Table(
     "reserve_split",
@@ -62,7 +62,7 @@ class DoubleChainLadderFit(FactorFit):
             "ultimate_count": self.ultimate_counts,
             "severity": self.severities,
         }
-        both = stacked(super().tables(), self.reporting.tables("reported_count"))
+        both = stack_tables(super().tables(), self.reporting.tables("reported_count"))
         return {**both, SPLIT.name: split}
 
 
@@ -79,7 +79,7 @@ class DoubleChainLadder(FactorModel):
     """The counts of reported claims. `fitted`, `raw` and no `run_off` give the chain ladder."""
     run_off: bool = Field(default=True, strict=True)
     """Includes the payments that the delays put after the last lag."""
-    counts: Selection | None = None
+    counts: FactorSelection | None = None
     """The selection for reported counts. Default: the same links and averages as for paid."""
 
     def misses(self, grid: Grid) -> list[str]:

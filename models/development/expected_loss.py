@@ -4,7 +4,7 @@ import numpy as np
 
 from ..refusal import Refusal
 from ..triangle import Segment, Triangle
-from .budget import PriorModel, ratio_parameters, whole_period_premium
+from .expected_loss_model import PriorModel, ratio_parameters, whole_period_premium
 from .factor_model import FactorFit
 from .factors import spread_evenly
 

@@ -14,11 +14,11 @@ from ..tables import Rows
 from ..triangle import Segment, Triangle
 from .factors import Factors, select_factors
 from .pattern import Pattern
-from .selection import Selection
+from .selection import FactorSelection
 from .tail import Tail
 
 
-class FactorModel(Selection, Model):
+class FactorModel(FactorSelection, Model):
     """A method that stands on selected factors."""
 
     pattern: Pattern | None = None
@@ -40,10 +40,10 @@ class FactorModel(Selection, Model):
             misses.append(f"the tail attached at lag {attach}")
         return misses
 
-    def for_second_triangle(self) -> Selection:
+    def for_second_triangle(self) -> FactorSelection:
         """The same choice of links for another measure, without the factors set for this one."""
-        shared = (name for name in Selection.model_fields if name != "factors")
-        return Selection(**{name: getattr(self, name) for name in shared})
+        shared = (name for name in FactorSelection.model_fields if name != "factors")
+        return FactorSelection(**{name: getattr(self, name) for name in shared})
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -76,7 +76,7 @@ class FactorFit(Fit):
         return self.development.tables(self.model.measure)
 
 
-def stacked(*parts: Mapping[str, Rows]) -> dict[str, Rows]:
+def stack_tables(*parts: Mapping[str, Rows]) -> dict[str, Rows]:
     """The tables of several triangles' factors, one under the other."""
 
     def column(name: str, key: str) -> Any:

@@ -13,7 +13,7 @@ from ..refusal import Refusal
 from ..tables import Rows, Table, cell_rows
 from ..triangle import Triangle
 from .links import Links
-from .selection import Selection, describe
+from .selection import FactorSelection, describe_grid
 from .tail import Tail, TailFit, name_steps
 
 LINKS = Table(
@@ -233,7 +233,7 @@ class Factors:
 
 def select_factors(
     triangle: Triangle,
-    selection: Selection,
+    selection: FactorSelection,
     borrowed: Floats | None = None,
     tail: Tail | None = None,
 ) -> Factors:
@@ -266,11 +266,11 @@ def select_factors(
     return replace(factors, full=full, sources=named, tail=fitted)
 
 
-def _check_matches(triangle: Triangle, selection: Selection) -> tuple[str, ...]:
+def _check_matches(triangle: Triangle, selection: FactorSelection) -> tuple[str, ...]:
     misses = selection.misses(triangle.grid)
     if not misses:
         return ()
-    message = f"A selection matches nothing: {'; '.join(misses)}. {describe(triangle.grid)}."
+    message = f"A selection matches nothing: {'; '.join(misses)}. {describe_grid(triangle.grid)}."
     if selection.unmatched == "warn":
         return (message,)
     raise Refusal(f'{message} Mend it, limit the model with `where`, or set unmatched = "warn".')

@@ -40,7 +40,7 @@ def remaining(curve: Curve, point: Floats, ages: Floats, span: float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
+class GrowthLikelihood:
     """Amounts whose mean is their group's level x their weight x the growth between two ages."""
 
     curve: Curve

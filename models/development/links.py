@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Mask, ratio, settled_sum
 from ..calendar import Grid
 from ..triangle import Triangle
-from .selection import Selection, by_step
+from .selection import FactorSelection, by_step
 
 ALPHAS = {"simple": 0, "volume": 1, "regression": 2}
 """The averages that weight a ratio by a power of the amount that it starts from (Mack 1999)."""
@@ -59,7 +59,7 @@ def average(kind: str, started: Floats, reached: Floats, links: Mask) -> tuple[F
     return np.where(empty, 1.0, np.where(no_volume, np.inf, values)), empty
 
 
-def eligible_links(selection: Selection, grid: Grid, known: Mask) -> tuple[Mask, Mask]:
+def eligible_links(selection: FactorSelection, grid: Grid, known: Mask) -> tuple[Mask, Mask]:
     """Of the known links, the latest; and of those, the ones that are not excluded."""
     recent = known
     if selection.latest is not None:
@@ -76,7 +76,7 @@ class Links:
     """A triangle's links under a selection. Shape: (origin, lag - 1)."""
 
     triangle: Triangle
-    selection: Selection
+    selection: FactorSelection
     known: Mask
     recent: Mask
     eligible: Mask
@@ -85,7 +85,7 @@ class Links:
     low: Mask
 
     @classmethod
-    def of(cls, triangle: Triangle, selection: Selection) -> "Links":
+    def of(cls, triangle: Triangle, selection: FactorSelection) -> "Links":
         started, reached = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
         known = ~np.isnan(started) & ~np.isnan(reached)
         recent, eligible = eligible_links(selection, triangle.grid, known)

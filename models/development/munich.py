@@ -14,15 +14,15 @@ from ..refusal import Refusal
 from ..tables import Rows
 from ..triangle import Segment, Triangle
 from .chain_ladder import complete, increments_ahead
-from .factor_model import FactorFit, FactorModel, stacked
+from .factor_model import FactorFit, FactorModel, stack_tables
 from .factors import Factors, select_factors
-from .selection import Selection
+from .selection import FactorSelection
 from .sigma import SigmaRule, Sigmas, estimate_sigmas, log_linear
 from .tail import name_steps
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
+class MunichSide:
     """One triangle's development, and how it responds to the other's amount over its own."""
 
     factors: Factors
@@ -34,7 +34,7 @@ class Side:
     """The paper's lambda."""
 
     @classmethod
-    def of(cls, factors: Factors, sigmas: Sigmas, other: Triangle) -> "Side":
+    def of(cls, factors: Factors, sigmas: Sigmas, other: Triangle) -> "MunichSide":
         links, own = factors.links, factors.triangle.cumulative
         cells = ~np.isnan(own + other.cumulative)
         cells[:, :-1] &= links.eligible | ~links.known
@@ -78,7 +78,7 @@ class MunichFit(FactorFit):
         return None
 
     def tables(self) -> Mapping[str, Rows]:
-        return stacked(super().tables(), self.other.tables(_OTHER[self.model.measure]))
+        return stack_tables(super().tables(), self.other.tables(_OTHER[self.model.measure]))
 
 
 _OTHER: dict[str, Literal["paid", "incurred"]] = {"paid": "incurred", "incurred": "paid"}
@@ -95,7 +95,7 @@ class Munich(FactorModel):
     """How sigma is extrapolated to steps with fewer than two links; or that sigma, as a number."""
     significance: float = Field(default=0.05, gt=0, le=1)
     """A log-linear slope with a p-value above this gives way to Mack's rule, with a warning."""
-    other: Selection | None = None
+    other: FactorSelection | None = None
     """The selection for the other measure. Default: this one's links and averages."""
 
     def misses(self, grid: Grid) -> list[str]:
@@ -109,7 +109,9 @@ class Munich(FactorModel):
         other = select_factors(second, self.other or self.for_second_triangle())
         separate = complete(own), complete(other)
         sides = [
-            Side.of(factors, estimate_sigmas(factors, 1, self.sigma, self.significance), beside)
+            MunichSide.of(
+                factors, estimate_sigmas(factors, 1, self.sigma, self.significance), beside
+            )
             for factors, beside in ((own, second), (other, triangle))
         ]
         square, beside = (each.copy() for each in separate)

@@ -61,7 +61,7 @@ class OverDispersed:
         return ratio(gaps, np.sqrt(self.scale * np.abs(self.fitted)))
 
 
-class Resampler:
+class ODPResampler:
     """Builds pseudo-triangles one lag at a time, holding only their running totals."""
 
     def __init__(self, odp: OverDispersed) -> None:

@@ -16,7 +16,7 @@ from ..triangle import Segment, Triangle
 from .selection import Lag
 
 
-class Resolved(Options):
+class ResolvedPattern(Options):
     """What a run found for a pattern, so that its manifest needs no other segment and no file."""
 
     factors: tuple[float | None, ...] = ()
@@ -78,7 +78,7 @@ class Pattern(Options):
     """The factors themselves, from lag 1."""
     from_lag: Lag = 1
     """Borrows the steps from this lag on, and estimates the earlier ones."""
-    resolved: Resolved | None = Field(default=None, repr=False)
+    resolved: ResolvedPattern | None = Field(default=None, repr=False)
     """Filled in by the run, for the manifest."""
 
     @model_validator(mode="before")
@@ -86,9 +86,9 @@ class Pattern(Options):
     def _from_objects(cls, data: Any) -> Any:
         """In Python, a pattern may be a fit, a model or a list of factors."""
         if isinstance(data, Fit):
-            return {"resolved": Resolved.from_fit(data)}
+            return {"resolved": ResolvedPattern.from_fit(data)}
         if isinstance(data, Model):
-            return {"resolved": Resolved.from_model(data)}
+            return {"resolved": ResolvedPattern.from_model(data)}
         if isinstance(data, list | tuple | np.ndarray):
             return {"factors": list(data)}
         if isinstance(data, str):
@@ -112,7 +112,7 @@ class Pattern(Options):
 
     def borrow(self, data: Triangle | Segment, grid: Grid) -> tuple[Floats, tuple[str, ...]]:
         """The factors from lag 1, with NaN for the steps that are not borrowed; and warnings."""
-        lent = Resolved(factors=self.factors) if self.factors else self._fetch(data, grid)
+        lent = ResolvedPattern(factors=self.factors) if self.factors else self._fetch(data, grid)
         factors = np.array(lent.factors, float)
         factors[: self.from_lag - 1] = np.nan
         if np.isnan(factors).all():
@@ -123,7 +123,7 @@ class Pattern(Options):
         warning = f"The pattern's lender has warnings: {'; '.join(lent.warnings)}. Review its fit."
         return factors, (warning,) if lent.warnings else ()
 
-    def _fetch(self, data: Triangle | Segment, grid: Grid) -> Resolved:
+    def _fetch(self, data: Triangle | Segment, grid: Grid) -> ResolvedPattern:
         resolved = self.resolved
         if resolved is None:
             raise ValueError(
@@ -132,9 +132,9 @@ class Pattern(Options):
             )
         if (lender := resolved.lender()) is not None:
             try:
-                resolved = Resolved.from_fit(lender.fit(data))
+                resolved = ResolvedPattern.from_fit(lender.fit(data))
             except Refusal as refusal:
-                resolved = Resolved(refusal=str(refusal))
+                resolved = ResolvedPattern(refusal=str(refusal))
         if resolved.refusal:
             raise Refusal(f"No pattern to borrow: the lender refused. {resolved.refusal}")
         ages = grid.ages[0] + grid.calendar.development_months * np.arange(len(resolved.ages))

@@ -37,7 +37,7 @@ class LinkExclusion(Exclusion):
         return ends.cells(grid)[:, 1:]
 
 
-class Selection(Options):
+class FactorSelection(Options):
     """Which links count, how they are averaged, and which factors are set by hand."""
 
     average: ByStep[Average] = ("volume",)
@@ -74,7 +74,7 @@ class Selection(Options):
         ]
 
 
-def describe(grid: Grid) -> str:
+def describe_grid(grid: Grid) -> str:
     """What there is to match, for a message."""
     return (
         f"The origins run from {grid.labels[0]} to {grid.labels[-1]} and the lags to "

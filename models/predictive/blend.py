@@ -57,7 +57,7 @@ CONSTANTS = Constants(
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
+class ComponentBlend:
     reserves: Floats
     weights: Floats
     """Shape: (component, origin). An origin's add up to 1, or to 0 if no component has it."""
@@ -65,7 +65,7 @@ class Blend:
     """Each component less the blend, times the root of its weight. Shape: (component, origin)."""
 
     @classmethod
-    def of(cls, reserves: Floats, tolerance: float) -> Blend:
+    def of(cls, reserves: Floats, tolerance: float) -> ComponentBlend:
         """Equal weights, but for the components whose total stands far from the others'."""
         known = ~np.isnan(reserves)
         if not known.any():
@@ -89,7 +89,7 @@ class Blend:
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class StatisticalError:
     """The statistical error of a triangle's increments, about a pattern times each origin's size.
 
     Unlike Mack's, it needs no positive amount to develop from.
@@ -105,7 +105,7 @@ class Noise:
     measured: bool
 
     @classmethod
-    def of(cls, triangle: Triangle, sizes: Floats) -> Noise:
+    def of(cls, triangle: Triangle, sizes: Floats) -> StatisticalError:
         seen = triangle.observed & (sizes > 0)[:, None]
         volumes, amounts = sizes[:, None] * seen, np.where(seen, triangle.incremental, 0.0)
         volume, freedom = volumes.sum(axis=0), seen.sum(axis=0) - 1

@@ -18,7 +18,14 @@ from ..simulation import REPLICATES, Block, Seed, Simulation
 from ..tables import Rows, Table, origin_days
 from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty
-from .blend import CONSTANTS, Blend, Constants, Noise, sizes_of, spread_over_lags
+from .blend import (
+    CONSTANTS,
+    ComponentBlend,
+    Constants,
+    StatisticalError,
+    sizes_of,
+    spread_over_lags,
+)
 from .components import MOST_PLAUSIBLE, Components, components_of
 
 COMPONENTS = Table(
@@ -40,8 +47,8 @@ EVIDENCE_LAGS = range(5, 16)
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CalibratedFit(Fit):
     components: Components
-    blend: Blend
-    noise: Noise
+    blend: ComponentBlend
+    noise: StatisticalError
     errors: Mapping[str, float]
     """The three parts of the total's scale: `noise`, `disagreement` and `systemic`."""
     constants: Constants
@@ -142,11 +149,11 @@ class Calibrated(Model):
         incurred = given.get("incurred") if self.measure == "paid" else None
         if incurred is not None and not (incurred.latest > 0).any():
             incurred = None
-        components = gather(triangle, self.measure, incurred, CONSTANTS.memory)
+        components = build_components(triangle, self.measure, incurred, CONSTANTS.memory)
         return combine(self, triangle, incurred, components, CONSTANTS)
 
 
-def gather(
+def build_components(
     triangle: Triangle, measure: str, incurred: Triangle | None, memory: float
 ) -> Components:
     """The components that suit the data."""
@@ -174,12 +181,12 @@ def combine(
     components: Components,
     constants: Constants,
 ) -> CalibratedFit:
-    blend = Blend.of(components.reserves, constants.tolerance)
+    blend = ComponentBlend.of(components.reserves, constants.tolerance)
     sizes = sizes_of(triangle, blend.reserves)
-    noise = Noise.of(triangle, sizes)
+    noise = StatisticalError.of(triangle, sizes)
     statistical, widening = noise.total, constants.widening
     if incurred is not None and components.still_open is not None:
-        other = Noise.of(incurred, sizes)
+        other = StatisticalError.of(incurred, sizes)
         statistical = float(np.sqrt(statistical * (other.total or statistical)))
         noise, widening = noise if noise.total else other, 1.0
     errors = {
@@ -216,7 +223,7 @@ def _flags(components: Components) -> Iterator[Flag]:
 
 
 def _warnings(
-    model: Calibrated, triangle: Triangle, components: Components, blend: Blend
+    model: Calibrated, triangle: Triangle, components: Components, blend: ComponentBlend
 ) -> Iterator[str]:
     grid, running = triangle.grid, triangle.ahead.any(axis=1)
     if not np.nan_to_num(triangle.incremental).any() and not blend.reserves.any():

@@ -23,7 +23,7 @@ MOST_PLAUSIBLE = 5.0
 
 
 @dataclass(frozen=True, eq=False)
-class Development:
+class RecentDevelopment:
     """Volume-weighted development, in which a link counts `memory` times less for each year."""
 
     triangle: Triangle
@@ -86,7 +86,7 @@ class CaseRunOff:
     still_open: Floats
 
     @classmethod
-    def of(cls, development: Development, incurred: Triangle) -> CaseRunOff:
+    def of(cls, development: RecentDevelopment, incurred: Triangle) -> CaseRunOff:
         """Each step pays one multiple of the case estimates and keeps another.
 
         The last third of the steps rest on a handful of claims, so they share their multiples.
@@ -148,7 +148,7 @@ def components_of(
     triangle: Triangle, measure: str, incurred: Triangle | None, memory: float
 ) -> Components:
     """`incurred` comes only beside paid amounts. The latest amounts must be known."""
-    own, volume = Development(triangle, memory), volume_of(triangle)
+    own, volume = RecentDevelopment(triangle, memory), volume_of(triangle)
     found, left_out, still_open = {f"{measure}_chain_ladder": own.chain_ladder()}, {}, None
     if volume is not None:
         found[f"{measure}_cape_cod"] = own.cape_cod(volume)
@@ -157,7 +157,7 @@ def components_of(
     except Refusal as refusal:
         left_out[f"{measure}_csr"] = str(refusal).partition(":")[0].lower()
     if incurred is not None:
-        other, case = Development(incurred, memory), CaseRunOff.of(own, incurred)
+        other, case = RecentDevelopment(incurred, memory), CaseRunOff.of(own, incurred)
         still_open = np.nan_to_num(case.still_open)
         # An incurred amount of zero beside payments is a gap in the data, not a recovery to come.
         stated = incurred.present & ((incurred.latest > 0) | (triangle.latest <= 0))

@@ -16,7 +16,7 @@ from ..simulation import MOST_REPLICATES, REPLICATES, Block, Seed, Simulation, g
 from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty
 from .convergence import convergence
-from .sampler import Position, Sample, Sampler
+from .sampler import ChainState, PosteriorSample, Sampler
 from .settlement import LOG_LOSS_RATIO, LogTriangle, find_mode
 
 WARM_UP = 30
@@ -33,13 +33,15 @@ def chains_for(cells: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Projection:
+class PosteriorProjection:
     """From posterior draws to the cells ahead. Origins and lags with no data do not develop."""
 
     triangle: Triangle
     data: LogTriangle
 
-    def increments(self, sample: Sample, rows: slice | np.ndarray, noise: Floats | None) -> Floats:
+    def increments(
+        self, sample: PosteriorSample, rows: slice | np.ndarray, noise: Floats | None
+    ) -> Floats:
         """The increments ahead, as expected or with `noise`. Shape: (cell, draw)."""
         origins, lags, i, d = self.cells()
         level, beta, gamma, variances = (
@@ -65,9 +67,9 @@ class Projection:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CSRFit(Fit):
-    projection: Projection | None
+    projection: PosteriorProjection | None
     """None where there is nothing but zeros."""
-    position: Position | None
+    position: ChainState | None
 
     def predictive(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
         """Runs the chains on under this seed, and draws the future from each of their states."""
@@ -125,7 +127,7 @@ def fit_posterior(model: CSR, triangle: Triangle, random: Generator) -> CSRFit:
     if triangle.premium is None or not (triangle.premium > 0).any():
         raise Refusal("No premium: the method needs it. Map it in a source, or use calibrated.")
     data = LogTriangle.of(triangle, triangle.premium / grid.elapsed)
-    sampler, projection = Sampler(data, find_mode(data)), Projection(triangle, data)
+    sampler, projection = Sampler(data, find_mode(data)), PosteriorProjection(triangle, data)
     position = sampler.warmed(random, chains_for(forecast.size), WARM_UP)
     sample, position = sampler.run(random, position, FIT_SWEEPS)
     vagueness = np.sqrt(sample.level.var(axis=(0, 1)) + sample.variances[..., -1].mean())
@@ -155,7 +157,7 @@ def fit_posterior(model: CSR, triangle: Triangle, random: Generator) -> CSRFit:
     )
 
 
-def _diagnose(sample: Sample, totals: Floats) -> tuple[dict[str, float], tuple[str, ...]]:
+def _diagnose(sample: PosteriorSample, totals: Floats) -> tuple[dict[str, float], tuple[str, ...]]:
     total = convergence(totals)
     watched = (sample.gamma, sample.variances[..., 0], sample.variances[..., -1])
     others = [convergence(each) for each in watched]
@@ -175,7 +177,9 @@ def _diagnose(sample: Sample, totals: Floats) -> tuple[dict[str, float], tuple[s
     )
 
 
-def _parameters(triangle: Triangle, data: LogTriangle, sample: Sample) -> Iterator[Parameter]:
+def _parameters(
+    triangle: Triangle, data: LogTriangle, sample: PosteriorSample
+) -> Iterator[Parameter]:
     def moments(draws: Floats) -> tuple[float, float]:
         return float(draws.mean()), float(draws.std())
 

@@ -14,7 +14,7 @@ from numpy.random import Generator
 
 from ..arrays import Floats
 from .convergence import convergence
-from .settlement import GAMMA_SD, VAGUE_VARIANCE, LogTriangle, Mode, variances_of
+from .settlement import GAMMA_SD, VAGUE_VARIANCE, LogTriangle, PosteriorMode, variances_of
 
 LEAPS = 4
 ACCEPTANCE = 0.75
@@ -25,7 +25,7 @@ MOST_THINNING = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Position:
+class ChainState:
     """Where the chains stand, and the length of stride that the warm-up found."""
 
     gamma: Floats
@@ -34,7 +34,7 @@ class Position:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class PosteriorSample:
     """Draws from the posterior. Shape: (chain, sweep, ...)."""
 
     level: Floats
@@ -44,7 +44,7 @@ class Sample:
 
 
 class Sampler:
-    def __init__(self, data: LogTriangle, mode: Mode) -> None:
+    def __init__(self, data: LogTriangle, mode: PosteriorMode) -> None:
         self.data, self.mode = data, mode
         self._used = data.used.astype(float)
         free = self._used[:, :-1]
@@ -55,19 +55,23 @@ class Sampler:
         self._root = np.linalg.cholesky(np.linalg.inv(information))
         self._gamma_sd = float(np.sqrt(mode.covariance[-1, -1]))
 
-    def warmed(self, random: Generator, chains: int, sweeps: int) -> Position:
+    def warmed(self, random: Generator, chains: int, sweeps: int) -> ChainState:
         """Chains that start scattered about the mode, after sweeps that tune the stride."""
         steps = self.mode.steps
         scatter = random.standard_normal((chains, len(steps))) @ self._root.T
         gamma = self.mode.gamma + self._gamma_sd * random.standard_normal(chains)
-        position = Position(gamma, np.log(steps / (1 - steps)) + scatter, 0.7 / len(steps) ** 0.25)
+        position = ChainState(
+            gamma, np.log(steps / (1 - steps)) + scatter, 0.7 / len(steps) ** 0.25
+        )
         for number in range(sweeps):
             position, _, _, accepted = self._sweep(random, position)
             change = np.exp((accepted - ACCEPTANCE) / np.sqrt(1 + number / 4))
             position = replace(position, stride=position.stride * change)
         return position
 
-    def run(self, random: Generator, position: Position, states: int) -> tuple[Sample, Position]:
+    def run(
+        self, random: Generator, position: ChainState, states: int
+    ) -> tuple[PosteriorSample, ChainState]:
         """Each chain's next states. Chains that prove sticky run again, and keep fewer sweeps."""
         sample, position = self._run(random, position, states, 1)
         ultimates = np.exp(sample.level + self.data.offset).sum(axis=-1)
@@ -78,21 +82,23 @@ class Sampler:
         return self._run(random, position, states, thinning)
 
     def _run(
-        self, random: Generator, position: Position, states: int, thinning: int
-    ) -> tuple[Sample, Position]:
+        self, random: Generator, position: ChainState, states: int, thinning: int
+    ) -> tuple[PosteriorSample, ChainState]:
         kept = []
         for number in range(1, states * thinning + 1):
             position, level, beta, _ = self._sweep(random, position)
             if number % thinning == 0:
                 kept.append((level, beta, position.gamma, _variances(position.logits)))
-        return Sample(*(np.stack(each, axis=1) for each in zip(*kept, strict=True))), position
+        return PosteriorSample(
+            *(np.stack(each, axis=1) for each in zip(*kept, strict=True))
+        ), position
 
-    def _sweep(self, random: Generator, at: Position) -> tuple[Position, Floats, Floats, float]:
+    def _sweep(self, random: Generator, at: ChainState) -> tuple[ChainState, Floats, Floats, float]:
         gamma, level, beta = self._draw_means(random, at.gamma, 1 / _variances(at.logits))
         residuals = self.data.logs - self.data.expected(level, beta, gamma)
         squares = np.einsum("cid,cid->cd", residuals * self._used, residuals)
         logits, accepted = self._move_variances(random, at, squares)
-        return Position(gamma, logits, at.stride), level, beta, accepted
+        return ChainState(gamma, logits, at.stride), level, beta, accepted
 
     def _draw_means(
         self, random: Generator, gamma: Floats, weights: Floats
@@ -142,7 +148,7 @@ class Sampler:
         return evidence / 2, root, speeds, precision, score
 
     def _move_variances(
-        self, random: Generator, at: Position, squares: Floats
+        self, random: Generator, at: ChainState, squares: Floats
     ) -> tuple[Floats, float]:
         counts = self.data.counts
 

@@ -83,7 +83,7 @@ class LogTriangle:
 
 
 @dataclass(frozen=True, eq=False)
-class Mode:
+class PosteriorMode:
     """The posterior's peak in logit(a) and gamma, with a normal approximation to the rest."""
 
     level: Floats
@@ -94,7 +94,7 @@ class Mode:
     """Of the levels, every beta but the last, and gamma."""
 
 
-def find_mode(data: LogTriangle, rounds: int = 12) -> Mode:
+def find_mode(data: LogTriangle, rounds: int = 12) -> PosteriorMode:
     """Alternates a Gauss-Newton step for the means with a restricted-likelihood one for a."""
     n, m = data.used.shape
     rows, columns = np.arange(n), np.arange(n, n + m - 1)
@@ -124,7 +124,7 @@ def find_mode(data: LogTriangle, rounds: int = 12) -> Mode:
         residuals = data.logs - level[:, None] - speeds * beta - slopes * (solved[-1] - gamma)
         gamma = float(np.clip(solved[-1], gamma - GAMMA_SD, gamma + GAMMA_SD))
         if number == rounds:
-            return Mode(level, beta, gamma, steps, covariance)
+            return PosteriorMode(level, beta, gamma, steps, covariance)
         leverage = (weights * _fitted_variances(covariance, speeds, slopes)).sum(axis=0)
         squares = (residuals**2).sum(axis=0, where=data.used)
         steps = _likelier_steps(steps, squares, np.maximum(data.counts - leverage, 0.0))

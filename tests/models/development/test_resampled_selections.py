@@ -9,7 +9,7 @@ from samples import NEW_JERSEY, cumulative, incremental
 from scipy.stats import ks_2samp
 
 from ultimo.models import GLM, Benktander, CapeCod, ChainLadder
-from ultimo.models.development.odp import Resampler
+from ultimo.models.development.odp import ODPResampler
 from ultimo.models.development.rereserving import NextYear
 
 MODELS = [
@@ -22,7 +22,7 @@ MODELS = [
 ]
 
 
-class Recording(Resampler):
+class Recording(ODPResampler):
     """Keeps the pseudo-triangles that it makes."""
 
     def residuals(self, generator, column, size):

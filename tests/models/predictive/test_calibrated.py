@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 from ultimo.models import GLM, Calendar, Refusal, Segment
 from ultimo.models.predictive import CSR, Calibrated
-from ultimo.models.predictive.blend import CONSTANTS, Blend
+from ultimo.models.predictive.blend import CONSTANTS, ComponentBlend
 from ultimo.models.predictive.scoring import ks_critical, ks_distance, relative_errors
 
 ULTIMATES = np.linspace(1000, 1900, 10)
@@ -91,7 +91,7 @@ def test_nothing_depends_on_the_name_the_year_or_the_unit(real):
 
 
 def test_an_outlying_component_loses_its_weight_and_a_silent_one_has_none():
-    blend = Blend.of(np.array([[10.0, 5], [11, 5], [9, np.nan], [1000, 5]]), 2)
+    blend = ComponentBlend.of(np.array([[10.0, 5], [11, 5], [9, np.nan], [1000, 5]]), 2)
     assert blend.reserves == approx([10, 5], abs=0.3)
     assert blend.weights[2, 1] == 0
 

@@ -61,8 +61,8 @@ class PriorModel(FactorModel):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class BudgetFit(BootstrapFit):
-    model: "BudgetModel"
+class ExpectedLossModelFit(BootstrapFit):
+    model: "ExpectedLossModel"
     premium: Floats
     loss_ratios: Floats
     """Each origin's expected loss ratio."""
@@ -76,7 +76,7 @@ class BudgetFit(BootstrapFit):
         return self.model.budgets(self.development, self.premium, developed, latest)[0]
 
 
-class BudgetModel(BootstrapModel):
+class ExpectedLossModel(BootstrapModel):
     @abstractmethod
     def expected_ratios(
         self, factors: Factors, premium: Floats, developed: Floats, latest: Floats
@@ -98,7 +98,7 @@ class BudgetModel(BootstrapModel):
         budget = np.where(factors.open[:, None], premium[:, None] * ratios, 0.0)
         return self.credible(np.broadcast_to(budget, latest.shape), developed, latest), ratios
 
-    def fit(self, data: Triangle | Segment) -> BudgetFit:
+    def fit(self, data: Triangle | Segment) -> ExpectedLossModelFit:
         triangle = self.triangle_of(data)
         factors = self.select(data, triangle)
         premium, warnings = whole_period_premium(triangle, factors.open)
@@ -118,7 +118,7 @@ class BudgetModel(BootstrapModel):
             )
         expected = np.outer(levels, np.diff(shares, prepend=0.0))
         odp = OverDispersed.of(factors)
-        return BudgetFit(
+        return ExpectedLossModelFit(
             model=self,
             triangle=triangle,
             forecast=np.where(factors.ahead, expected, 0.0),

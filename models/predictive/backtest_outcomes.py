@@ -18,7 +18,7 @@ POINTS = 2_000
 PERIOD_POINTS = 400
 
 
-def whole_origins(segment: Segment) -> Segment | None:
+def without_partial_origin(segment: Segment) -> Segment | None:
     """Without an origin that was still running: its later cells hold claims yet to occur."""
     grid, claims = segment.grid, segment.claims
     if grid.elapsed[-1] == 1:
@@ -45,7 +45,7 @@ def whole_origins(segment: Segment) -> Segment | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class BacktestOutcome:
     """What came of the cells that were ahead, as far as today's data show all of them."""
 
     cells: Mask
@@ -55,7 +55,7 @@ class Outcome:
     actual: float
 
     @classmethod
-    def of(cls, then: Triangle, now: Triangle) -> Outcome | None:
+    def of(cls, then: Triangle, now: Triangle) -> BacktestOutcome | None:
         """None if nothing was ahead, or if not even the next period is known."""
         grid, ahead = then.grid, then.ahead
         months = month_number(grid.first_origin) - month_number(now.grid.first_origin)
