@@ -1,4 +1,4 @@
-"""The chain ladder's bootstrap beside chainladder's, from the triangle to the quantiles.
+"""The chain ladder's bootstrap beside chainladder's, and beside Ultimo's own general GLM bootstrap.
 
 Run `python benchmarks/bootstrap.py`. The peer needs about 9 GB for the larger triangle.
 """
@@ -51,6 +51,17 @@ def peer(size: int, replicates: int) -> Result:
     return cpu_seconds(work, 5 if size <= 10 else 1), peak_megabytes(), errors[-1]
 
 
+def general_over_closed_form(size: int) -> float:
+    """The CPU time of the GLM's bootstrap over that of the chain ladder's, for the same model."""
+    from ultimo.models import GLM, ChainLadder, Triangle
+
+    triangle = Triangle.from_array(
+        synthetic_increments(size), basis="incremental", first_origin=1980
+    )
+    general = cpu_seconds(lambda: GLM().fit(triangle).bootstrap(REPLICATES), 3)
+    return general / cpu_seconds(lambda: ChainLadder().fit(triangle).bootstrap(REPLICATES), 9)
+
+
 def main() -> int:
     met = []
     for size in (10, 40):
@@ -59,6 +70,9 @@ def main() -> int:
             print(f"{size} x {size} {name:12} {seconds:8.4f} s {memory:6.0f} MB   se {se:,.0f}")
         times = theirs[0] / mine[0]
         met.append(verdict(f"{size} x {size}: {times:.0f} times faster (target 40)", times >= 40))
+        times = in_fresh_process(general_over_closed_form, size)
+        claim = f"{size} x {size}: {times:.0f} times faster than the GLM's bootstrap (target 5)"
+        met.append(verdict(claim, times >= 5))
     met.append(verdict(f"40 x 40: {mine[1]:.0f} MB (target 500)", mine[1] < 500))
     more = in_fresh_process(ours, 40, 10 * REPLICATES)[1] - mine[1]
     per_cell = more * 1e6 / (9 * REPLICATES * 820)

@@ -1,7 +1,7 @@
 """Derives the constants of `calibrated`, and tests them on companies that took no part.
 
-Run `python -m benchmarks.calibration` at the root. The status is 1 if a target is missed, or if the constants
-in models/predictive/blend.py are not the ones derived.
+Run `python -m benchmarks.calibration` at the root. The status is 1 if a target is missed, or if
+the constants in models/predictive/blend.py are not the ones derived.
 """
 
 import sys
@@ -46,8 +46,8 @@ class Forecasts:
     def scores(self, constants: Constants) -> np.ndarray:
         return constants.scores((self.actual - self.reserve) / self.scale(constants))
 
-    def surprise(self, constants: Constants, chosen: np.ndarray) -> float:
-        """The mean negative log likelihood of the outcomes, but for a constant."""
+    def log_loss(self, constants: Constants, chosen: np.ndarray) -> float:
+        """The mean negative log likelihood of the outcomes, up to a constant."""
         scores, skew = self.scores(constants), constants.skew
         slopes = self.scale(constants) * np.cosh(constants.tail * scores + skew) / np.cosh(skew)
         return float((scores**2 / 2 + np.log(slopes))[chosen & self.parts.any(axis=1)].mean())
@@ -89,7 +89,7 @@ class Study:
         grid = (replace(UNIT, memory=m, tolerance=t) for m, t in product(MEMORIES, TOLERANCES))
         names = ("noise", "disagreement", "systemic", "tail", "skew")
         fitted = [self._likeliest(FULL, start, names, chosen) for start in grid]
-        best = min(fitted, key=lambda each: self.of(FULL, each).surprise(each, chosen))
+        best = min(fitted, key=lambda each: self.of(FULL, each).log_loss(each, chosen))
         best = self._likeliest(PAID_AND_PREMIUM, best, ("widening",), chosen)
         return Constants(**{name: round(value, 2) for name, value in asdict(best).items()})
 
@@ -102,7 +102,7 @@ class Study:
             return replace(start, **dict(zip(names, np.exp(logs).tolist(), strict=True)))
 
         first, bounds = np.full(len(names), -0.7), [(-5, 1)] * len(names)
-        return at(minimize(lambda logs: made.surprise(at(logs), chosen), first, bounds=bounds).x)
+        return at(minimize(lambda logs: made.log_loss(at(logs), chosen), first, bounds=bounds).x)
 
     def held_out(self, data: str, folds: np.ndarray, constants: list[Constants]) -> np.ndarray:
         """Each square's reserve, actual and percentile, under the constants of its fold."""

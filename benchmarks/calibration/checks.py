@@ -1,4 +1,7 @@
-"""Tests `calibrated` on what its constants were not fitted to: `python -m benchmarks.calibration.checks`."""
+"""Tests `calibrated` on what its constants were not fitted to.
+
+Run `python -m benchmarks.calibration.checks` at the root.
+"""
 
 from datetime import date
 

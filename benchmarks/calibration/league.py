@@ -1,6 +1,7 @@
 """Ranks every method that needs only paid, incurred and premium, by `ultimo backtest`.
 
-Run `python -m benchmarks.calibration.league [FOLDER]` at the root. A folder keeps the projects and reports.
+Run `python -m benchmarks.calibration.league [FOLDER]` at the root. A folder keeps the projects and
+their reports.
 """
 
 import sys

@@ -1,7 +1,8 @@
-"""A bootstrap that resamples every line in step (Taylor and McGuire 2007, "synchronous").
+"""The synchronous bootstrap (Taylor and McGuire 2007), which resamples all lines in step.
 
 In a replicate, a cell takes its residual from the same origin and lag in every line, so whatever
 moved the lines together in the past moves them together again. Only the ranks are used.
+It does not use `ODPResampler`, whose sums round differently and would reorder tied replicates.
 """
 
 import numpy as np
@@ -33,15 +34,15 @@ def in_step_scores(
     if not pool.any() or not fit.statistics["scale"] > 0:
         return None
     inflation = np.sqrt(len(pool) / (pool @ pool) * fit.statistics["scale"])
-    frame = _frame(fit.residuals * inflation, segment, longest)
+    shared_pool = _shared_pool(fit.residuals * inflation, segment, longest)
     fitted = np.nan_to_num(fit.fitted)
     links = ~np.isnan(triangle.cumulative[:, :-1] + triangle.cumulative[:, 1:])
-    own = generator(stream(seed, "in step", segment.portfolio, segment.line), 0)
+    own = generator(stream(seed, "in step", *segment.key), 0)
 
     def residuals(lag: int, block: int, size: int) -> Floats:
-        # The newest origin comes first, so that a line's length does not shift its draws.
+        # The newest origin is drawn first, so that the length of a line does not shift its draws.
         shared = generator(stream(seed, "in step", str(lag)), block)
-        drawn = frame[shared.integers(len(frame), size=(grid.n_origins, size))[::-1]]
+        drawn = shared_pool[shared.integers(len(shared_pool), size=(grid.n_origins, size))[::-1]]
         gaps = np.isnan(drawn)
         drawn[gaps] = own.choice(pool, gaps.sum()) * inflation
         return drawn
@@ -61,11 +62,11 @@ def in_step_scores(
             expected += increments
         scores.append(reserve)
     reserves = np.concatenate(scores)
-    # Ties would rank alike in every line, which reads as perfect correlation.
+    # If all replicates tie, every line ranks them alike, which looks like perfect correlation.
     return reserves if reserves.min() < reserves.max() else None
 
 
-def _frame(residuals: Floats, segment: Segment, longest: int) -> Floats:
+def _shared_pool(residuals: Floats, segment: Segment, longest: int) -> Floats:
     """The residuals on the past cells of the longest triangle, which all segments share."""
     grid = segment.grid
     step = grid.calendar.origin_months // grid.calendar.development_months

@@ -1,4 +1,4 @@
-"""The methods that stand on development factors or a growth curve."""
+"""The methods based on development factors or a growth curve."""
 
 from ..model import Model
 from ..tables import Table

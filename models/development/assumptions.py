@@ -60,7 +60,7 @@ def mack_tests(links: Links) -> tuple[dict[str, float], tuple[Flag, ...]]:
 
 
 def _calendar(ratios: Floats, periods: Ints) -> tuple[float, float, float]:
-    """Z, its mean and its variance: the lesser of each diagonal's large and small ratios, added."""
+    """Z, its mean and its variance. Z sums min(large ratios, small ratios) over the diagonals."""
     middle, back = median(ratios), -np.minimum(periods, 0)
     length = int(back.max(initial=0)) + 1
     large = np.bincount(back[ratios > middle], minlength=length)
@@ -71,7 +71,7 @@ def _calendar(ratios: Floats, periods: Ints) -> tuple[float, float, float]:
 
 @cache
 def _lesser_moments(n: int) -> tuple[float, float]:
-    """The mean and variance of the lesser of the heads and the tails of n tosses."""
+    """The mean and variance of min(heads, tails) in n tosses of a fair coin."""
     if n < 2:
         return 0.0, 0.0
     term = comb(n - 1, (n - 1) // 2) * n / 2**n
@@ -83,7 +83,7 @@ def _correlation(ratios: Floats) -> tuple[float, float, float]:
     """T, its mean and its variance: Spearman's correlations of adjacent steps, pooled."""
     paired = ~np.isnan(ratios[:, :-1] + ratios[:, 1:])
     both = np.where(paired, np.stack([ratios[:, :-1], ratios[:, 1:]]), np.nan)
-    # Those below less those above is twice the centred rank, with ties at their average.
+    # The count below less the count above is twice the centred rank, with ties averaged.
     below = both[:, :, None] > both[:, None]
     first, second = below.sum(axis=2) - below.sum(axis=1)
     sizes = np.sqrt((first**2).sum(axis=0) * (second**2).sum(axis=0).astype(float))

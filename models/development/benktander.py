@@ -12,18 +12,18 @@ from .expected_loss_model import ExpectedLossModelFit
 
 
 class Benktander(BornhuetterFerguson):
-    """Moves from a stated loss ratio toward the chain ladder, as fast as the origin develops."""
+    """Benktander (1976): a credibility blend of Bornhuetter-Ferguson and the chain ladder."""
 
     method = "benktander"
 
     iterations: int = Field(default=2, ge=1, le=100, strict=True)
     """1 is Bornhuetter-Ferguson, 2 is Benktander's own, and many give the chain ladder."""
 
-    def credible(self, budget: Floats, developed: Floats, latest: Floats) -> Floats:
+    def credible(self, a_priori: Floats, developed: Floats, latest: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(self.iterations - 1):
-                budget = latest + (1 - developed) * budget
-        return budget
+                a_priori = latest + (1 - developed) * a_priori
+        return a_priori
 
     def fit(self, data: Triangle | Segment) -> ExpectedLossModelFit:
         fit = super().fit(data)
@@ -35,6 +35,6 @@ class Benktander(BornhuetterFerguson):
         names = triangle.grid.name_origins(diverging)
         warning = (
             f"The iterations diverge: the share developed of {names} is outside 0 to 2, so each "
-            "one moves away from the chain ladder. Review the factors."
+            "iteration moves away from the chain ladder. Review the factors."
         )
         return replace(fit, warnings=(*fit.warnings, warning))

@@ -14,22 +14,14 @@ from ..tables import Rows, Table, cell_rows
 from ..text import listed
 from ..triangle import Measure, Segment, Triangle
 from .chain_ladder import complete, increments_ahead, zero_latest_warnings
-from .factor_model import FactorFit, FactorModel
-from .factors import select_factors
+from .factor_model import FactorFit, FactorModel, stack_tables
+from .factors import CELL_COLUMNS, select_factors
 from .selection import FactorSelection
 
 ADJUSTED = Table(
     "adjusted_triangles",
     "model, restated measure and past cell",
-    {
-        "model": "text",
-        "measure": "text",
-        "origin": "date",
-        "lag": "integer",
-        "date": "date",
-        "actual": "number",
-        "adjusted": "number",
-    },
+    {**CELL_COLUMNS, "actual": "number", "adjusted": "number"},
 )
 
 
@@ -40,19 +32,17 @@ class BerquistShermanFit(FactorFit):
     """The restated cumulative amounts and counts. Shape: (origin, lag)."""
 
     def tables(self) -> Mapping[str, Rows]:
-        grid = self.triangle.grid
-        cells, n = cell_rows(grid, grid.past), len(self.adjusted)
-        rows = {
-            **{key: np.tile(values, n) for key, values in cells.items()},
-            "measure": [measure for measure in self.adjusted for _ in cells["lag"]],
-            "actual": np.concatenate([self.actual[m][grid.past] for m in self.adjusted]),
-            "adjusted": np.concatenate([each[grid.past] for each in self.adjusted.values()]),
-        }
-        return {**super().tables(), ADJUSTED.name: rows}
+        past = self.triangle.grid.past
+        cells = cell_rows(self.triangle.grid, past)
+        parts = (
+            {**cells, "measure": name, "actual": self.actual[name][past], "adjusted": values[past]}
+            for name, values in self.adjusted.items()
+        )
+        return {**super().tables(), **stack_tables(*({ADJUSTED.name: rows} for rows in parts))}
 
 
 class BerquistSherman(FactorModel):
-    """The chain ladder on a history restated for a change in settlement rate or case adequacy."""
+    """Berquist-Sherman (1977): the chain ladder, restated for settlement rate or case adequacy."""
 
     method = "berquist_sherman"
     develops_latest = True
@@ -62,7 +52,7 @@ class BerquistSherman(FactorModel):
     adjust: Literal["settlement", "case", "both"] | None = None
     """What is restated. Default: `settlement` for paid, and `case` for incurred."""
     trend: float = Field(default=0.0, gt=-1, le=1, strict=True)
-    """The yearly growth of the average case estimate, at which today's is taken back in time."""
+    """The yearly growth of the average case reserve, used to deflate today's to earlier years."""
     interpolation: Literal["exponential", "linear"] = "exponential"
     """The curve of an origin's paid amount on its closed count, between two lags."""
     counts: FactorSelection = FactorSelection()
@@ -147,7 +137,7 @@ class BerquistSherman(FactorModel):
                 continue
             wanted, ends = target[k, lags, None], (closed[k, spans], closed[k, spans + 1])
             outside = np.maximum(np.minimum(*ends) - wanted, wanted - np.maximum(*ends)).clip(0)
-            # Counts that stall or fall give several spans that hold the count: take the nearest.
+            # If counts stall or fall, several spans contain the target count: use the nearest.
             away = np.abs(spans + 0.5 - lags[:, None])
             span = spans[np.lexsort((away, outside))[:, 0]]
             share = (wanted[:, 0] - closed[k, span]) / (closed[k, span + 1] - closed[k, span])
@@ -159,12 +149,12 @@ class BerquistSherman(FactorModel):
             not_positive[k, points] = paid[k, points] <= 0
             with np.errstate(all="ignore"):
                 result[k, lags] = low * (high / low) ** share
-        troubles: list[tuple[Mask, str, str]] = [
+        problems: list[tuple[Mask, str, str]] = [
             (flat, "No curve of paid on closed claims", "The origin's closed count never moves."),
             (not_positive, "Paid is not positive", 'Set interpolation = "linear".'),
             (np.abs(result) > 1e100, "Restated paid explodes", 'Set interpolation = "linear".'),
         ]
-        for cells, cause, detail in troubles:
+        for cells, cause, detail in problems:
             if cells.any():
                 raise Refusal.at(grid, cells, cause, f"{detail} Or use `chain_ladder`.")
         return result

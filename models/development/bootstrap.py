@@ -1,7 +1,6 @@
 """England and Verrall's (1999, 2002) bootstrap, for any forecast of a level times a pattern."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +14,7 @@ from ..uncertainty import Uncertainty
 from .factor_model import FactorFit, FactorModel
 from .factors import developed_shares
 from .odp import ODPResampler, OverDispersed
-from .rereserving import NextYear
-
-Resample = Callable[[Generator, int], tuple[Floats, Floats, Mask]]
+from .one_year import NextYear
 
 
 class BootstrapModel(FactorModel):
@@ -43,15 +40,15 @@ class BootstrapFit(FactorFit):
         """Next year's simulated cells, plus the reserve that this model would then set."""
         return self.one_year_bootstrap_simulation().run(replicates, seed)
 
-    def bootstrap_simulation(self, resampler: Resample | None = None) -> Simulation:
-        """On the pseudo-triangles of any resampler; by default, those of the residuals."""
+    def bootstrap_simulation(self, resampler: ODPResampler | None = None) -> Simulation:
+        """The bootstrap's simulation. `resampler` replaces the default source of residuals."""
         resample = resampler or ODPResampler(self.odp)
         scale, future, position = self._scale(), self.future, self.triangle.position
 
         def by_origin(generator: Generator, size: int) -> Block:
             levels, pattern, degenerate = self._replicate(resample, generator, size)
-            net = levels * _to_come(pattern)[position]
-            gross = np.abs(levels) * _to_come(np.abs(pattern))[position]
+            net = levels * _unpaid_shares(pattern)[position]
+            gross = np.abs(levels) * _unpaid_shares(np.abs(pattern))[position]
             outcome = gamma_outcomes(generator, net, gross, scale)
             return Block(future.from_origins(outcome), future.from_origins(net), degenerate)
 
@@ -66,7 +63,7 @@ class BootstrapFit(FactorFit):
         assert isinstance(self.model, BootstrapModel)
         draw, width = (by_cell, len(origins)) if self.model.by_period else (by_origin, 0)
         width = max(width, *future.ahead.shape)
-        return Simulation(self, draw, width, self._cautions())
+        return Simulation(self, draw, width, self._error_caveats())
 
     def one_year_bootstrap_simulation(self) -> Simulation:
         scale, resample, year = self._scale(), ODPResampler(self.odp), NextYear(self.odp)
@@ -83,10 +80,10 @@ class BootstrapFit(FactorFit):
             return Block(self.future.from_origins(outcome), None, degenerate | failed)
 
         width = max(len(origins), *year.cells.shape)
-        return Simulation(self, draw, width, self._cautions())
+        return Simulation(self, draw, width, self._error_caveats())
 
     def _replicate(
-        self, resample: Resample, generator: Generator, size: int
+        self, resample: ODPResampler, generator: Generator, size: int
     ) -> tuple[Floats, Floats, Mask]:
         """Levels (origin, draw), each lag's share (lag, draw), and the degenerate replicates."""
         steps, latest, degenerate = resample(generator, size)
@@ -105,7 +102,7 @@ class BootstrapFit(FactorFit):
             )
         return float(np.nan_to_num(self.odp.scale))
 
-    def _cautions(self) -> tuple[str, ...]:
+    def _error_caveats(self) -> tuple[str, ...]:
         triangle, factors, notes = self.triangle, self.development, []
         unexplained = (self.odp.fitted == 0) & triangle.observed & (triangle.incremental != 0)
         if unexplained.any():
@@ -122,8 +119,8 @@ class BootstrapFit(FactorFit):
         return tuple(notes)
 
 
-def _to_come(pattern: Floats) -> Floats:
-    """The sum of the shares after each lag. Shape: (lag, draw)."""
+def _unpaid_shares(pattern: Floats) -> Floats:
+    """The sum of the shares after each lag. Shape: (lag, draw). The loop is faster than cumsum."""
     sums = np.zeros_like(pattern)
     for j in reversed(range(len(pattern) - 1)):
         np.add(sums[j + 1], pattern[j + 1], out=sums[j])

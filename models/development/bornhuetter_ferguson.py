@@ -6,7 +6,7 @@ from .factors import Factors
 
 
 class BornhuetterFerguson(PriorModel, ExpectedLossModel):
-    """Reserves the undeveloped share of premium times a stated loss ratio."""
+    """Bornhuetter-Ferguson (1972): the undeveloped share of premium times an a priori ELR."""
 
     method = "bornhuetter_ferguson"
 

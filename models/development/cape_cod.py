@@ -13,14 +13,14 @@ from .factors import Factors
 
 
 class CapeCod(ExpectedLossModel):
-    """Bornhuetter-Ferguson with a loss ratio estimated from the triangle itself."""
+    """Bornhuetter-Ferguson with an ELR estimated from the triangle, as in Gluck (1997)."""
 
     method = "cape_cod"
 
     weights: Literal["premium", "development"] = "premium"
     """Weights the origins' loss ratios by premium times development, or by development alone."""
     trend: float = Field(default=0.0, gt=-1, le=1, strict=True)
-    """The yearly change in the loss ratio, at which claims are brought to each origin's level."""
+    """The yearly trend in the loss ratio, used to bring claims to each origin's level."""
     decay: float = Field(default=1.0, ge=0, le=1, strict=True)
     """The weight of an origin a year away. 1 pools all origins, and 0 gives the chain ladder."""
 
@@ -33,10 +33,10 @@ class CapeCod(ExpectedLossModel):
                 f"Premium or claims unknown: {name(unknown)}. Every origin enters the loss "
                 "ratio. Add what is missing to a source."
             )
-        bare = triangle.present & (triangle.premium == 0) & (triangle.latest != 0)
-        if self.weights == "development" and bare.any():
+        unpriced = triangle.present & (triangle.premium == 0) & (triangle.latest != 0)
+        if self.weights == "development" and unpriced.any():
             raise Refusal(
-                f"Claims with no premium: {name(bare)} can have no loss ratio. "
+                f"Claims with no premium: {name(unpriced)} can have no loss ratio. "
                 'Use weights = "premium".'
             )
 
@@ -46,7 +46,7 @@ class CapeCod(ExpectedLossModel):
         grid = factors.triangle.grid
         years = np.arange(grid.n_origins)[:, None] * grid.calendar.origin_months / 12
         index = (1 + self.trend) ** years
-        # Without decay every origin has the same neighbours, and one row serves them all.
+        # Without decay all origins have the same weights, so one row is enough.
         near = self.decay ** np.abs(years - years.T)[: 1 if self.decay == 1 else None]
         weight = ratio(1.0, premium, 0.0) if self.weights == "development" else 1.0
         claims = near @ (weight * latest / index)

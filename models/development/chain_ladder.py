@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, Mask, ratio
 from ..triangle import Segment, Triangle
 from .bootstrap import BootstrapFit, BootstrapModel
 from .factors import Factors, known_latest
@@ -14,7 +14,7 @@ from .odp import OverDispersed
 def complete(factors: Factors, latest: Floats | None = None) -> Floats:
     """Cumulative amounts from each origin's latest cell onward, and zero before it (1-9)."""
     square = np.zeros(factors.ahead.shape)
-    latest = known_latest(factors) if latest is None else latest
+    latest = known_latest(factors.triangle, factors.open) if latest is None else latest
     square[np.arange(len(square)), factors.triangle.position] = latest
     for j, factor in enumerate((*factors.finite, *factors.beyond)):
         ahead = factors.ahead[:, j + 1]
@@ -31,7 +31,10 @@ def zero_latest_warnings(factors: Factors) -> tuple[str, ...]:
     """A zero times any factor is zero, which may be far from what the origin will cost."""
     triangle = factors.triangle
     grows = (factors.ahead[:, 1:] & (factors.full != 1)).any(axis=1)
-    zero = (triangle.latest == 0) & grows
+    return nothing_to_develop(triangle, (triangle.latest == 0) & grows)
+
+
+def nothing_to_develop(triangle: Triangle, zero: Mask) -> tuple[str, ...]:
     if not zero.any():
         return ()
     return (
@@ -47,7 +50,10 @@ class ChainLadderFit(BootstrapFit):
 
 
 class ChainLadder(BootstrapModel):
-    """Develops each origin's latest amount by the selected factors."""
+    """Develops each origin's latest amount by the selected age-to-age factors (LDFs).
+
+    Source: Taylor and McGuire (2016), section 1.4. The bootstrap is England and Verrall's (1999).
+    """
 
     method = "chain_ladder"
     develops_latest = True

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats, Ints, Mask, ratio, settled_sum
+from ..arrays import Floats, Ints, ratio, settled_sum
 from ..calendar import Grid
 from ..fit import Fit, Flag, Parameter
 from ..model import Model
 from ..refusal import Refusal
 from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty, from_covariances
+from .chain_ladder import nothing_to_develop
 from .expected_loss_model import whole_period_premium
 from .growth import Curve, GrowthLikelihood, remaining
 
@@ -25,9 +26,9 @@ TAIL_YEARS = 30
 class ClarkFit(Fit):
     scale: float
     curve_loadings: Floats
-    """What the curve's two independent errors do to each cell, at a scale of 1: (cell, 2)."""
+    """The effect on each cell of the curve's two independent errors, at scale 1: (cell, 2)."""
     groups: Ints
-    """The level that each origin shares."""
+    """The index of each origin's level. Origins of one group share a level."""
     level_errors: Floats
     """The relative error of each origin's level, given the curve, at a scale of 1."""
 
@@ -57,7 +58,7 @@ class Clark(Model):
 
     @abstractmethod
     def volumes(self, triangle: Triangle, totals: Floats) -> tuple[Ints, Floats, tuple[str, ...]]:
-        """Each origin's group and weight, zero to leave it out, and any warnings."""
+        """Each origin's group, its weight (zero leaves the origin out), and any warnings."""
 
     @abstractmethod
     def describe(self, grid: Grid, levels: Floats, errors: Floats) -> list[Parameter]:
@@ -65,14 +66,15 @@ class Clark(Model):
 
     def fit(self, data: Triangle | Segment) -> ClarkFit:
         triangle = self.triangle_of(data)
-        grid, (ages, horizon) = triangle.grid, self._ages(triangle.grid)
+        grid = triangle.grid
+        ages, horizon = self._ages(grid)
         origins, starts, ends, amounts = _observations(triangle)
         table = np.zeros(grid.shape)
         table[origins, ends - 1] = amounts
         groups, weights, warnings = self.volumes(triangle, settled_sum(table, axis=1))
         kept, ahead = weights[origins] > 0, triangle.ahead_to(len(horizon) - 1)
         if not amounts[kept].any():
-            return self._nothing(triangle, groups, warnings)
+            return self._zero_fit(triangle, groups, warnings)
         origins, starts, ends, amounts = origins[kept], starts[kept], ends[kept], amounts[kept]
         if len(np.unique(ends)) < 3:
             raise Refusal("Too few lags: a growth curve needs three. More history is needed.")
@@ -91,7 +93,8 @@ class Clark(Model):
         # By origin: the level, its relative error given the curve, and how the curve moves it.
         by_group = np.zeros((4, grid.n_origins))
         by_group[:, members] = [totals / sums[0], totals**-0.5, *(-sums[1:] / sums[0])]
-        levels, level_errors, response = *by_group[:2, groups], by_group[2:, groups]
+        levels, level_errors = by_group[:2, groups]
+        response = by_group[2:, groups]
         root = np.linalg.cholesky(np.linalg.inv(information))
 
         shares = -np.diff(remaining(self.curve, point, horizon, span)[:3], axis=1)
@@ -130,7 +133,7 @@ class Clark(Model):
             flags=flags,
         )
 
-    def _nothing(self, triangle: Triangle, groups: Ints, warnings: tuple[str, ...]) -> ClarkFit:
+    def _zero_fit(self, triangle: Triangle, groups: Ints, warnings: tuple[str, ...]) -> ClarkFit:
         return ClarkFit(
             model=self,
             triangle=triangle,
@@ -159,7 +162,7 @@ class Clark(Model):
 
 
 def _observations(triangle: Triangle) -> tuple[Ints, Ints, Ints, Floats]:
-    """Origins, lags from and to, and amounts: each known increment, and each span over a hole."""
+    """Origin, start lag, end lag and amount of each known increment, or span of unknown cells."""
     cumulative = np.pad(triangle.cumulative, ((0, 0), (1, 0)))
     known = ~np.isnan(cumulative)
     before = np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), 0), axis=1)
@@ -180,24 +183,19 @@ def _flags(tail: float) -> tuple[Flag, ...]:
 
 
 class ClarkLDF(Clark):
-    """A growth curve, with an ultimate estimated for each origin."""
+    """Clark's (2003) LDF method: a growth curve, with an ultimate estimated for each origin."""
 
     method = "clark_ldf"
     develops_latest = True
 
     def volumes(self, triangle: Triangle, totals: Floats) -> tuple[Ints, Floats, tuple[str, ...]]:
-        name = triangle.grid.name_origins
         if (totals < 0).any():
             raise Refusal(
-                f"Negative total: {name(totals < 0)}. A growth curve only rises. Use "
-                "`chain_ladder`."
+                f"Negative total: {triangle.grid.name_origins(totals < 0)}. A growth curve only "
+                "rises. Use `chain_ladder`."
             )
-        zero: Mask = triangle.present & (totals == 0) & totals.any()
-        warning = (
-            f"Nothing to develop: the latest amount of {name(zero)} is zero, and so is the "
-            "reserve. If there was exposure, use a method based on premium."
-        )
-        return np.arange(len(totals)), (totals > 0) * 1.0, (warning,) if zero.any() else ()
+        warnings = nothing_to_develop(triangle, triangle.present & (totals == 0) & totals.any())
+        return np.arange(len(totals)), (totals > 0).astype(float), warnings
 
     def describe(self, grid: Grid, levels: Floats, errors: Floats) -> list[Parameter]:
         rows = zip(levels.tolist(), errors.tolist(), grid.origins, strict=True)
@@ -205,16 +203,16 @@ class ClarkLDF(Clark):
 
 
 class ClarkCapeCod(Clark):
-    """A growth curve, with one loss ratio estimated for all origins."""
+    """Clark's (2003) Cape Cod method: a growth curve, with one loss ratio for all origins."""
 
     method = "clark_cape_cod"
 
     def volumes(self, triangle: Triangle, totals: Floats) -> tuple[Ints, Floats, tuple[str, ...]]:
         premium, warnings = whole_period_premium(triangle, triangle.present)
-        if (bare := (premium < 0) | ((premium == 0) & (totals != 0))).any():
+        if (unpriced := (premium < 0) | ((premium == 0) & (totals != 0))).any():
             raise Refusal(
-                f"Premium of zero or less: {triangle.grid.name_origins(bare)}. The mean of every "
-                "cell is proportional to it. Check the premium, or use `clark_ldf`."
+                f"Premium of zero or less: {triangle.grid.name_origins(unpriced)}. The mean of "
+                "every cell is proportional to it. Check the premium, or use `clark_ldf`."
             )
         if totals.sum() <= 0 and totals.any():
             raise Refusal(

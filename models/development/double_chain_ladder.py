@@ -13,13 +13,13 @@ from pydantic import Field
 
 from ..arrays import Floats, ratio
 from ..calendar import Grid
-from ..fit import Flag, Parameter
+from ..fit import Flag
 from ..refusal import Refusal
 from ..tables import Rows, Table, origin_days
 from ..triangle import Segment, Triangle
 from .chain_ladder import complete, zero_latest_warnings
-from .factor_model import FactorFit, FactorModel, stack_tables
-from .factors import Factors, select_factors
+from .factor_model import FactorFit, FactorModel, lag_parameters, origin_parameters, stack_tables
+from .factors import Factors, known_latest, select_factors
 from .selection import FactorSelection
 
 SPLIT = Table(
@@ -67,7 +67,10 @@ class DoubleChainLadderFit(FactorFit):
 
 
 class DoubleChainLadder(FactorModel):
-    """Splits the paid reserve between reported and unreported claims, using reported counts."""
+    """Splits the paid reserve between reported (RBNS) and unreported (IBNR) claims, using counts.
+
+    Source: Martínez-Miranda, Nielsen and Verrall (2012).
+    """
 
     method = "double_chain_ladder"
 
@@ -89,15 +92,16 @@ class DoubleChainLadder(FactorModel):
         triangle, counts = self.triangle_of(data), self.triangle_of(data, "reported_count")
         grid, paying = triangle.grid, self.select(data, triangle)
         reporting = select_factors(counts, self.counts or self.for_second_triangle())
-        (amounts, payment_pattern), (numbers, report_pattern) = map(_ladder, (paying, reporting))
-        if (bare := triangle.present & (numbers <= 0) & (amounts != 0)).any():
+        amounts, payment_pattern = _ultimates_and_pattern(paying)
+        numbers, report_pattern = _ultimates_and_pattern(reporting)
+        if (no_claims := triangle.present & (numbers <= 0) & (amounts != 0)).any():
             raise Refusal(
-                f"Payments with no reported claim: {grid.name_origins(bare)}. Check the counts, "
-                "or use `chain_ladder`."
+                f"Payments with no reported claim: {grid.name_origins(no_claims)}. Check the "
+                "counts, or use `chain_ladder`."
             )
         solved = _deconvolve(payment_pattern, report_pattern)
         delays, n_paid = self._probabilities(solved), len(solved)
-        # Changing the delays changes how much falls inside the triangle: the severity makes up.
+        # The adjusted delays change the share paid inside the triangle, so rescale the severity.
         inside = float(np.convolve(report_pattern, delays)[:n_paid].sum())
         if not inside > 0:
             raise Refusal("No settlement delay fits the two patterns. Use `chain_ladder`.")
@@ -109,7 +113,7 @@ class DoubleChainLadder(FactorModel):
         if np.isnan(known).any():
             detail = 'Fill in the reported counts, or set reported = "fitted".'
             raise Refusal.at(grid, np.isnan(known), "Unknown increments", detail)
-        width = n_paid + (grid.n_lags - 1) * self.run_off
+        width = n_paid + (grid.n_lags - 1 if self.run_off else 0)
         settled, unreported = (
             np.array([np.convolve(row, delays)[:width] for row in each])
             for each in (known, expected * counts.ahead)
@@ -142,12 +146,9 @@ class DoubleChainLadder(FactorModel):
             residuals=ratio(gaps, np.sqrt(phi)),
             parameters=(
                 *paying.parameters(),
-                *(Parameter("solved_delay", x, lag=j + 1) for j, x in enumerate(solved.tolist())),
-                *(Parameter("delay", x, lag=j + 1) for j, x in enumerate(delays.tolist())),
-                *(
-                    Parameter("inflation", x, origin=origin)
-                    for origin, x in zip(grid.origins, inflation.tolist(), strict=True)
-                ),
+                *lag_parameters("solved_delay", solved),
+                *lag_parameters("delay", delays),
+                *origin_parameters("inflation", grid, inflation),
             ),
             statistics={
                 "mean_severity": base * inside,
@@ -175,14 +176,11 @@ class DoubleChainLadder(FactorModel):
         return np.r_[solved[:last], 1 - solved[:last].sum(), np.zeros(len(solved) - last - 1)]
 
 
-def _ladder(factors: Factors) -> tuple[Floats, Floats]:
+def _ultimates_and_pattern(factors: Factors) -> tuple[Floats, Floats]:
     """A chain ladder's ultimates, and the share of them in each lag."""
     factors.require(np.ones(len(factors.values), bool), finite=False)
-    triangle = factors.triangle
-    if (unknown := triangle.present & np.isnan(triangle.latest)).any():
-        cells = unknown[:, None] & ~triangle.ahead & ~triangle.observed
-        raise Refusal.at(triangle.grid, cells, "Unknown increments", "Fill them in.")
-    return complete(factors)[:, -1], np.diff(factors.shares, prepend=0.0)
+    latest = known_latest(factors.triangle, factors.triangle.present)
+    return complete(factors, latest)[:, -1], np.diff(factors.shares, prepend=0.0)
 
 
 def _deconvolve(payments: Floats, reports: Floats) -> Floats:

@@ -1,16 +1,18 @@
-"""The expected loss ratio method: the ultimate is the budget, whatever has emerged."""
+"""The expected loss ratio method: the ultimate is the a priori, whatever has emerged."""
 
 import numpy as np
 
-from ..refusal import Refusal
 from ..triangle import Segment, Triangle
 from .expected_loss_model import PriorModel, ratio_parameters, whole_period_premium
 from .factor_model import FactorFit
-from .factors import spread_evenly
+from .factors import known_latest, spread_evenly
 
 
 class ExpectedLoss(PriorModel):
-    """Takes premium times a stated loss ratio as the ultimate. The pattern only times the rest."""
+    """The ELR method: the ultimate is premium times an a priori loss ratio.
+
+    The pattern only sets the timing of the reserve. Source: Taylor and McGuire (2016), section 1.6.
+    """
 
     method = "expected_loss"
 
@@ -19,30 +21,26 @@ class ExpectedLoss(PriorModel):
         grid, present = triangle.grid, triangle.present
         factors = self.select(data, triangle)
         premium, warnings = whole_period_premium(triangle, present)
-        if (unknown := present & np.isnan(triangle.latest)).any():
-            raise Refusal(
-                f"Unknown increments: {grid.name_origins(unknown)} has no total to take from its "
-                "ultimate. Fill them in."
-            )
+        latest = known_latest(triangle, present)
         ratios = self.priors(grid, present)
-        budget = np.nan_to_num(premium * ratios)
+        a_priori = np.nan_to_num(premium * ratios)
         factors.require(np.any(triangle.ahead[:, 1:], axis=0), finite=False)
-        # One more lag holds the reserve of the origins that the pattern has finished with.
+        # An extra lag holds the reserve of the origins that are fully developed.
         pattern = np.diff(factors.shares, prepend=0.0, append=1.0)
         forecast = np.zeros((grid.n_origins, len(pattern)))
         for k in np.flatnonzero(present):
             ahead = slice(triangle.position[k] + 1, None)
-            forecast[k, ahead] = (budget[k] - triangle.latest[k]) * spread_evenly(pattern[ahead])
-        if (overtaken := present & (triangle.latest > budget)).any():
+            forecast[k, ahead] = (a_priori[k] - latest[k]) * spread_evenly(pattern[ahead])
+        if (exceeded := present & (latest > a_priori)).any():
             warnings += (
-                f"Claims exceed the expected ultimate: {grid.name_origins(overtaken)}. The reserve "
+                f"Claims exceed the expected ultimate: {grid.name_origins(exceeded)}. The reserve "
                 "is negative. Raise the loss ratio, or use `bornhuetter_ferguson`.",
             )
         return FactorFit(
             model=self,
             triangle=triangle,
             forecast=forecast,
-            level=budget,
+            level=a_priori,
             development=factors,
             parameters=factors.parameters() + ratio_parameters(grid, ratios),
             warnings=warnings,

@@ -1,4 +1,4 @@
-"""What methods based on premium share: a budget ultimate, run off by the selected pattern.
+"""The base of the methods that run off an a priori ultimate by the selected pattern.
 
 Taylor and McGuire (2016), section 1.6.
 """
@@ -17,7 +17,7 @@ from ..options import as_text
 from ..refusal import Refusal
 from ..triangle import Segment, Triangle
 from .bootstrap import BootstrapFit, BootstrapModel
-from .factor_model import FactorModel
+from .factor_model import FactorModel, origin_parameters
 from .factors import Factors, known_latest
 from .odp import OverDispersed
 
@@ -25,7 +25,7 @@ Ratio = Annotated[float, Field(ge=0, strict=True)]
 
 
 class PriorModel(FactorModel):
-    """A method that is told its loss ratio."""
+    """A method whose a priori loss ratio (ELR) is given by the user."""
 
     loss_ratio: Ratio | dict[str, Ratio]
     """The expected ultimate over premium: `0.65`, or by origin `{ 2024 = 0.7, default = 0.65 }`."""
@@ -56,8 +56,8 @@ class PriorModel(FactorModel):
 
     def misses(self, grid: Grid) -> list[str]:
         labels = self.loss_ratio if isinstance(self.loss_ratio, dict) else ()
-        strays = [label for label in labels if label not in (*grid.labels, "default")]
-        return super().misses(grid) + [f"the loss ratio of origin {label}" for label in strays]
+        unmatched = [label for label in labels if label not in (*grid.labels, "default")]
+        return super().misses(grid) + [f"the loss ratio of origin {label}" for label in unmatched]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -81,29 +81,29 @@ class ExpectedLossModel(BootstrapModel):
     def expected_ratios(
         self, factors: Factors, premium: Floats, developed: Floats, latest: Floats
     ) -> Floats:
-        """The budget loss ratios; NaN where there is none. Shape: (origin, draw or 1)."""
+        """The a priori loss ratios; NaN where there is none. Shape: (origin, draw or 1)."""
 
-    def credible(self, budget: Floats, developed: Floats, latest: Floats) -> Floats:
+    def credible(self, a_priori: Floats, developed: Floats, latest: Floats) -> Floats:
         """The ultimate whose undeveloped share is reserved."""
-        return budget
+        return a_priori
 
     def check(self, triangle: Triangle) -> None:
-        """Refuses data that the loss ratio cannot be had from."""
+        """Refuses data from which the loss ratio cannot be estimated."""
 
     def budgets(
         self, factors: Factors, premium: Floats, developed: Floats, latest: Floats
     ) -> tuple[Floats, Floats]:
-        """The levels and the loss ratios behind them. Shape: (origin, draw)."""
+        """The expected ultimates and their loss ratios. Shape: (origin, draw)."""
         ratios = self.expected_ratios(factors, premium[:, None], developed, latest)
-        budget = np.where(factors.open[:, None], premium[:, None] * ratios, 0.0)
-        return self.credible(np.broadcast_to(budget, latest.shape), developed, latest), ratios
+        a_priori = np.where(factors.open[:, None], premium[:, None] * ratios, 0.0)
+        return self.credible(np.broadcast_to(a_priori, latest.shape), developed, latest), ratios
 
     def fit(self, data: Triangle | Segment) -> ExpectedLossModelFit:
         triangle = self.triangle_of(data)
         factors = self.select(data, triangle)
         premium, warnings = whole_period_premium(triangle, factors.open)
         self.check(triangle)
-        latest = known_latest(factors)
+        latest = known_latest(triangle, factors.open)
         factors.require(np.any(triangle.ahead[:, 1:], axis=0), finite=False)
         shares = factors.shares
         developed = shares[triangle.position, None]
@@ -138,12 +138,11 @@ class ExpectedLossModel(BootstrapModel):
 def ratio_parameters(grid: Grid, ratios: Floats) -> tuple[Parameter, ...]:
     if (ratios == ratios[0]).all():
         return (Parameter("loss_ratio", float(ratios[0])),)
-    pairs = zip(grid.origins, ratios.tolist(), strict=True)
-    return tuple(Parameter("loss_ratio", value, origin=origin) for origin, value in pairs)
+    return origin_parameters("loss_ratio", grid, ratios)
 
 
 def whole_period_premium(triangle: Triangle, needed: Mask) -> tuple[Floats, tuple[str, ...]]:
-    """Each origin's premium. A partial origin's is raised to the whole period, as factors are."""
+    """Each origin's premium. That of a partial origin is grossed up to the whole period."""
     grid, premium = triangle.grid, triangle.premium
     if premium is None:
         raise Refusal("No premium: the method needs it. Map `premium` in a source.")

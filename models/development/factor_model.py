@@ -1,4 +1,4 @@
-"""What every method based on development factors shares: its selection, and what it publishes."""
+"""The base of the methods that use development factors: their options and their tables."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..calendar import Grid
-from ..fit import Fit
+from ..fit import Fit, Parameter
 from ..model import Model
 from ..tables import Rows
 from ..triangle import Segment, Triangle
@@ -19,7 +19,7 @@ from .tail import Tail
 
 
 class FactorModel(FactorSelection, Model):
-    """A method that stands on selected factors."""
+    """A method based on selected development factors."""
 
     pattern: Pattern | None = None
     """Factors borrowed from another segment, another model or a benchmark file."""
@@ -69,11 +69,20 @@ class FactorFit(Fit):
 
     @property
     def pattern_factors(self) -> Floats | None:
-        """What it lends to another model; None to lend the pattern of its cells."""
+        """The factors that another model may borrow; None if they come from this fit's cells."""
         return self.development.full
 
     def tables(self) -> Mapping[str, Rows]:
         return self.development.tables(self.model.measure)
+
+
+def lag_parameters(name: str, values: Floats) -> tuple[Parameter, ...]:
+    return tuple(Parameter(name, value, lag=j + 1) for j, value in enumerate(values.tolist()))
+
+
+def origin_parameters(name: str, grid: Grid, values: Floats) -> tuple[Parameter, ...]:
+    pairs = zip(grid.origins, values.tolist(), strict=True)
+    return tuple(Parameter(name, value, origin=origin) for origin, value in pairs)
 
 
 def stack_tables(*parts: Mapping[str, Rows]) -> dict[str, Rows]:

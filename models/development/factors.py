@@ -10,25 +10,23 @@ from numpy.random import Generator
 from ..arrays import Floats, Mask, ratio
 from ..fit import Flag, Parameter
 from ..refusal import Refusal
-from ..tables import Rows, Table, cell_rows
+from ..tables import Kind, Rows, Table, cell_rows
 from ..triangle import Triangle
 from .links import Links
 from .selection import FactorSelection, describe_grid
 from .tail import Tail, TailFit, name_steps
 
+CELL_COLUMNS: dict[str, Kind] = {
+    "model": "text",
+    "measure": "text",
+    "origin": "date",
+    "lag": "integer",
+    "date": "date",
+}
 LINKS = Table(
     "links",
     "model, measure and known link, which starts at `lag`",
-    {
-        "model": "text",
-        "measure": "text",
-        "origin": "date",
-        "lag": "integer",
-        "date": "date",
-        "ratio": "number",
-        "used": "boolean",
-        "reason": "text",
-    },
+    {**CELL_COLUMNS, "ratio": "number", "used": "boolean", "reason": "text"},
 )
 FACTORS = Table(
     "factors",
@@ -56,7 +54,7 @@ class Factors:
 
     links: Links
     averages: Floats
-    """What the links give. Shape: (lag - 1,)."""
+    """The average link ratios. Shape: (lag - 1,)."""
     chosen: Floats
     """The factors before any tail. A borrowed pattern can take them past the last lag."""
     full: Floats
@@ -91,7 +89,7 @@ class Factors:
 
     @cached_property
     def estimated(self) -> Mask:
-        """The steps that take their own average."""
+        """The steps whose factor is the average of their links, and not an override."""
         return np.array(self.sources[: len(self.averages)], str) == self.links.averages
 
     @property
@@ -111,7 +109,7 @@ class Factors:
 
     @cached_property
     def finite(self) -> Floats:
-        """The factors with 1 for the undefined, for amounts that `require` has let through."""
+        """The factors, with 1 where one is undefined. Use them only after `require` has passed."""
         return np.where(np.isfinite(self.values), self.values, 1.0)
 
     @cached_property
@@ -120,7 +118,7 @@ class Factors:
         return np.nan_to_num(developed_shares(self.full), posinf=0.0, neginf=0.0)
 
     def extend(self, steps: Floats, generator: Generator | None = None) -> tuple[Floats, Mask]:
-        """Replicates of `chosen` inside the triangle, made into replicates of `full`.
+        """Adds the borrowed steps and the tail to replicates of the triangle's factors.
 
         A curve is refitted, unless the tail has a stated error: then `generator` draws the tail.
         The mask holds the replicates whose curve could not be refitted.
@@ -139,7 +137,7 @@ class Factors:
         return full, failed
 
     def require(self, steps: Mask, *, finite: bool) -> None:
-        """Refuses unless these steps have a factor: a finite one, or else one to divide by."""
+        """Refuses unless these steps have a factor: a finite one if `finite`, else not zero."""
         triangle, grid = self.triangle, self.triangle.grid
         unknown = steps & np.isnan(self.values)
         if (deselected := unknown & self.links.known.any(axis=0)).any():
@@ -176,8 +174,8 @@ class Factors:
             "Negative amounts drive a factor: they cancel most of the volume of {}, so the "
             "reserve may be far out.": cancelling & ahead & self.estimated,
             "No volume to develop (0/0): {} took the factor 1.": self.empty & ahead,
-            "Development from zero: {} had no finite factor, so a zero before it tells nothing "
-            "of the ultimate.": np.isinf(self.values) & ahead,
+            "Development from zero: {} had no finite factor, so a zero before it says nothing "
+            "about the ultimate.": np.isinf(self.values) & ahead,
             "Factor of zero or less: {}. The cumulative amounts vanish or change sign there.": (
                 (self.values <= 0) & np.isfinite(self.values) & ahead
             ),
@@ -243,10 +241,10 @@ def select_factors(
     averages, no_volume = links.estimate()
     chosen, sources = averages.copy(), links.averages.astype(object)
     if borrowed is not None:
-        lent = np.flatnonzero(~np.isnan(borrowed))
-        more = max(lent[-1] + 1 - len(chosen), 0)
+        given = np.flatnonzero(~np.isnan(borrowed))
+        more = max(given[-1] + 1 - len(chosen), 0)
         chosen, sources = np.r_[chosen, np.full(more, np.nan)], np.r_[sources, [None] * more]
-        chosen[lent], sources[lent] = borrowed[lent], "pattern"
+        chosen[given], sources[given] = borrowed[given], "pattern"
         gaps = ~(chosen > 0) & (np.arange(len(chosen)) >= len(averages))
         if (gaps := gaps | ((chosen <= 0) & (sources == "pattern"))).any():
             raise Refusal(
@@ -273,7 +271,7 @@ def _check_matches(triangle: Triangle, selection: FactorSelection) -> tuple[str,
     message = f"A selection matches nothing: {'; '.join(misses)}. {describe_grid(triangle.grid)}."
     if selection.unmatched == "warn":
         return (message,)
-    raise Refusal(f'{message} Mend it, limit the model with `where`, or set unmatched = "warn".')
+    raise Refusal(f'{message} Fix it, limit the model with `where`, or set unmatched = "warn".')
 
 
 def spread_evenly(amounts: Floats) -> Floats:
@@ -283,10 +281,9 @@ def spread_evenly(amounts: Floats) -> Floats:
     return sizes / sizes.sum(axis=0)
 
 
-def known_latest(factors: Factors) -> Floats:
-    """The amounts to develop. Refuses where an origin has increments but no known total."""
-    triangle = factors.triangle
-    unknown = np.isnan(triangle.latest) & factors.open
+def known_latest(triangle: Triangle, needed: Mask) -> Floats:
+    """The amounts to develop. Refuses if a `needed` origin has increments but no known total."""
+    unknown = np.isnan(triangle.latest) & needed
     if unknown.any():
         cells = unknown[:, None] & ~triangle.ahead & ~triangle.observed
         detail = "Without them the origin has no cumulative amount. Fill them in, or use `glm`."
@@ -301,18 +298,3 @@ def developed_shares(factors: Floats) -> Floats:
         for j in reversed(range(len(factors))):
             shares[j] = shares[j + 1] / factors[j]
     return shares
-
-
-def backcast(triangle: Triangle, factors: Floats, cuts: Mask | None = None) -> Floats:
-    """Fitted cumulative amounts: each latest amount, divided back by the factors.
-
-    Before a link in `cuts`, the division starts again from the actual amount.
-    """
-    cumulative = np.full(triangle.grid.shape, np.nan)
-    cumulative[np.arange(len(cumulative)), triangle.position] = triangle.latest
-    for j in reversed(range(len(factors))):
-        earlier = triangle.position > j
-        cumulative[earlier, j] = cumulative[earlier, j + 1] / (factors[j] or np.nan)
-        if cuts is not None:
-            cumulative[cuts[:, j], j] = triangle.cumulative[cuts[:, j], j]
-    return cumulative

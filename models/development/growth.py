@@ -41,7 +41,7 @@ def remaining(curve: Curve, point: Floats, ages: Floats, span: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class GrowthLikelihood:
-    """Amounts whose mean is their group's level x their weight x the growth between two ages."""
+    """The likelihood of amounts with the mean: group level x weight x growth between two ages."""
 
     curve: Curve
     span: float
@@ -95,7 +95,8 @@ class GrowthLikelihood:
                 step /= 2
             else:
                 break
-            point, (value, gradient, information) = point + step, trial
+            point = point + step
+            value, gradient, information = trial
         raise Refusal(
             f"No {self.curve} curve fits: the likelihood has no maximum, as when development ends "
             "at once, never slows or falls. Try the other curve, or use `chain_ladder`."

@@ -32,7 +32,7 @@ def extremes(ratios: Floats, high: ArrayLike, low: ArrayLike) -> tuple[Mask, Mas
 
 
 def median(values: Floats) -> Floats:
-    """Along the first axis, of those that are not NaN."""
+    """The median along the first axis, ignoring NaN."""
     count, ordered = (~np.isnan(values)).sum(axis=0), np.sort(values, axis=0)
     middle = np.stack([np.maximum(count - 1, 0) // 2, count // 2])
     return np.take_along_axis(ordered, middle, axis=0).mean(axis=0)
@@ -60,7 +60,7 @@ def average(kind: str, started: Floats, reached: Floats, links: Mask) -> tuple[F
 
 
 def eligible_links(selection: FactorSelection, grid: Grid, known: Mask) -> tuple[Mask, Mask]:
-    """Of the known links, the latest; and of those, the ones that are not excluded."""
+    """The known links inside the `latest` window, and those of them that are not excluded."""
     recent = known
     if selection.latest is not None:
         newer = np.cumsum(known[::-1], axis=0)[::-1]
@@ -80,7 +80,7 @@ class Links:
     known: Mask
     recent: Mask
     eligible: Mask
-    """Those that stand before the highest and lowest are dropped, which a replicate does anew."""
+    """The links before the highest and lowest are dropped. Each replicate drops its own."""
     high: Mask
     low: Mask
 

@@ -7,13 +7,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..arrays import Floats, ratio
-from ..fit import Parameter
 from ..refusal import Refusal
 from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty, assemble, from_covariances
 from .assumptions import mack_tests
 from .chain_ladder import complete, increments_ahead, zero_latest_warnings
-from .factor_model import FactorFit, FactorModel
+from .factor_model import FactorFit, FactorModel, lag_parameters
 from .factors import spread_evenly
 from .links import ALPHAS
 from .one_year import one_year_effects
@@ -45,7 +44,7 @@ class MackFit(FactorFit):
             onward += growth * weights
             whole += share * weights
         for j in reversed(range(n_steps + 1)):
-            # What a unit more in the cell that ends step j does to each target, now and later.
+            # The effect on each target of one more unit in the cell that ends step j.
             effect = whole
             if j < n_steps:
                 weights = future.weights(j + 1)
@@ -54,7 +53,7 @@ class MackFit(FactorFit):
             process += (effect * variances[:, j]) @ effect.T
             loading = effect @ starts[:, j] * factor_se[j]
             parameter += np.outer(loading, loading)
-        return from_covariances(self, process, parameter, warnings=self._cautions())
+        return from_covariances(self, process, parameter, warnings=self._error_caveats())
 
     def one_year(self) -> Uncertainty:
         """Merz and Wüthrich's (2008) error of the claims development result of the next year."""
@@ -67,7 +66,7 @@ class MackFit(FactorFit):
             process += (effect * variances[:, j]) @ effect.T
             loading = effect @ starts[:, j] * factor_se[j]
             parameter += np.outer(loading, loading)
-        warnings = self._cautions()
+        warnings = self._error_caveats()
         if not set(factors.links.averages) <= set(ALPHAS):
             warnings += (
                 "One-year error approximated: a new link is taken to move a median or a Walsh "
@@ -94,7 +93,8 @@ class MackFit(FactorFit):
         """
         grid, sigmas = self.triangle.grid, self.sigmas
         starts = self.square[:, : grid.n_lags].copy()
-        starts[:, -1] *= bool(len(self.development.beyond))
+        if not len(self.development.beyond):
+            starts[:, -1] = 0.0
         sigma = np.r_[sigmas.values, self.tail_sigma]
         needed = (starts != 0).any(axis=0)
         negative = np.zeros(grid.shape, bool)
@@ -122,7 +122,7 @@ class MackFit(FactorFit):
         factor_se = np.nan_to_num(np.r_[sigmas.factor_se, self.tail_se])
         return starts, np.nan_to_num(sigma) ** 2 * size, factor_se
 
-    def _cautions(self) -> tuple[str, ...]:
+    def _error_caveats(self) -> tuple[str, ...]:
         links = self.development.links
         if not (links.high | links.low).any():
             return ()
@@ -133,7 +133,7 @@ class MackFit(FactorFit):
 
 
 class Mack(FactorModel):
-    """The chain ladder with Mack's standard error."""
+    """The chain ladder with Mack's (1993, 1999) standard error, the root of the MSEP."""
 
     method = "mack"
     develops_latest = True
@@ -144,7 +144,7 @@ class Mack(FactorModel):
     alpha: Literal[0, 1, 2] = 1
     """The links' weights: 0 is the simple average, 1 the volume-weighted, 2 the regression."""
     significance: float = Field(default=0.05, gt=0, le=1)
-    """A log-linear slope with a p-value above this gives way to Mack's rule, with a warning."""
+    """If the log-linear slope's p-value is above this, Mack's rule is used, with a warning."""
 
     @model_validator(mode="before")
     @classmethod
@@ -163,10 +163,12 @@ class Mack(FactorModel):
         factors = self.select(data, triangle)
         square = complete(factors)
         sigmas = estimate_sigmas(factors, self.alpha, self.sigma, self.significance)
-        by_step, factor_se, tail = sigmas.values.tolist(), sigmas.factor_se, (0.0, 0.0)
+        sigma, factor_se = sigmas.values, sigmas.factor_se
+        tail_sigma = tail_se = 0.0
         if len(factors.beyond):
-            tail = tail_error(factors, sigmas)
-            by_step, factor_se = [*by_step, tail[0]], np.r_[factor_se, tail[1]]
+            tail_sigma, tail_se = tail_error(factors, sigmas)
+            sigma = np.r_[sigma, tail_sigma]
+            factor_se = np.r_[factor_se, tail_se]
 
         starts = np.where(factors.links.known, factors.links.started, 0.0)
         starts[starts == 0] = np.nan
@@ -183,12 +185,11 @@ class Mack(FactorModel):
             development=factors,
             sigmas=sigmas,
             square=square,
-            tail_sigma=tail[0],
-            tail_se=tail[1],
+            tail_sigma=tail_sigma,
+            tail_se=tail_se,
             fitted=fitted,
             residuals=ratio(triangle.incremental - fitted, deviation),
-            parameters=factors.parameters(factor_se)
-            + tuple(Parameter("sigma", value, lag=j + 1) for j, value in enumerate(by_step)),
+            parameters=factors.parameters(factor_se) + lag_parameters("sigma", sigma),
             statistics=statistics,
             warnings=zero_latest_warnings(factors) + sigmas.warnings,
             flags=flags,

@@ -9,12 +9,12 @@ from pydantic import Field
 
 from ..arrays import Floats, Mask, ratio
 from ..calendar import Grid
-from ..fit import Flag, Parameter
+from ..fit import Flag
 from ..refusal import Refusal
 from ..tables import Rows
 from ..triangle import Segment, Triangle
 from .chain_ladder import complete, increments_ahead
-from .factor_model import FactorFit, FactorModel, stack_tables
+from .factor_model import FactorFit, FactorModel, lag_parameters, stack_tables
 from .factors import Factors, select_factors
 from .selection import FactorSelection
 from .sigma import SigmaRule, Sigmas, estimate_sigmas, log_linear
@@ -23,7 +23,7 @@ from .tail import name_steps
 
 @dataclass(frozen=True, eq=False)
 class MunichSide:
-    """One triangle's development, and how it responds to the other's amount over its own."""
+    """One triangle's development, and its response to the ratio of the other triangle to it."""
 
     factors: Factors
     sigmas: Sigmas
@@ -45,10 +45,10 @@ class MunichSide:
         freedom = np.maximum((own > 0).sum(axis=0) - 1, 0)
         rho = np.sqrt(ratio(np.nansum(own * gaps**2, axis=0), freedom))
         x = ratio(gaps * np.sqrt(own), rho)[:, :-1]
-        surprise = ratio(links.reached, links.started) - np.where(
+        link_gaps = ratio(links.reached, links.started) - np.where(
             np.isfinite(factors.averages), factors.averages, np.nan
         )
-        y = ratio(surprise * np.sqrt(own[:, :-1]), sigmas.values)
+        y = ratio(link_gaps * np.sqrt(own[:, :-1]), sigmas.values)
         # A step's only link has no residual.
         pairs = sigmas.links & (sigmas.links.sum(axis=0) > 1) & np.isfinite(x) & np.isfinite(y)
         correlation = float(ratio(x[pairs] @ y[pairs], x[pairs] @ x[pairs]))
@@ -58,7 +58,7 @@ class MunichSide:
 
     @property
     def slopes(self) -> Floats:
-        """Each step's correction for a unit of unusual amount; NaN where there is no measure."""
+        """Each step's correction per unit of departure from the usual ratio; NaN if unknown."""
         slopes = self.correlation * ratio(self.sigmas.values, self.rho[:-1])
         return np.where(self.sigmas.values == 0, 0.0, slopes + 0 * self.usual[:-1])
 
@@ -85,7 +85,7 @@ _OTHER: dict[str, Literal["paid", "incurred"]] = {"paid": "incurred", "incurred"
 
 
 class Munich(FactorModel):
-    """Corrects each factor for the origin's ratio of paid to incurred, so the two converge."""
+    """Quarg and Mack (2004): corrects each factor for the origin's ratio of paid to incurred."""
 
     method = "munich"
 
@@ -94,7 +94,7 @@ class Munich(FactorModel):
     sigma: SigmaRule = "mack"
     """How sigma is extrapolated to steps with fewer than two links; or that sigma, as a number."""
     significance: float = Field(default=0.05, gt=0, le=1)
-    """A log-linear slope with a p-value above this gives way to Mack's rule, with a warning."""
+    """If the log-linear slope's p-value is above this, Mack's rule is used, with a warning."""
     other: FactorSelection | None = None
     """The selection for the other measure. Default: this one's links and averages."""
 
@@ -110,20 +110,20 @@ class Munich(FactorModel):
         separate = complete(own), complete(other)
         sides = [
             MunichSide.of(
-                factors, estimate_sigmas(factors, 1, self.sigma, self.significance), beside
+                factors, estimate_sigmas(factors, 1, self.sigma, self.significance), given
             )
-            for factors, beside in ((own, second), (other, triangle))
+            for factors, given in ((own, second), (other, triangle))
         ]
-        square, beside = (each.copy() for each in separate)
+        square, paired = (each.copy() for each in separate)
         slopes, n_steps = [side.slopes for side in sides], len(own.values)
         for j in range(n_steps):
             ahead = triangle.ahead[:, j + 1]
-            mine, theirs = square[ahead, j], beside[ahead, j]
+            mine, theirs = square[ahead, j], paired[ahead, j]
             square[ahead, j + 1] = sides[0].step(j, mine, theirs, slopes[0][j])
-            beside[ahead, j + 1] = sides[1].step(j, theirs, mine, slopes[1][j])
+            paired[ahead, j + 1] = sides[1].step(j, theirs, mine, slopes[1][j])
         square[:, n_steps + 1 :] = np.outer(square[:, n_steps], np.cumprod(own.beyond))
-        needed = (square[:, :n_steps] != 0).any(axis=0) | (beside[:, :-1] != 0).any(axis=0)
-        for factors, amounts in ((own, square), (other, beside)):
+        needed = (square[:, :n_steps] != 0).any(axis=0) | (paired[:, :-1] != 0).any(axis=0)
+        for factors, amounts in ((own, square), (other, paired)):
             factors.require((amounts[:, :n_steps] != 0).any(axis=0), finite=True)
 
         notes = (*other.warnings(), *sides[1].sigmas.warnings)
@@ -134,7 +134,7 @@ class Munich(FactorModel):
                 "incurred, or too few links, and took the chain ladder's factor."
             )
         lambdas = {self.measure: sides[0].correlation, name: sides[1].correlation}
-        gaps = [np.abs(a[:, n_steps] - b[:, -1]).sum() for a, b in (separate, (square, beside))]
+        gaps = [np.abs(a[:, n_steps] - b[:, -1]).sum() for a, b in (separate, (square, paired))]
         flags = _flags(lambdas, *gaps)
         return MunichFit(
             model=self,
@@ -142,23 +142,19 @@ class Munich(FactorModel):
             forecast=increments_ahead(own, square),
             development=own,
             other=other,
-            other_ultimates=np.where(triangle.present, beside[:, -1], np.nan),
+            other_ultimates=np.where(triangle.present, paired[:, -1], np.nan),
             parameters=(
                 *own.parameters(),
-                *_by_lag("sigma", sides[0].sigmas.values),
-                *_by_lag("rho", sides[0].rho),
+                *lag_parameters("sigma", sides[0].sigmas.values),
+                *lag_parameters("rho", sides[0].rho),
             ),
             statistics={
                 **{f"lambda_{measure}": value for measure, value in lambdas.items()},
-                f"{name}_ultimate": float(beside[:, -1].sum()),
+                f"{name}_ultimate": float(paired[:, -1].sum()),
             },
             warnings=(*warnings, *(flag.message for flag in flags)),
             flags=flags,
         )
-
-
-def _by_lag(name: str, values: Floats) -> list[Parameter]:
-    return [Parameter(name, value, lag=j + 1) for j, value in enumerate(values.tolist())]
 
 
 def _check(first: Triangle, second: Triangle, names: tuple[str, str]) -> None:

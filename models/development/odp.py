@@ -1,4 +1,4 @@
-"""The over-dispersed Poisson reading of the factors, and England and Verrall's resampling."""
+"""The over-dispersed Poisson (ODP) model of the factors, and its residual resampling."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,24 @@ import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Floats, Mask, ratio, settled_sum
-from .factors import Factors, backcast
+from ..triangle import Triangle
+from .factors import Factors
 from .links import average
+
+
+def backcast(triangle: Triangle, factors: Floats, cuts: Mask | None = None) -> Floats:
+    """Fitted cumulative amounts: each latest amount, divided back by the factors.
+
+    Before a link in `cuts`, the division starts again from the actual amount.
+    """
+    cumulative = np.full(triangle.grid.shape, np.nan)
+    cumulative[np.arange(len(cumulative)), triangle.position] = triangle.latest
+    for j in reversed(range(len(factors))):
+        earlier = triangle.position > j
+        cumulative[earlier, j] = cumulative[earlier, j + 1] / (factors[j] or np.nan)
+        if cuts is not None:
+            cumulative[cuts[:, j], j] = triangle.cumulative[cuts[:, j], j]
+    return cumulative
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +32,7 @@ class OverDispersed:
 
     factors: Factors
     centre: Floats
-    """The factors that pseudo-triangles scatter about: those selected, before a tail's curve."""
+    """The factors that generate the pseudo-triangles: those selected, before any tail curve."""
     fitted: Floats
     pearson: Floats
     """The unscaled residuals to resample; NaN where a cell has none."""
@@ -32,8 +48,8 @@ class OverDispersed:
         starts = np.zeros(triangle.grid.shape, bool)
         starts[:, 1:] = cuts = links.known & ~links.eligible
         if cuts.any() or not (links.plain & factors.estimated).all():
-            # The variance is the data's, so it is measured about the best fit and not the selected
-            # one. A link that is left out cuts its origin in two, and lends neither part its ratio.
+            # The variance belongs to the data, so residuals are taken from the best fit, not from
+            # the selection. An excluded link splits its origin in two parts, fitted separately.
             best = average("volume", links.started, links.reached, links.eligible)[0]
             cumulative = backcast(triangle, np.where(np.isnan(best), centre, best), cuts)
             expected = np.where(starts, cumulative, np.diff(cumulative, axis=1, prepend=0.0))
@@ -62,7 +78,10 @@ class OverDispersed:
 
 
 class ODPResampler:
-    """Builds pseudo-triangles one lag at a time, holding only their running totals."""
+    """Builds pseudo-triangles one lag at a time, holding only their running totals.
+
+    The closed-form refit is much faster than the GLM's bootstrap: see benchmarks/bootstrap.py.
+    """
 
     def __init__(self, odp: OverDispersed) -> None:
         triangle, self.links = odp.factors.triangle, odp.factors.links

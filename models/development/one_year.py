@@ -1,23 +1,35 @@
-"""How the next twelve months move each ultimate: Merz and Wüthrich (2008), to first order.
-
-A new cell moves its own origin directly, and every younger origin through the revised factor.
-Written that way, their formula holds for any weights, window, grain and shape of triangle.
-"""
+"""The one-year view: the cells of the next twelve months, and how they change the factors."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, Mask, ratio
 from .factors import Factors
-from .links import ALPHAS
-from .rereserving import next_years_cells, next_years_links
+from .links import ALPHAS, eligible_links
+from .odp import OverDispersed
+
+
+def next_years_cells(factors: Factors) -> Mask:
+    """The forecast cells that will be known in twelve months, the tail's included."""
+    grid = factors.triangle.grid
+    last = grid.latest_lags + 12 // grid.calendar.development_months
+    return factors.ahead & (np.arange(factors.ahead.shape[1]) < last[:, None])
+
+
+def next_years_links(factors: Factors) -> Mask:
+    """The links that will be eligible in twelve months. Shape: (origin, lag - 1)."""
+    links, grid = factors.links, factors.triangle.grid
+    known = links.known | next_years_cells(factors)[:, 1 : grid.n_lags]
+    return eligible_links(links.selection, grid, known)[1]
 
 
 def one_year_effects(factors: Factors, starts: Floats, tail_shares: Floats) -> Iterator[Floats]:
-    """For each step and then the tail: what a unit more in an origin's step does to each ultimate.
+    """For each step and then the tail: the effect on each ultimate of one more unit paid in it.
 
-    `starts` holds the projected amounts at the start of each. Shape: (ultimate, origin).
+    This is Merz and Wüthrich (2008) to first order, for any weights, window and grain: a new cell
+    moves its own origin directly, and every younger origin through the revised factor.
+    `starts` holds the projected amounts at the start of each step. Shape: (ultimate, origin).
     """
     links, n_steps = factors.links, len(factors.values)
     cells, eligible = next_years_cells(factors), next_years_links(factors)
@@ -33,3 +45,44 @@ def one_year_effects(factors: Factors, starts: Floats, tail_shares: Floats) -> I
             effect += np.outer(starts[:, j] * ~new, revision)
         yield effect * onward[j + 1]
     yield np.diag(cells[:, n_steps + 1 :] @ tail_shares)
+
+
+class NextYear:
+    """Appends simulated cells to the real triangle. Given factors are not refitted."""
+
+    def __init__(self, odp: OverDispersed) -> None:
+        factors, triangle = odp.factors, odp.factors.triangle
+        self.links, self.centre = factors.links, odp.centre
+        self.cells = next_years_cells(factors)
+        self.position = triangle.position + self.cells.sum(axis=1)
+        self.open = factors.open & ~self.cells[:, -1]
+        self.opening = np.nan_to_num(triangle.latest)
+        self.eligible = next_years_links(factors)
+        n_steps = len(self.centre)
+        given = np.isin(factors.sources[:n_steps], ("hand", "pattern"))
+        given |= (factors.chosen[:n_steps] != factors.averages) & np.isfinite(factors.averages)
+        self.free = ~given & self.eligible.any(axis=0)
+
+    def refit(self, increments: Floats) -> tuple[Floats, Floats]:
+        """From the new cells (cell, draw), row by row, to factors and latest amounts."""
+        size, links = increments.shape[1], self.links
+        origins, columns = np.nonzero(self.cells)
+        latest = np.repeat(self.opening[:, None], size, axis=1)
+        factors = np.repeat(self.centre[:, None], size, axis=1)
+        for column in range(1, self.cells.shape[1]):
+            new, step = columns == column, column - 1
+            started = latest[origins[new]]
+            latest[origins[new]] = reached = started + increments[new]
+            if step >= len(factors) or not self.free[step]:
+                continue
+            old = self.eligible[:, step] & links.known[:, step]
+            kept = self.eligible[origins[new], step]
+            before, after = links.started[old, step, None], links.reached[old, step, None]
+            if links.plain[step]:
+                before, after = before.sum(keepdims=True), after.sum(keepdims=True)
+            factors[step] = links.refit(
+                step,
+                np.concatenate([np.repeat(before, size, axis=1), started[kept]]),
+                np.concatenate([np.repeat(after, size, axis=1), reached[kept]]),
+            )
+        return factors, latest

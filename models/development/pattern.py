@@ -17,33 +17,32 @@ from .selection import Lag
 
 
 class ResolvedPattern(Options):
-    """What a run found for a pattern, so that its manifest needs no other segment and no file."""
+    """A pattern as the run found it, stored so that the manifest needs no other segment or file."""
 
     factors: tuple[float | None, ...] = ()
-    """The factors from lag 1; null where the lender has none."""
+    """The factors from lag 1; null where the pattern source has none."""
     ages: tuple[int, ...] = ()
     """The age in months at which each of those steps starts, where it is known."""
     options: dict[str, Any] | None = None
-    """The method and options of a model that is fitted to the borrower's own segment."""
+    """The method and options of a model that is fitted to the same segment."""
     warnings: tuple[str, ...] = ()
-    """The causes of the lender's warnings."""
+    """The causes of the pattern source's warnings."""
     refusal: str | None = None
-    """Why the lender has no pattern."""
+    """Why the pattern source gave no pattern."""
 
-    def lender(self) -> Model | None:
-        from ..registry import METHODS  # The registry lists the models that hold this class.
-
+    def source_model(self) -> Model | None:
         if self.options is None:
             return None
         options = dict(self.options)
         method = str(options.pop("method", ""))
-        if method not in METHODS:
-            raise ValueError(f'there is no method "{method}". {suggest(method, METHODS)}')
-        return METHODS[method].model_validate(options)
+        methods = _methods_under(Model)
+        if method not in methods:
+            raise ValueError(f'there is no method "{method}". {suggest(method, methods)}')
+        return methods[method].model_validate(options)
 
     @model_validator(mode="after")
     def _options_are_a_model(self) -> Self:
-        self.lender()
+        self.source_model()
         return self
 
     @classmethod
@@ -63,11 +62,11 @@ class Pattern(Options):
     """Factors to borrow. Those beyond the triangle's last lag become its tail."""
 
     portfolio: Label | None = None
-    """The lending segment's portfolio."""
+    """The portfolio of the segment that supplies the pattern."""
     line: Label | None = None
-    """The lending segment's line."""
+    """The line of that segment."""
     model: str | None = None
-    """The lending model's name. Default for another segment: the plain chain ladder."""
+    """The name of the model that supplies it. Default for another segment: the chain ladder."""
     file: str | None = None
     """A CSV file with a row a step: a column `lag` or `age`, and the figures."""
     column: str = "factor"
@@ -92,7 +91,7 @@ class Pattern(Options):
         if isinstance(data, list | tuple | np.ndarray):
             return {"factors": list(data)}
         if isinstance(data, str):
-            raise ValueError('say what lends it, as in { model = "rank" } or { file = "a.csv" }.')
+            raise ValueError('name its source, as in { model = "rank" } or { file = "a.csv" }.')
         return data
 
     @model_validator(mode="after")
@@ -112,16 +111,17 @@ class Pattern(Options):
 
     def borrow(self, data: Triangle | Segment, grid: Grid) -> tuple[Floats, tuple[str, ...]]:
         """The factors from lag 1, with NaN for the steps that are not borrowed; and warnings."""
-        lent = ResolvedPattern(factors=self.factors) if self.factors else self._fetch(data, grid)
-        factors = np.array(lent.factors, float)
+        source = ResolvedPattern(factors=self.factors) if self.factors else self._fetch(data, grid)
+        factors = np.array(source.factors, float)
         factors[: self.from_lag - 1] = np.nan
         if np.isnan(factors).all():
             raise Refusal(
-                f"No pattern to borrow: the lender has no factor from lag {self.from_lag} on. "
+                f"No pattern to borrow: the source has no factor from lag {self.from_lag} on. "
                 "Borrow from a longer pattern."
             )
-        warning = f"The pattern's lender has warnings: {'; '.join(lent.warnings)}. Review its fit."
-        return factors, (warning,) if lent.warnings else ()
+        causes = "; ".join(source.warnings)
+        warning = f"The pattern's lender has warnings: {causes}. Review its fit."
+        return factors, (warning,) if source.warnings else ()
 
     def _fetch(self, data: Triangle | Segment, grid: Grid) -> ResolvedPattern:
         resolved = self.resolved
@@ -130,13 +130,13 @@ class Pattern(Options):
                 "A pattern that names a segment, a model or a file is fetched by a run. In "
                 "Python, pass the fit, the model or the factors: pattern=fit."
             )
-        if (lender := resolved.lender()) is not None:
+        if (pattern_source := resolved.source_model()) is not None:
             try:
-                resolved = ResolvedPattern.from_fit(lender.fit(data))
+                resolved = ResolvedPattern.from_fit(pattern_source.fit(data))
             except Refusal as refusal:
                 resolved = ResolvedPattern(refusal=str(refusal))
         if resolved.refusal:
-            raise Refusal(f"No pattern to borrow: the lender refused. {resolved.refusal}")
+            raise Refusal(f"No pattern to borrow: the source refused. {resolved.refusal}")
         ages = grid.ages[0] + grid.calendar.development_months * np.arange(len(resolved.ages))
         if (ages != resolved.ages).any():
             theirs, ours = (", ".join(map(str, each[:3])) for each in (resolved.ages, ages))
@@ -145,6 +145,14 @@ class Pattern(Options):
                 f"triangle's at {ours}. Borrow a pattern at the triangle's ages."
             )
         return resolved
+
+
+def _methods_under(base: type[Model]) -> dict[str, type[Model]]:
+    """The model classes by method name. The registry imports this file, so it cannot be used."""
+    methods = {base.method: base} if "method" in vars(base) else {}
+    for subclass in base.__subclasses__():
+        methods = _methods_under(subclass) | methods
+    return methods
 
 
 def factors_of(fit: Fit) -> Floats:

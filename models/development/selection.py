@@ -21,7 +21,7 @@ ByStep = Annotated[tuple[T, ...], BeforeValidator(as_list), Field(min_length=1)]
 
 
 def by_step(values: tuple[Any, ...], n_steps: int) -> np.ndarray:
-    """An option for each step. The last one given holds for the rest."""
+    """An option's value for each step. The last value given applies to all later steps."""
     return np.array(values)[np.minimum(np.arange(n_steps), len(values) - 1)]
 
 
@@ -41,7 +41,7 @@ class FactorSelection(Options):
     """Which links count, how they are averaged, and which factors are set by hand."""
 
     average: ByStep[Average] = ("volume",)
-    """How a step's link ratios are averaged. A list gives one a step, and its last holds on."""
+    """How a step's link ratios are averaged. In a list by step, the last entry repeats."""
     latest: ByStep[Lag] | None = None
     """Uses only this many of each step's newest links; or a list, by step."""
     exclude: Annotated[tuple[LinkExclusion, ...], BeforeValidator(as_list)] = ()
@@ -68,14 +68,14 @@ class FactorSelection(Options):
     def misses(self, grid: Grid) -> list[str]:
         """The exclusions and overrides that match nothing on a grid."""
         past = grid.past[:, 1:]
-        idle = [each for each in self.exclude if not (each.links(grid) & past).any()]
-        return [f"the exclusion of {each}" for each in idle] + [
+        unmatched = [each for each in self.exclude if not (each.links(grid) & past).any()]
+        return [f"the exclusion of {each}" for each in unmatched] + [
             f"the factor set for lag {lag}" for lag in self.factors if lag >= grid.n_lags
         ]
 
 
 def describe_grid(grid: Grid) -> str:
-    """What there is to match, for a message."""
+    """The range of origins and lags, for a message about a selection that matches nothing."""
     return (
         f"The origins run from {grid.labels[0]} to {grid.labels[-1]} and the lags to "
         f"{grid.n_lags}, at {grid.valuation_date}"

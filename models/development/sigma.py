@@ -27,7 +27,7 @@ SigmaRule = Annotated[
 
 @dataclass(frozen=True, eq=False)
 class Sigmas:
-    """Each step's sigma and its factor's standard error; NaN where they cannot be had."""
+    """Each step's sigma and its factor's standard error; NaN where they cannot be estimated."""
 
     alpha: int
     values: Floats
@@ -43,7 +43,7 @@ class Sigmas:
 def estimate_sigmas(
     factors: Factors, alpha: int, rule: SigmaRule = "mack", significance: float = 0.05
 ) -> Sigmas:
-    """Sigmas from the links used. A step with under two links follows `rule`, or takes it."""
+    """Sigmas from the links used. For a step with under two, `rule` is a method or the sigma."""
     started, reached = factors.links.started, factors.links.reached
     links = factors.used & (started != 0)
     weights = np.where(links, started**alpha, 0.0)
@@ -53,7 +53,7 @@ def estimate_sigmas(
     if not efficient.all():
         centre = average(own, started, reached, factors.used)[0]
     gaps = np.where(links, ratio(reached, started) - np.where(np.isfinite(centre), centre, 1), 0)
-    # Ratios that differ only by rounding have no variance, which later rules divide by.
+    # Ratios that differ only by rounding get a variance of exactly zero: later rules divide by it.
     gaps[:, (np.abs(gaps) < 1e-13).all(axis=0)] = 0.0
     negative, counts = weights < 0, links.sum(axis=0)
     variances = ratio((weights * gaps**2).sum(axis=0), np.maximum(counts - 1, 0))
@@ -77,7 +77,7 @@ def estimate_sigmas(
         kind = factors.links.averages[j]
         factor_se[j] = sigma[j] * _error_of_average(kind, started[links[:, j], j], alpha)
 
-    # A factor of 1 for want of volume is an assumption: there is nothing to measure its error by.
+    # The factor 1 of a step with no volume is an assumption, so no error can be estimated for it.
     assumed = factors.empty & (counts == 0)
     sigma[assumed] = factor_se[assumed | given] = 0.0
     if assumed.any() and not assumed.all():
@@ -92,7 +92,7 @@ def _error_of_average(kind: str, started: Floats, alpha: int) -> float:
     """An average's standard error over sigma, where a ratio has the variance sigma^2 / C^alpha."""
     weights = np.abs(started) ** ALPHAS.get(kind, 0)
     variance = (weights**2 / np.abs(started) ** alpha).sum() / weights.sum() ** 2
-    # The large-sample loss of efficiency for normal ratios. Of two ratios, both are the mean.
+    # The large-sample loss of efficiency for normal ratios. With two ratios, both equal the mean.
     loss = {"median": np.pi / 2, "walsh": np.pi / 3}.get(kind, 1) if len(started) > 2 else 1
     return float(np.sqrt(variance * loss))
 
@@ -151,7 +151,7 @@ def _extend_by_macks_rule(sigma: Floats, lone: Mask) -> list[str]:
 
 
 def log_linear(sigma: Floats, significance: float) -> tuple[Floats | None, str]:
-    """The regression of log sigma on the step, or why it will not serve."""
+    """The regression of log sigma on the step, or the reason why it cannot be used."""
     from scipy.special import stdtr
 
     steps, line = np.flatnonzero(sigma > 0), _line(sigma)

@@ -15,7 +15,7 @@ from ..text import listed
 from .selection import Lag, Positive
 
 LEAST_FACTOR = 1.00001
-"""The logarithm of less development than this would dominate a curve's fit."""
+"""Smaller factors are left out of a curve's fit, because log(f - 1) would dominate it."""
 
 
 def name_steps(steps: Mask) -> str:
@@ -120,7 +120,7 @@ class TailFit:
     """The logarithms of the curve's factors, from lag 1 to the horizon; 0 where unused."""
     decays: bool = True
     cut: float = 0.0
-    """The logarithm of what as many periods again would add."""
+    """The logarithm of the further development that doubling the horizon would add."""
     parameters: tuple[Parameter, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -1,4 +1,4 @@
-"""Sets an earlier forecast beside what has happened since."""
+"""Compares an earlier forecast with the actual development since."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ PERIOD_POINTS = 400
 
 
 def without_partial_origin(segment: Segment) -> Segment | None:
-    """Without an origin that was still running: its later cells hold claims yet to occur."""
+    """Drops an origin that was still running, because its later cells include later claims."""
     grid, claims = segment.grid, segment.claims
     if grid.elapsed[-1] == 1:
         return segment
@@ -46,7 +46,7 @@ def without_partial_origin(segment: Segment) -> Segment | None:
 
 @dataclass(frozen=True, eq=False)
 class BacktestOutcome:
-    """What came of the cells that were ahead, as far as today's data show all of them."""
+    """The actual total of the forecast cells, over the periods that today's data fully cover."""
 
     cells: Mask
     periods: int
@@ -109,7 +109,7 @@ class BacktestOutcome:
                 ordered, basis = _from_moments(fit, float(mean), float(se))
         if not fit.cashflows[:, self.cells.shape[1] :].any():
             return ordered, basis
-        # A tail lies beyond the outcome, and no error method sets it apart.
+        # The outcome excludes the tail, but no error method separates it, so scale the range down.
         forecast = self.forecast(fit)
         share = min(abs(forecast / whole), 1.0) if whole else 1.0
         return forecast + share * (ordered - whole), f"{basis}, scaled to leave out the tail"

@@ -1,4 +1,4 @@
-"""How `calibrated` weighs its components, and how far outcomes stray from their blend."""
+"""The weights of the components of `calibrated`, and the error of their blend."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, Mask, ratio
 from ..triangle import Triangle
 
 
@@ -15,7 +15,7 @@ class Constants:
     """Everything that was tuned on outcomes. `python -m benchmarks.calibration` derives them."""
 
     memory: float
-    """The weight that a year's age leaves to a link, and a year's distance to a loss ratio."""
+    """The yearly decay of the weight of older links, and of other origins' loss ratios."""
     tolerance: float
     """A component this many median deviations from the median total has half the weight."""
     noise: float
@@ -66,7 +66,7 @@ class ComponentBlend:
 
     @classmethod
     def of(cls, reserves: Floats, tolerance: float) -> ComponentBlend:
-        """Equal weights, but for the components whose total stands far from the others'."""
+        """Equal weights, reduced for a component whose total is far from the median total."""
         known = ~np.isnan(reserves)
         if not known.any():
             return cls(np.zeros(reserves.shape[1]), np.zeros(known.shape), np.zeros(known.shape))
@@ -125,19 +125,24 @@ class StatisticalError:
 
 
 def sizes_of(triangle: Triangle, reserves: Floats) -> Floats:
-    """Each origin's ultimate, or the most that has stood on it if that is more."""
-    standing = np.where(
+    """Each origin's ultimate, or its largest cumulative amount if that is larger."""
+    amounts = np.where(
         np.isnan(triangle.cumulative), np.nancumsum(triangle.incremental, 1), triangle.cumulative
     )
-    latest = standing[np.arange(len(standing)), triangle.position]
-    return np.maximum(np.abs(standing).max(axis=1), np.abs(latest + reserves))
+    latest = amounts[np.arange(len(amounts)), triangle.position]
+    return np.maximum(np.abs(amounts).max(axis=1), np.abs(latest + reserves))
+
+
+def timing_shares(amounts: Floats, ahead: Mask) -> Floats:
+    """Each future cell's share of its origin: in proportion to |amounts|, or equal if all are 0."""
+    sizes = ahead * np.abs(amounts)
+    sizes = np.where(sizes.any(axis=1, keepdims=True), sizes, ahead)
+    return ratio(sizes, sizes.sum(axis=1, keepdims=True), 0.0)
 
 
 def spread_over_lags(triangle: Triangle, reserves: Floats, pattern: Floats) -> Floats:
     """Cells that add up to each reserve, and follow the pattern, its recoveries included."""
-    ahead, sizes = triangle.ahead, triangle.ahead * np.abs(pattern)
-    sizes = np.where(sizes.any(axis=1, keepdims=True), sizes, ahead)
-    cells = np.nan_to_num(triangle.latest + reserves)[:, None] * ahead * pattern
+    cells = np.nan_to_num(triangle.latest + reserves)[:, None] * triangle.ahead * pattern
     rest = reserves - cells.sum(axis=1)
-    cells += rest[:, None] * ratio(sizes, sizes.sum(axis=1, keepdims=True), 0.0)
+    cells += rest[:, None] * timing_shares(pattern, triangle.ahead)
     return np.where((reserves == 0)[:, None], 0.0, cells)

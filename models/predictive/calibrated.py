@@ -1,7 +1,5 @@
 """A blend of paid, incurred and premium methods, with a range fitted to real outcomes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -25,6 +23,7 @@ from .blend import (
     StatisticalError,
     sizes_of,
     spread_over_lags,
+    timing_shares,
 )
 from .components import MOST_PLAUSIBLE, Components, components_of
 
@@ -40,7 +39,7 @@ COMPONENTS = Table(
     },
 )
 MATERIAL = 0.1
-"""The share of the reserve from which open case estimates earn a warning."""
+"""Case reserves still open at the last lag give a warning above this share of the reserve."""
 EVIDENCE_LAGS = range(5, 16)
 
 
@@ -70,12 +69,10 @@ class CalibratedFit(Fit):
         return {COMPONENTS.name: rows}
 
     def _covariance(self) -> Floats:
-        """Of the targets, with the scale for the total's standard deviation."""
+        """The covariance of the targets, in which the total's standard deviation is `scale`."""
         future, ahead, noise = self.future, self.triangle.ahead, self.noise
         origins, lags = np.nonzero(ahead)
-        timing = np.abs(self.forecast)
-        timing = np.where(timing.any(axis=1, keepdims=True), timing, ahead)
-        timing = ratio(timing, timing.sum(axis=1, keepdims=True), 0.0)[ahead]
+        timing = timing_shares(self.forecast, ahead)[ahead]
         by_lag = np.zeros((len(lags), ahead.shape[1]))
         by_lag[np.arange(len(lags)), lags] = noise.parameter[ahead]
         statistical = future.independent(noise.process[ahead]) + future.factored(by_lag)
@@ -89,8 +86,8 @@ class CalibratedFit(Fit):
     def _timing_covariance(self) -> Floats:
         """Moves payments between an origin's periods, and leaves its reserve as it is.
 
-        Late lags have been seen so seldom that their variance is often zero by chance, so here it
-        may fade no faster than `memory` a year.
+        Late lags have so few observations that their variance is often zero by chance, so here it
+        may decay no faster than `memory` a year.
         """
         future, noise, ahead = self.future, self.noise, self.triangle.ahead
         fading = self.constants.memory ** (future.grid.calendar.development_months / 12)
@@ -106,7 +103,7 @@ class CalibratedFit(Fit):
         return covariance * np.outer(periods, periods)
 
     def predictive(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
-        """The total follows the calibrated curve. Origins and periods share it out, and add up."""
+        """The total follows the calibrated curve. It is allocated to origins and periods."""
         if self.reserve and not self.noise.measured:
             raise Refusal(
                 "Too little history for a range: no lag has two known amounts. Borrow a pattern "
@@ -130,7 +127,10 @@ class CalibratedFit(Fit):
 
 
 class Calibrated(Model):
-    """Blends paid, incurred and premium methods, with a range that is fitted to real outcomes."""
+    """Blends paid, incurred and premium methods, with a range that is fitted to real outcomes.
+
+    Its constants come from the CAS Loss Reserve Database (Meyers and Shi): see docs/calibrated.md.
+    """
 
     method = "calibrated"
     offers = ("predictive",)
@@ -159,17 +159,19 @@ def build_components(
     """The components that suit the data."""
     if np.isnan(triangle.latest[triangle.ahead.any(axis=1)]).any():
         fit = GLM().fit(triangle)
-        pattern, idle = fit.forecast.sum(axis=0), np.zeros(triangle.grid.n_lags - 1, bool)
+        pattern, no_volume = fit.forecast.sum(axis=0), np.zeros(triangle.grid.n_lags - 1, bool)
         pattern = ratio(pattern, triangle.ahead.T @ np.abs(fit.forecast).sum(axis=1), 0.0)
         left_out = {"the others": "the cumulative amounts are unknown"}
-        reserves, wild = fit.forecast.sum(axis=1)[None], np.zeros(len(fit.forecast), bool)
-        return Components((f"{measure}_glm",), reserves, pattern, None, idle, left_out, wild)
+        reserves, implausible = fit.forecast.sum(axis=1)[None], np.zeros(len(fit.forecast), bool)
+        return Components(
+            (f"{measure}_glm",), reserves, pattern, None, no_volume, left_out, implausible
+        )
     if incurred is None and np.nansum(triangle.latest) < 0:
-        # A line of recoveries develops like any other, with its sign turned.
-        turned = replace(
+        # A line of recoveries develops like any other, with its sign reversed.
+        negated = replace(
             triangle, cumulative=-triangle.cumulative, incremental=-triangle.incremental
         )
-        components = components_of(turned, measure, None, memory)
+        components = components_of(negated, measure, None, memory)
         return replace(components, reserves=-components.reserves)
     return components_of(triangle, measure, incurred, memory)
 
@@ -228,27 +230,27 @@ def _warnings(
     grid, running = triangle.grid, triangle.ahead.any(axis=1)
     if not np.nan_to_num(triangle.incremental).any() and not blend.reserves.any():
         running = np.zeros_like(running)
-    if (silent := np.asarray(running & ~blend.weights.any(axis=0))).any():
+    if (uncovered := np.asarray(running & ~blend.weights.any(axis=0))).any():
         yield (
-            f"Nothing to develop: {grid.name_origins(silent)}. With no positive amount and no "
-            "premium to budget by, the reserve is zero. Override it if there was exposure."
+            f"Nothing to develop: {grid.name_origins(uncovered)}. With no positive amount and no "
+            "premium for an a priori, the reserve is zero. Override it if there was exposure."
         )
-    if (idle := components.idle & triangle.ahead[running, 1:].any(axis=0)).any():
-        lags = ", ".join(str(j + 2) for j in np.flatnonzero(idle)[:5])
+    if (no_volume := components.no_volume & triangle.ahead[running, 1:].any(axis=0)).any():
+        lags = ", ".join(str(j + 2) for j in np.flatnonzero(no_volume)[:5])
         yield (
             f"No volume: no positive {model.measure} amount reaches lag {lags}, so the factor "
             "there is 1. Check whether the line is too young for its development to be known."
         )
-    if components.wild.any():
+    if (implausible := components.implausible).any():
         yield (
-            f"Wild extrapolation: a component reserves for {grid.name_origins(components.wild)} "
+            f"Wild extrapolation: a component reserves for {grid.name_origins(implausible)} "
             f"over {MOST_PLAUSIBLE:g} times the premium and any amount yet seen. It is left out "
-            "where another is not so wild. Check the table `components`, and the data."
+            "where another is plausible. Check the table `components`, and the data."
         )
     still_open = 0.0 if components.still_open is None else components.still_open.sum()
     if still_open > MATERIAL * abs(blend.reserves.sum()):
         yield (
-            f"Open at the last lag: case estimates of about {still_open:,.0f} will still stand at "
+            f"Open at the last lag: case estimates of about {still_open:,.0f} will remain open at "
             f"lag {grid.n_lags}, and are not in the reserve. Select a model with a tail for them."
         )
     annual = grid.calendar.development == "year" and grid.elapsed.min() == 1

@@ -1,6 +1,6 @@
 """The forecasts that `calibrated` blends. Each is a reserve by origin, to the last lag.
 
-NaN marks an origin of which a component can say nothing: the chain ladder cannot develop a zero,
+NaN marks an origin for which a component has no forecast: the chain ladder cannot develop a zero,
 and Cape Cod needs a volume.
 """
 
@@ -17,14 +17,17 @@ from ..triangle import Triangle
 from .settlement import LogTriangle, find_mode
 
 MOST_DEVELOPED = 2.0
-"""Factors that take back more than half of what stands are no pattern to budget by."""
+"""Cape Cod leaves out an origin whose share developed is above this (a CDF below 0.5)."""
 MOST_PLAUSIBLE = 5.0
-"""A reserve this many times an origin's premium and any amount yet seen is an artefact."""
+"""A reserve is implausible above this multiple of both the premium and the largest amount seen."""
 
 
 @dataclass(frozen=True, eq=False)
 class RecentDevelopment:
-    """Volume-weighted development, in which a link counts `memory` times less for each year."""
+    """Volume-weighted development, in which a link's weight decays by `memory` a year.
+
+    Unlike `ChainLadder` it never refuses: a step without positive volume has a fixed rule.
+    """
 
     triangle: Triangle
     memory: float
@@ -45,15 +48,15 @@ class RecentDevelopment:
         return self.totals(self.triangle.cumulative)
 
     @cached_property
-    def idle(self) -> Mask:
+    def no_volume(self) -> Mask:
         """The steps that reach no positive amount, and so take the factor 1."""
         return self._steps[1] <= 0
 
     @cached_property
     def shares(self) -> Floats:
-        """The share of the last lag's amount that stands at each lag; zero before any does."""
+        """The share of the last lag's amount reached by each lag; zero before the first volume."""
         started, reached = self._steps
-        kept = np.where(self.idle, 1.0, ratio(np.maximum(started, 0.0), reached, 1.0))
+        kept = np.where(self.no_volume, 1.0, ratio(np.maximum(started, 0.0), reached, 1.0))
         return np.append(np.cumprod(kept[::-1])[::-1], 1.0)
 
     @cached_property
@@ -65,22 +68,22 @@ class RecentDevelopment:
         return np.where(latest > 0, ratio(latest, self.developed) - latest, np.nan)
 
     def cape_cod(self, volume: Floats) -> Floats:
-        """Gluck's generalised form: each origin's loss ratio leans on its neighbours'."""
+        """The generalised Cape Cod reserve, for the origins that have a positive ELR."""
         triangle = self.triangle
         usable = (volume > 0) & ~np.isnan(triangle.latest) & (self.developed <= MOST_DEVELOPED)
-        # Claims at a lag where the pattern has none would be divided by no premium at all.
-        telling = usable & (self.developed > 0)
+        # An origin with no share developed has no used-up premium, so it does not enter the ELR.
+        pooled = usable & (self.developed > 0)
         years = np.arange(len(volume)) * triangle.grid.calendar.origin_months / 12
-        nearness = self.memory ** np.abs(years[:, None] - years[telling])
+        nearness = self.memory ** np.abs(years[:, None] - years[pooled])
         ratios = ratio(
-            nearness @ triangle.latest[telling], nearness @ (volume * self.developed)[telling]
+            nearness @ triangle.latest[pooled], nearness @ (volume * self.developed)[pooled]
         )
         return np.where(usable & (ratios > 0), ratios * volume * (1 - self.developed), np.nan)
 
 
 @dataclass(frozen=True, eq=False)
 class CaseRunOff:
-    """What becomes of each origin's case estimate by the last lag."""
+    """The part of each origin's case reserve that is paid by the last lag, and the part left."""
 
     paid: Floats
     still_open: Floats
@@ -101,7 +104,7 @@ class CaseRunOff:
         known = sums[0] > 0
         keeps = np.maximum(np.where(known, ratio(sums[1], sums[0]), 0.0), 0.0)
         keeps[late] = np.minimum(keeps[late], 1.0)
-        # Where no estimate has been seen to run off, it is taken to be paid as it stands.
+        # If a step has no case reserves to learn from, they are assumed to be paid in full.
         pays = np.where(known, ratio(sums[2], sums[0]), 1.0)
         value, remains = np.zeros(len(held) + 1), np.ones(len(held) + 1)
         for j in reversed(range(len(held))):
@@ -120,10 +123,10 @@ class Components:
     """The share of the last lag's amount that falls in each lag."""
     still_open: Floats | None
     """The case estimates expected at the last lag, where there are incurred amounts."""
-    idle: Mask
+    no_volume: Mask
     left_out: dict[str, str]
-    """The components that could not be had, and why."""
-    wild: Mask
+    """The components that could not be computed, and why."""
+    implausible: Mask
     """The origins for which some component gave an implausible reserve."""
 
 
@@ -147,7 +150,7 @@ def settlement_reserves(triangle: Triangle) -> Floats:
 def components_of(
     triangle: Triangle, measure: str, incurred: Triangle | None, memory: float
 ) -> Components:
-    """`incurred` comes only beside paid amounts. The latest amounts must be known."""
+    """`incurred` is given only if `triangle` is paid. The latest amounts must be known."""
     own, volume = RecentDevelopment(triangle, memory), volume_of(triangle)
     found, left_out, still_open = {f"{measure}_chain_ladder": own.chain_ladder()}, {}, None
     if volume is not None:
@@ -173,10 +176,12 @@ def components_of(
             left_out[name] = "no open origin has what it needs"
             del reserves[name]
     stacked = np.array(list(reserves.values())).reshape(len(reserves), len(triangle.latest))
-    wild = np.abs(stacked) > _most_plausible(triangle, incurred)
-    stacked[wild & (~wild & ~np.isnan(stacked)).any(axis=0)] = np.nan
+    implausible = np.abs(stacked) > _most_plausible(triangle, incurred)
+    stacked[implausible & (~implausible & ~np.isnan(stacked)).any(axis=0)] = np.nan
     pattern, names = np.diff(own.shares, prepend=0.0), tuple(reserves)
-    return Components(names, stacked, pattern, still_open, own.idle, left_out, np.any(wild, axis=0))
+    return Components(
+        names, stacked, pattern, still_open, own.no_volume, left_out, np.any(implausible, axis=0)
+    )
 
 
 def _most_plausible(triangle: Triangle, incurred: Triangle | None) -> Floats:

@@ -1,4 +1,4 @@
-"""Whether chains agree, and how many independent draws they are worth. Shape: (chain, sweep)."""
+"""MCMC diagnostics: R-hat and the effective sample size. Shape: (chain, sweep)."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ class Convergence:
 
 
 def convergence(draws: Floats) -> Convergence:
-    """Split R-hat and the effective sample size, of ranks, so that heavy tails cannot hide them."""
+    """Split R-hat and the effective sample size. Ranks are used, to be robust to heavy tails."""
     half = draws.shape[1] // 2
     if half < 2 or np.ptp(draws) == 0:
         return Convergence(np.nan, np.nan)

@@ -1,7 +1,5 @@
 """Meyers' changing settlement rate model as a reserving method."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -68,11 +66,11 @@ class PosteriorProjection:
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class CSRFit(Fit):
     projection: PosteriorProjection | None
-    """None where there is nothing but zeros."""
+    """None if the triangle has only zeros."""
     position: ChainState | None
 
     def predictive(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
-        """Runs the chains on under this seed, and draws the future from each of their states."""
+        """Continues the chains with this seed, and simulates the future from each state."""
         future, projection = self.future, self.projection
         if projection is None or self.position is None:
             nothing = np.zeros((future.n_targets, 1))
@@ -103,7 +101,7 @@ class CSRFit(Fit):
 
 
 class CSR(Model):
-    """Meyers' Bayesian model of cumulative amounts, whose speed of settlement may drift."""
+    """Meyers' (2019) changing settlement rate: a Bayesian model of log cumulative amounts."""
 
     method = "csr"
     offers = ("predictive",)
@@ -128,7 +126,7 @@ def fit_posterior(model: CSR, triangle: Triangle, random: Generator) -> CSRFit:
         raise Refusal("No premium: the method needs it. Map it in a source, or use calibrated.")
     data = LogTriangle.of(triangle, triangle.premium / grid.elapsed)
     sampler, projection = Sampler(data, find_mode(data)), PosteriorProjection(triangle, data)
-    position = sampler.warmed(random, chains_for(forecast.size), WARM_UP)
+    position = sampler.warm_up(random, chains_for(forecast.size), WARM_UP)
     sample, position = sampler.run(random, position, FIT_SWEEPS)
     vagueness = np.sqrt(sample.level.var(axis=(0, 1)) + sample.variances[..., -1].mean())
     vague = np.isin(np.arange(grid.n_origins), data.origins[vagueness > MOST_VAGUE])
@@ -237,6 +235,6 @@ def _data_warnings(triangle: Triangle, data: LogTriangle) -> Iterator[str]:
     assert triangle.premium is not None
     if (unpriced := modelled & ~(triangle.premium > 0)).any():
         yield (
-            f"Premium is not positive: {grid.name_origins(unpriced)}. The median premium stands "
-            "in, which only centres a vague prior."
+            f"Premium is not positive: {grid.name_origins(unpriced)}. The median premium is "
+            "used instead, which only centres a vague prior."
         )

@@ -5,8 +5,6 @@ levels and betas integrated out, draws those exactly, and moves the variances by
 Carlo. Arrays have the chains on their first axis.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,21 +14,21 @@ from ..arrays import Floats
 from .convergence import convergence
 from .settlement import GAMMA_SD, VAGUE_VARIANCE, LogTriangle, PosteriorMode, variances_of
 
-LEAPS = 4
+LEAPFROG_STEPS = 4
 ACCEPTANCE = 0.75
-FRESH = 0.8
-FREEDOM = 4
+INDEPENDENT_SHARE = 0.8
+PROPOSAL_FREEDOM = 4
 LEAST_EFFICIENCY = 0.15
 MOST_THINNING = 6
 
 
 @dataclass(frozen=True, eq=False)
 class ChainState:
-    """Where the chains stand, and the length of stride that the warm-up found."""
+    """The current state of the chains, and the step size found in the warm-up."""
 
     gamma: Floats
     logits: Floats
-    stride: float
+    step_size: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +53,8 @@ class Sampler:
         self._root = np.linalg.cholesky(np.linalg.inv(information))
         self._gamma_sd = float(np.sqrt(mode.covariance[-1, -1]))
 
-    def warmed(self, random: Generator, chains: int, sweeps: int) -> ChainState:
-        """Chains that start scattered about the mode, after sweeps that tune the stride."""
+    def warm_up(self, random: Generator, chains: int, sweeps: int) -> ChainState:
+        """Chains that start scattered about the mode, after sweeps that tune the step_size."""
         steps = self.mode.steps
         scatter = random.standard_normal((chains, len(steps))) @ self._root.T
         gamma = self.mode.gamma + self._gamma_sd * random.standard_normal(chains)
@@ -66,13 +64,13 @@ class Sampler:
         for number in range(sweeps):
             position, _, _, accepted = self._sweep(random, position)
             change = np.exp((accepted - ACCEPTANCE) / np.sqrt(1 + number / 4))
-            position = replace(position, stride=position.stride * change)
+            position = replace(position, step_size=position.step_size * change)
         return position
 
     def run(
         self, random: Generator, position: ChainState, states: int
     ) -> tuple[PosteriorSample, ChainState]:
-        """Each chain's next states. Chains that prove sticky run again, and keep fewer sweeps."""
+        """Each chain's next states. If the chains mix poorly, they run again with thinning."""
         sample, position = self._run(random, position, states, 1)
         ultimates = np.exp(sample.level + self.data.offset).sum(axis=-1)
         efficiency = convergence(ultimates).ess / ultimates.size
@@ -98,19 +96,25 @@ class Sampler:
         residuals = self.data.logs - self.data.expected(level, beta, gamma)
         squares = np.einsum("cid,cid->cd", residuals * self._used, residuals)
         logits, accepted = self._move_variances(random, at, squares)
-        return ChainState(gamma, logits, at.stride), level, beta, accepted
+        return ChainState(gamma, logits, at.step_size), level, beta, accepted
 
     def _draw_means(
         self, random: Generator, gamma: Floats, weights: Floats
     ) -> tuple[Floats, Floats, Floats]:
         chains, n = len(gamma), len(self._used)
         # Fresh draws about the mode mix quickly; a random walk still moves if the mode misleads.
-        fresh, centre, width = random.random(chains) < FRESH, self.mode.gamma, 1.1 * self._gamma_sd
-        jumps = width * random.standard_t(FREEDOM, chains)
+        fresh, centre, width = (
+            random.random(chains) < INDEPENDENT_SHARE,
+            self.mode.gamma,
+            1.1 * self._gamma_sd,
+        )
+        jumps = width * random.standard_t(PROPOSAL_FREEDOM, chains)
         proposed = np.where(fresh, centre + jumps, gamma + 2 * jumps)
         both = np.concatenate([gamma, np.where(np.abs(proposed) < 1, proposed, gamma)])
         evidence, root, speeds, precision, score = self._integrate(both, np.tile(weights, (2, 1)))
-        rarity = (FREEDOM + 1) / 2 * np.log1p(((both - centre) / width) ** 2 / FREEDOM)
+        rarity = (
+            (PROPOSAL_FREEDOM + 1) / 2 * np.log1p(((both - centre) / width) ** 2 / PROPOSAL_FREEDOM)
+        )
         evidence = evidence + np.tile(fresh, 2) * rarity
         moves = evidence[chains:] - evidence[:chains] > -random.standard_exponential(chains)
         chosen = np.arange(chains) + chains * moves
@@ -157,21 +161,21 @@ class Sampler:
             uniform = logits - 2 * np.log1p(np.exp(logits))
             return (uniform - (counts * np.log(variances) + squares / variances) / 2).sum(axis=1)
 
-        def force(logits: Floats) -> Floats:
+        def gradient(logits: Floats) -> Floats:
             steps = 1 / (1 + np.exp(-logits))
             variances = variances_of(steps)
             pull = np.cumsum((squares / variances - counts) / variances, axis=1) / 2
             return (steps * (1 - steps) * pull + 1 - 2 * steps) @ self._root
 
         logits, momentum = at.logits, random.standard_normal(at.logits.shape)
-        stride = at.stride * random.uniform(0.5, 1.5, (len(logits), 1))
+        step_size = at.step_size * random.uniform(0.5, 1.5, (len(logits), 1))
         before = density(logits) - (momentum**2).sum(axis=1) / 2
         # A path that diverges ends in NaN or minus infinity, and so is rejected.
         with np.errstate(over="ignore", invalid="ignore"):
-            momentum += stride / 2 * force(logits)
-            for leap in range(1, LEAPS + 1):
-                logits = logits + stride * momentum @ self._root.T
-                momentum += stride / (1 + (leap == LEAPS)) * force(logits)
+            momentum += step_size / 2 * gradient(logits)
+            for leap in range(1, LEAPFROG_STEPS + 1):
+                logits = logits + step_size * momentum @ self._root.T
+                momentum += step_size / (1 + (leap == LEAPFROG_STEPS)) * gradient(logits)
             gain = density(logits) - (momentum**2).sum(axis=1) / 2 - before
         moves = gain > -random.standard_exponential(len(logits))
         return np.where(moves[:, None], logits, at.logits), float(moves.mean())

@@ -1,6 +1,4 @@
-"""How good a forecast was, and whether many forecasts' ranges came true."""
-
-from __future__ import annotations
+"""Scores of a forecast's accuracy, and tests of the calibration of many forecasts' ranges."""
 
 import numpy as np
 
@@ -21,7 +19,7 @@ def crps(ordered: Floats, actual: float) -> float:
 
 
 def ks_distance(percentiles: Floats) -> float:
-    """The Kolmogorov-Smirnov distance from uniform. A NaN falls wherever it does most harm."""
+    """The Kolmogorov-Smirnov distance from uniform. A NaN counts as the worst case."""
     n, known = len(percentiles), np.sort(percentiles[~np.isnan(percentiles)])
     missing, below = n - len(known), np.arange(len(known))
     too_low, too_high = (missing + below + 1) / n - known, known - below / n
@@ -29,7 +27,7 @@ def ks_distance(percentiles: Floats) -> float:
 
 
 def ks_critical(n: int) -> float:
-    """The distance that uniform, independent percentiles pass one time in twenty."""
+    """The 5% critical value of that distance, for independent percentiles."""
     return 1.36 / n**0.5
 
 

@@ -20,7 +20,7 @@ LOG_LOSS_RATIO = -0.4
 VAGUE_VARIANCE = 10.0
 GAMMA_SD = 0.05
 LEAST_STEP = 1e-8
-"""The floor of each a[d]: without one, development that has stopped dead has no posterior."""
+"""The floor of each a[d]. Without it, the posterior is improper where development has stopped."""
 LEAST_FREEDOM = 3
 
 
@@ -91,7 +91,7 @@ class PosteriorMode:
     gamma: float
     steps: Floats
     covariance: Floats
-    """Of the levels, every beta but the last, and gamma."""
+    """The covariance of the levels, every beta but the last, and gamma."""
 
 
 def find_mode(data: LogTriangle, rounds: int = 12) -> PosteriorMode:
@@ -141,7 +141,7 @@ def _fitted_variances(covariance: Floats, speeds: Floats, slopes: Floats) -> Flo
 
 
 def _likelier_steps(steps: Floats, squares: Floats, freedom: Floats) -> Floats:
-    """Multiplies each a by the ratio of the forces that raise it to those that lower it."""
+    """A fixed-point update of each a: the positive part of its score over the negative part."""
     for _ in range(3):
         variances = variances_of(steps)
         up = 2 + steps * np.cumsum(squares / variances**2)

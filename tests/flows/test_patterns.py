@@ -93,7 +93,7 @@ def test_a_lender_that_refuses_stops_only_its_borrowers(tmp_path):
         model("a", 'measure = "paid"', 'pattern = { line = "Motor" }'),
         (Segment({"paid": incremental([[0, 5], [3]], 1996)}, line="Motor"), HOME),
     )
-    with pytest.raises(Refusal, match=r'lender refused.*line "Motor": Development from zero'):
+    with pytest.raises(Refusal, match=r'source refused.*line "Motor": Development from zero'):
         config.models[0].model.fit(HOME)
 
 

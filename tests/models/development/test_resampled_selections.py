@@ -10,7 +10,7 @@ from scipy.stats import ks_2samp
 
 from ultimo.models import GLM, Benktander, CapeCod, ChainLadder
 from ultimo.models.development.odp import ODPResampler
-from ultimo.models.development.rereserving import NextYear
+from ultimo.models.development.one_year import NextYear
 
 MODELS = [
     ChainLadder(average="simple", latest=4),

@@ -44,7 +44,7 @@ def test_exact_data_give_the_true_payments_and_set_open_cases_apart():
 
 
 def test_targets_hold_on_both_lists_of_real_outcomes():
-    """In sample, as a guard: `python -m benchmarks.calibration` cross-validates the same figures."""
+    """In sample, as a guard: `python -m benchmarks.calibration` cross-validates these figures."""
     squares = runpy.run_path(str(ROOT / "benchmarks" / "calibration" / "outcomes.py"))["squares"]()
     assert not any(each.decade == 1998 and each.company % 2 for each in squares)
     for decade, count, most_error in ((1988, 200, 0.20), (1998, 165, 0.23)):
