@@ -66,14 +66,14 @@ def ours(folder: Path) -> tuple[float, float, float, float]:
     """CPU time, the part of it that imports Great Expectations, peak memory, and the total paid."""
     from ultimo.config import load_config
     from ultimo.expectations.context import gx_expectations
-    from ultimo.flows.direct import DirectRunner
-    from ultimo.flows.intake import take_in
+    from ultimo.flows.execution.direct import DirectRunner
+    from ultimo.flows.pipeline import ingest
 
     with TemporaryDirectory() as workspace:
         start = time.process_time()
         gx_expectations()
         importing = time.process_time() - start
-        book = take_in(load_config(folder), DirectRunner(), Path(workspace), claims=False)
+        book = ingest(load_config(folder), DirectRunner(), Path(workspace), claims=False)
         seconds = time.process_time() - start
     paid = sum(segment.triangles["paid"].latest.sum() for segment in book.segments)
     return seconds, importing, peak_megabytes(), float(paid)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..models.text import pluralize
 from .options import ConfigFile, Direct, ValuationDate, Verbose, parse_date
 from .text import aligned, say, wrapped
 
@@ -48,6 +47,7 @@ def backtest(
 
 
 def _summary(run: Run) -> list[str]:
+    from ..models.text import pluralize
     from ..reports.backtest import HEADINGS, cells_of
     from ..storage.backtests import REPORT
 

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from ..models.text import pluralize
 from .options import RunId, StoreFolder
 from .status import FAILED
 from .text import aligned, say
@@ -67,6 +66,7 @@ def runs(store: StoreFolder = Path("store")) -> None:
 
 def verify(store: StoreFolder = Path("store")) -> None:
     """Check every run's files against its manifest."""
+    from ..models.text import pluralize
     from ..storage import Store
 
     results = Store(store).verify()

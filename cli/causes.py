@@ -4,11 +4,13 @@ from collections import defaultdict
 
 import pandas as pd
 
+from ..models.segment_key import LABELS, SegmentKey
 from ..models.text import pluralize
+from ..reports.reading import Reading
 from ..storage import Run
 from .text import wrapped
 
-SEGMENT = ["portfolio", "line"]
+SEGMENT: list[str] = list(LABELS)
 MOST_CAUSES = 6
 
 
@@ -18,19 +20,8 @@ def troubles(run: Run, totals: pd.DataFrame, segments: pd.DataFrame) -> list[str
     errors = errors.merge(fitted)
     both = pd.concat([totals, errors.assign(model=errors["model"] + " " + errors["error"])])
     warned = pd.concat([segments.assign(model="selected"), both])
-    missing = [f"{s['portfolio']} / {s['line']}" for s in run.manifest["segments_without_reserve"]]
-    more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
     sections = {
-        "INCOMPLETE": [
-            f"There is no reserve for {pluralize(len(missing), 'segment')}, which the total "
-            f"leaves out: {', '.join(missing[:5])}{more}."
-        ]
-        * bool(missing)
-        + [
-            f"The totals leave out the portfolio {each['portfolio']}, which failed validation: "
-            f"{each['reason']}"
-            for each in run.manifest["blocked_portfolios"]
-        ],
+        "INCOMPLETE": Reading(run).gaps,
         "Failed": _by_cause(both[both["status"] == "failed"], "reason"),
         "Refused": _by_cause(both[both["status"] == "refused"], "reason"),
         "Warnings": [*run.manifest["warnings"], *_by_cause(warned, "warnings")],
@@ -46,9 +37,9 @@ def _by_cause(rows: pd.DataFrame, column: str) -> list[str]:
     """Messages counted by the cause that opens them. One that stands alone is given whole."""
     causes: dict[str, list[tuple[str, str, str]]] = defaultdict(list)
     given = rows.dropna(subset=[column])[[*SEGMENT, "model", column]]
-    for portfolio, line, model, text in given.itertuples(index=False):
+    for *labels, model, text in given.itertuples(index=False):
         for message in text.splitlines():
-            causes[message.partition(":")[0]].append((f"{portfolio} / {line}", model, message))
+            causes[message.partition(":")[0]].append((str(SegmentKey(*labels)), model, message))
     items = []
     for cause, cases in sorted(causes.items(), key=lambda item: -len(item[1]))[:MOST_CAUSES]:
         segments, models, messages = (

@@ -9,10 +9,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ..models.text import format_amount, pluralize
 from .options import StoreFolder
 from .status import FAILED
-from .text import aligned, say
+from .text import aligned, say, wrapped
 
 RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run's id, as `runs` lists it.")]
 _MOST_ROWS = 40
@@ -40,7 +39,7 @@ def diff(
             say(f"{section.capitalize()}: no change.")
             continue
         rows = [
-            [each.item, _shown(each.first), _shown(each.second), _change(each.first, each.second)]
+            [each.item, _cell(each.first), _cell(each.second), _change(each.first, each.second)]
             for each in own[:_MOST_ROWS]
         ]
         say("", *aligned([section.capitalize(), first, second, "Change"], rows, {1, 2, 3}))
@@ -49,14 +48,16 @@ def diff(
         say("")
 
 
-def _shown(value: Any) -> str:
+def _cell(value: Any) -> str:
+    from ..models.text import format_amount
+
     if isinstance(value, float) and abs(value) >= 100:
         return format_amount(value, 2)
     return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)[:60]
 
 
 def _change(first: Any, second: Any) -> str:
-    return _shown(second - first) if isinstance(first, float) and isinstance(second, float) else ""
+    return _cell(second - first) if isinstance(first, float) and isinstance(second, float) else ""
 
 
 def approve(
@@ -68,7 +69,7 @@ def approve(
 ) -> None:
     """Record who approved a run, when and why. The run itself does not change."""
     from ..storage import Store
-    from ..tasks.reporting import report_on
+    from ..tasks.report import report_on
 
     if not reason and sys.stdin.isatty():
         reason = typer.prompt("Reason", err=True)
@@ -84,19 +85,22 @@ def approve(
 
 def reproduce(run: RunArgument, store: StoreFolder = Path("store")) -> None:
     """Recompute a run from what the store keeps, and confirm its figures."""
-    from ..flows import reproducing
+    from ..flows.reproduce import reproduce as reproduce_run
+    from ..models.text import pluralize
     from ..storage import Store
-    from ..tasks.publishing import package_versions
+    from ..storage.versions import package_versions
     from .progress import showing_progress
 
     with showing_progress():
-        result = reproducing.reproduce(Store(store), run)
+        result = reproduce_run(Store(store), run)
     if not result.faults:
         say(f"Run {run} is reproduced: all {pluralize(result.figures, 'figure')} agree.")
         return
     say(
         f"Run {run} is NOT reproduced.", *(f"- {t}: {fault}." for t, fault in result.faults.items())
     )
+    for each in result.corrections:
+        say(*wrapped(f"It was published before the correction {each.name}: {each.summary}."))
     then = Store(store).run(run).manifest["packages"]
     for package, now in package_versions().items():
         if then.get(package, now) != now:

@@ -7,7 +7,6 @@ from typing import Annotated, Literal
 
 import typer
 
-from ..models.text import format_amount, pluralize
 from .browse import Format, FormatOption
 from .options import ConfigFile, Direct, StoreFolder, Verbose, parse_date
 from .status import INCOMPLETE
@@ -45,6 +44,7 @@ def backfill(
     from ..config import InputError, load_config
     from ..flows.launch import run_each
     from ..flows.periods import period_ends
+    from ..models.text import format_amount
     from .progress import set_up_logging, showing_progress
 
     set_up_logging(verbose)
@@ -58,10 +58,9 @@ def backfill(
     with showing_progress():
         for run in run_each(config, days, direct):
             groups = run.table("aggregates").query("level == 'group'").fillna({"currency": ""})
-            sums = (
-                f"{format_amount(r)} {c}".strip() for r, c in groups[["reserve", "currency"]].values
-            )
-            say(f"{run.id}: reserve {', '.join(sums) or '-'}{', INCOMPLETE' * (not run.complete)}")
+            totals = groups[["reserve", "currency"]].to_numpy()
+            sums = ", ".join(f"{format_amount(r)} {currency}".strip() for r, currency in totals)
+            say(f"{run.id}: reserve {sums or '-'}{'' if run.complete else ', INCOMPLETE'}")
             complete &= run.complete
     if not complete:
         raise typer.Exit(INCOMPLETE)
@@ -92,6 +91,7 @@ def prune(
 ) -> None:
     """Clear stale staging folders and cached fits. It never removes a published run."""
     from ..config import InputError
+    from ..models.text import pluralize
     from ..storage import pruning
 
     if not store.is_dir():

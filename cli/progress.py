@@ -21,7 +21,7 @@ def set_up_logging(verbose: bool) -> None:
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    from ..flows.runner import PROGRESS
+    from ..flows.execution.runner import PROGRESS
 
     console = Console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()

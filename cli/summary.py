@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ..models.close.changes import STEPS
-from ..models.text import format_amount, pluralize
+from ..models.segment_key import SegmentKey
+from ..models.text import decimals_for, format_amount, pluralize
 from ..reports.page import report_folder
 from ..storage import Run
 from .causes import SEGMENT, troubles
@@ -23,9 +24,9 @@ def summarise(run: Run) -> list[str]:
     totals, aggregates = run.table("totals"), run.table("aggregates")
     segments = aggregates[aggregates["level"] == "segment"]
     few = run.manifest["segments"] <= MOST_ROWS
-    decimals = 0 if totals["reserve"].abs().max() >= 1000 else 2
+    decimals = decimals_for(totals["reserve"])
     lines = [
-        f"Reserves at {run.valuation_date} (run {run.id}){', INCOMPLETE' * (not run.complete)}"
+        f"Reserves at {run.valuation_date} (run {run.id}){'' if run.complete else ', INCOMPLETE'}"
     ]
     if len(segments):
         lines += ["", *_reserves(run, aggregates, few, decimals), *_finance(run, decimals)]
@@ -40,7 +41,8 @@ def summarise(run: Run) -> list[str]:
         notes.append(f"Earlier fits were reused for {pluralize(reused, 'unchanged segment')}")
     lines += ["", *(part for note in notes for part in wrapped(note))]
     store = near(run.path.parents[1])
-    option, report = f' --store "{store}"' * (store != "store"), report_folder(run) / "report.html"
+    option = "" if store == "store" else f' --store "{store}"'
+    report = report_folder(run) / "report.html"
     return [
         *lines,
         f"Published in {near(run.path)}",
@@ -63,19 +65,18 @@ def _reserves(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int) -> l
     overridden = set(run.table("overrides")[SEGMENT].itertuples(index=False, name=None))
 
     def names(row: Row) -> list[str]:
-        key = row["portfolio"], row["line"]
+        key = SegmentKey.of(row)
         if row["level"] == "group":
             return ["Total", "", ""] if few else ["Total", f"{row['segments']:,}"]
         if not few:
             return [row["line"], f"{row['segments']:,}"]
-        return [*key, ", ".join([*bases.get(key, []), *["override"] * (key in overridden)])]
+        override = ["override"] if key in overridden else []
+        return [*key, ", ".join([*bases.get(key, []), *override])]
 
     def figures(row: Row) -> list[str]:
-        reserve, se, low, high = (
-            format_amount(row[k], decimals) for k in ("reserve", "se", "p5", "p95")
-        )
-        currency = row["currency"] if pd.notna(row["currency"]) else ""
-        return [reserve, se, "-" if pd.isna(row["se"]) else f"{low} to {high}", currency]
+        amounts = (format_amount(row[name], decimals) for name in ("reserve", "se", "p5", "p95"))
+        reserve, se, low, high = amounts
+        return [reserve, se, "-" if se == "-" else f"{low} to {high}", _text(row["currency"])]
 
     groups = aggregates[aggregates["level"] == "group"]
     records = pd.concat([parts[:MOST_ROWS], groups]).to_dict("records")
@@ -83,9 +84,9 @@ def _reserves(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int) -> l
     right = range(3, 6) if few else range(1, 5)
     header += ["Reserve", "Std error", "5% to 95%", ""]
     lines = aligned(header, [[*names(row), *figures(row)] for row in records], right)
-    notes = [f"The total includes {len(parts) - MOST_ROWS:,} smaller lines."] * (
-        len(parts) > MOST_ROWS
-    )
+    notes = []
+    if len(parts) > MOST_ROWS:
+        notes.append(f"The total includes {len(parts) - MOST_ROWS:,} smaller lines.")
     if run.manifest["segments"] > 1:
         dependence = groups["error_basis"].iloc[0].replace("in_step", "resampled in step")
         notes.append(f"The totals' errors take segments as {dependence}.")
@@ -101,16 +102,14 @@ def _finance(run: Run, decimals: int) -> list[str]:
     margins = run.table("margins").query("level == 'group'").dropna(subset="margin")
     for group in run.table("aggregates").query("level == 'group'").to_dict("records"):
         own = margins[margins["currency"].fillna("") == _text(group["currency"])]
-        text = f"Present value {format_amount(group['present_value'], decimals)} {_text(group['currency'])}"
+        value = format_amount(group["present_value"], decimals)
+        text = f"Present value {value} {_text(group['currency'])}".strip()
         for margin in own.to_dict("records"):
             method = margin["method"].replace("_", " ")
-            text = (
-                f"{text.strip()}; margin for {method} {format_amount(margin['margin'], decimals)}"
-            )
-            text += f" ({margin['confidence']:.1%} confidence)" * bool(
-                pd.notna(margin["confidence"])
-            )
-        lines += wrapped(f"{text.strip()}.")
+            text += f"; margin for {method} {format_amount(margin['margin'], decimals)}"
+            if pd.notna(margin["confidence"]):
+                text += f" ({margin['confidence']:.1%} confidence)"
+        lines += wrapped(f"{text}.")
     return lines
 
 
@@ -139,19 +138,19 @@ def _largest_warned(
     notes = used.dropna(subset="warnings").drop_duplicates(SEGMENT)[[*SEGMENT, "warnings"]]
     warned = segments[[*SEGMENT, "reserve"]].merge(notes)
     largest = warned.sort_values("reserve", key=abs, ascending=False)[:3]
-    lines = ["", "Largest reserves with a warning"] * bool(len(warned))
-    for portfolio, line, reserve, text in largest.itertuples(index=False):
+    lines = ["", "Largest reserves with a warning"] if len(warned) else []
+    for *labels, reserve, text in largest.itertuples(index=False):
         causes = "; ".join(warning.partition(":")[0] for warning in text.splitlines())
-        lines += wrapped(f"- {portfolio} / {line}, {format_amount(reserve, decimals)}. {causes}.")
+        lines += wrapped(f"- {SegmentKey(*labels)}, {format_amount(reserve, decimals)}. {causes}.")
     return lines
 
 
 def _model_table(totals: pd.DataFrame, decimals: int) -> list[str]:
     models = list(totals["model"].unique())
-    cells: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
+    cells: dict[SegmentKey, dict[str, str]] = defaultdict(dict)
     for row in totals.to_dict("records"):
         owed = row["unpaid"] if pd.notna(row["unpaid"]) else row["reserve"]
         text = format_amount(owed, decimals) if row["status"] == "ok" else row["status"]
-        cells[row["portfolio"], row["line"]][row["model"]] = text
+        cells[SegmentKey.of(row)][row["model"]] = text
     rows = [[*key, *(row.get(model, "") for model in models)] for key, row in cells.items()]
     return aligned(["By model", "", *models], rows, range(2, 2 + len(models)))

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..models.text import format_amount, pluralize
 from .options import ConfigFile, ValuationDate, Verbose
 from .text import aligned, say, wrapped
 
@@ -19,21 +18,17 @@ def validate(
     verbose: Verbose = False,
 ) -> None:
     """Load and check the data, without fitting or publishing."""
-    from tempfile import TemporaryDirectory
-
     from ..config import ValidationFailure, load_config
     from ..expectations.validator import REPORT, keep_findings
-    from ..flows.direct import DirectRunner
-    from ..flows.intake import take_in
+    from ..flows.execution.direct import DirectRunner
+    from ..flows.pipeline import ingest
+    from ..models.text import pluralize
     from .progress import set_up_logging, showing_progress
 
     set_up_logging(verbose)
     settings = load_config(config, valuation_date)
-    with (
-        showing_progress(),
-        TemporaryDirectory(prefix="ultimo-", ignore_cleanup_errors=True) as workspace,
-    ):
-        book = take_in(settings, DirectRunner(), Path(workspace), claims=False)
+    with showing_progress(), (runner := DirectRunner()).workspace() as workspace:
+        book = ingest(settings, runner, workspace, claims=False)
         settings.for_segments([*book.segments, *book.blocked_segments])
         kept = book.attachments and keep_findings(book.attachments, settings)
     segments = pluralize(len(book.segments), "segment")
@@ -57,6 +52,7 @@ def _totals(segments: "tuple[Segment, ...]") -> list[str]:
     import numpy as np
 
     from ..config.sources import MEASURES
+    from ..models.text import format_amount
 
     measures: list[Measure] = [
         m for m in MEASURES[:4] if any(m in segment.triangles for segment in segments)
@@ -72,7 +68,7 @@ def _totals(segments: "tuple[Segment, ...]") -> list[str]:
         return cells
 
     rows = [
-        [s.portfolio, s.line, f"{s.grid.labels[0]} to {s.grid.labels[-1]}", *figures((s,))]
+        [*s.key, f"{s.grid.labels[0]} to {s.grid.labels[-1]}", *figures((s,))]
         for s in segments[:MOST_ROWS]
     ]
     if others := segments[MOST_ROWS:]:

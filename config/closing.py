@@ -1,95 +1,53 @@
-"""Checks the selection rules, overrides and finance against the segments that a run found."""
+"""The keys of `ultimo.toml` that the close depends on: selection, finance and roll-forward."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
-
-from ..models.close.estimate import COSTS, cost_measure
-from ..models.options import suggest
+from ..models.close.segment import CloseTerms
+from ..models.close.selection import OriginOverride, SelectionRule
 from ..models.triangle import Segment
-
-if TYPE_CHECKING:
-    from .schema import Config
-
-
-def faults(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
-    """Each names its place in the file. Whatever matches nothing is a fault."""
-    scoped = {
-        "models": config.models,
-        "selection": config.selection,
-        "finance.currencies": config.finance.currencies,
-    }
-    for table, entries in scoped.items():
-        for number, entry in enumerate(entries, start=1):
-            if fault := entry.where.fault(segments):
-                yield f'[[{table}]] number {number}, key "where": {fault}'
-    yield from _rule_faults(config, segments)
-    yield from _override_faults(config, segments)
-    yield from (f"[finance]: {fault}" for fault in _finance_faults(config, segments))
+from .finance import Correlation, Finance
+from .modelling import ModelSettings
+from .selection import Override, Rule
 
 
-def _rule_faults(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
-    entries = {entry.name: entry for entry in config.models}
-    for number, rule in enumerate(config.selection, start=1):
-        place = f"[[selection]] number {number}"
-        own = [segment for segment in segments if rule.where.matches(segment)]
-        for name in (name for shares in rule.use for name in shares):
-            if name not in entries:
-                yield f'{place}: there is no model "{name}". {suggest(name, entries)}'
-            elif entries[name].model.measure not in COSTS:
-                yield f'{place}: "{name}" models no claim cost. Use a model of paid or incurred.'
-            elif not any(map(entries[name].where.matches, own)):
-                yield f'{place}: "{name}" runs on none of these segments. Widen its "where".'
-        for name in rule.origins or ():
-            if not any(segment.grid.origin_named(name).any() for segment in own):
-                labels = {label for segment in own for label in segment.grid.labels}
-                yield f'{place}: there is no origin "{name}". {suggest(name, labels)}'
-        if own and not any(rule.covers(segment.grid).any() for segment in own):
-            ages = [age for segment in own for age in segment.grid.latest_ages.tolist()]
-            yield (
-                f"{place}: it covers no origin. Their ages run from {min(ages)} to {max(ages)} "
-                "months. Mend min_age and max_age, or remove the rule."
+class CloseSettings(ModelSettings):
+    selection: tuple[Rule, ...] = ()
+    """Which models give the selected reserve. Default: the first listed that succeeded."""
+    overrides: tuple[Override, ...] = ()
+    """Amounts set by hand."""
+    finance: Finance = Finance()
+    """Currencies, discounting, risk margins and the dependence between segments."""
+    previous: str | None = None
+    """The run to roll forward from, or "none". Default: that of the previous valuation."""
+
+    def terms_for(self, segment: Segment, most_origins: int) -> CloseTerms:
+        """`most_origins` is the most that any segment of the run has."""
+        grid, finance = segment.grid, self.finance
+        currency = finance.currency_of(segment)
+        curve = finance.curve(currency)
+        assert curve is not None
+        rules = [
+            SelectionRule(number, rule.covers(grid), rule.use)
+            for number, rule in enumerate(self.selection, start=1)
+            if rule.where.matches(segment)
+        ]
+        overrides = [
+            OriginOverride(
+                int(grid.origin_named(o.origin).argmax()), o.ultimate, o.unpaid, o.author, o.reason
             )
-
-
-def _override_faults(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
-    seen: dict[tuple[Segment, int], int] = {}
-    for number, override in enumerate(config.overrides, start=1):
-        if not override.applies_on(config.valuation_date):
-            continue
-        place = f"[[overrides]] number {number}"
-        own = [segment for segment in segments if override.where.matches(segment)]
-        if fault := override.where.fault(segments):
-            yield f'{place}, key "where": {fault}'
-        elif len(own) > 1:
-            yield f'{place}: it matches {len(own)} segments. Name just one in "where".'
-        elif not (named := own[0].grid.origin_named(override.origin)).any():
-            remedy = suggest(override.origin, own[0].grid.labels)
-            yield f'{place}: the segment has no origin "{override.origin}". {remedy}'
-        elif (first := seen.setdefault((own[0], int(named.argmax())), number)) != number:
-            yield f"{place}: number {first} sets the same origin. Keep one of them."
-        elif not any(measure in own[0].triangles for measure in COSTS):
-            yield f"{place}: the segment has no paid or incurred claims. Remove the override."
-        elif override.unpaid is not None and cost_measure(own[0]) != "paid":
-            yield f'{place}: the segment has no paid claims. Set "ultimate" instead of "unpaid".'
-
-
-def _finance_faults(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
-    finance = config.finance
-    currencies = {finance.currency_of(segment) for segment in segments}
-    for currency in sorted(currencies, key=str):
-        if finance.curve(currency) is None:
-            yield (
-                f"the yield curve has no rates for {currency or 'segments with no currency'}. "
-                "Add them, or add rates with no currency."
-            )
-    if finance.correlation and finance.correlation.lines:
-        rows = [finance.correlation.row_of(segment) for segment in segments]
-        for row, name in enumerate(finance.correlation.lines):
-            if row not in rows:
-                lines = {segment.line for segment in segments}
-                yield f'the correlation of "{name}" applies to no segment. {suggest(name, lines)}'
-        if None in rows:
-            line = segments[rows.index(None)].line
-            yield f'the correlation matrix leaves out the line "{line}". Add it to lines.'
+            for o in self.overrides
+            if o.where.matches(segment) and o.applies_on(grid.valuation_date)
+        ]
+        return CloseTerms(
+            models={entry.name: entry.model for entry in self.models},
+            fitted=[entry.name for entry in self.models_for(segment)],
+            rules=rules,
+            overrides=overrides,
+            rolls_forward=self.previous != "none",
+            currency=currency,
+            curve=curve,
+            mid_period=finance.timing == "middle",
+            margins=finance.margins,
+            loadings=(finance.correlation or Correlation()).loadings(segment),
+            in_step_origins=most_origins if finance.dependence == "in_step" else None,
+            seed=self.seed,
+            replicates=self.replicates,
+        )

@@ -9,6 +9,7 @@ from ..models.close.estimate import COSTS
 from ..models.model import Model
 from ..models.options import Options, as_list, as_text, reject_unknown, suggest
 from ..models.registry import METHODS
+from ..models.segment_key import LABELS
 from ..models.triangle import Segment
 
 
@@ -28,19 +29,18 @@ class Where(Options):
     """A line, or a list of them."""
 
     def matches(self, segment: Segment) -> bool:
-        return (self.portfolio is None or segment.portfolio in self.portfolio) and (
-            self.line is None or segment.line in self.line
-        )
+        wanted = (getattr(self, label) for label in LABELS)
+        return all(w is None or own in w for own, w in zip(segment.key, wanted, strict=True))
 
     def fault(self, segments: Sequence[Segment]) -> str | None:
         """Says which label matches nothing, if any does."""
         matched = [segment for segment in segments if self.matches(segment)]
-        for key in ("portfolio", "line"):
+        for key in LABELS:
             known = {getattr(segment, key) for segment in segments}
             for label in getattr(self, key) or ():
                 if label not in known:
                     return f'no segment has the {key} "{label}". {suggest(label, known)}'
-        for key in ("portfolio", "line"):
+        for key in LABELS:
             for label in getattr(self, key) or ():
                 if all(getattr(segment, key) != label for segment in matched):
                     return (

@@ -1,4 +1,4 @@
-"""The faults that a user can mend. Each message names the place, the cause and the remedy."""
+"""The faults that a user can correct. Each message names the place, the cause and the remedy."""
 
 
 class InputError(Exception):

@@ -10,7 +10,7 @@ from ..models.close.totals import Loadings, correlation_root
 from ..models.options import Options
 from ..models.triangle import Segment
 from .entries import Where
-from .selection import Said
+from .selection import NonBlank
 
 Rate = Annotated[float, Field(gt=-0.5, lt=1)]
 
@@ -20,7 +20,7 @@ class SegmentCurrency(Options):
 
     where: Where
     """The segments."""
-    currency: Said
+    currency: NonBlank
     """Their currency."""
 
 
@@ -31,7 +31,7 @@ class SpotRate(Options):
     """Years from the valuation date."""
     rate: Rate
     """The annual spot rate: 0.03 for 3%."""
-    currency: Said | None = None
+    currency: NonBlank | None = None
     """The currency that it discounts. Default: any that has no curve of its own."""
 
 
@@ -61,7 +61,7 @@ class Correlation(Options):
             raise ValueError('"others" has no use beside a matrix. Remove it.')
         matrix = np.array(self.matrix).reshape(n, n)
         if (matrix != matrix.T).any() or (np.diag(matrix) != 1).any():
-            raise ValueError("matrix is not symmetric with ones on its diagonal. Mend it.")
+            raise ValueError("matrix is not symmetric with ones on its diagonal. Correct it.")
         if n and np.linalg.eigvalsh(matrix)[0] < -1e-9:
             raise ValueError(
                 "no reserves can have all these correlations at once: the matrix is not positive "
@@ -70,13 +70,13 @@ class Correlation(Options):
         return self
 
     def row_of(self, segment: Segment) -> int | None:
-        names = (f"{segment.portfolio} / {segment.line}", segment.line)
+        names = (str(segment.key), segment.line)
         return next((self.lines.index(name) for name in names if name in self.lines), None)
 
     def loadings(self, segment: Segment) -> Loadings:
         row = self.row_of(segment)
         if row is None:
-            own, shared, weights = (segment.portfolio, segment.line), self.others, np.ones(1)
+            own, shared, weights = tuple(segment.key), self.others, np.ones(1)
         else:
             own, shared = (segment.portfolio,), self.between_portfolios
             weights = correlation_root(np.array(self.matrix))[row]
@@ -87,10 +87,10 @@ class Correlation(Options):
 class Finance(Options):
     """How selected reserves are discounted, given margins and added up."""
 
-    currency: Said | None = None
+    currency: NonBlank | None = None
     """The currency of the totals, and of every segment that `currencies` does not name."""
     currencies: tuple[SegmentCurrency, ...] = ()
-    """The segments in other currencies. The first entry that matches serves."""
+    """The segments in other currencies. The first entry that matches is used."""
     exchange_rates: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
     """What a unit of each other currency is worth in `currency`."""
     discount_rate: Rate | None = None

@@ -1,4 +1,4 @@
-"""Reads `ultimo.toml`, and words its faults."""
+"""Reads `ultimo.toml`, and explains its faults."""
 
 import re
 import tomllib
@@ -72,7 +72,7 @@ def _read_toml(file: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        remedy = "Mend the TOML there: text goes in quotes, and a key stands once in a table."
+        remedy = "Correct the TOML there: text goes in quotes, and a key stands once in a table."
         if re.search("escape|hex value", str(error), re.IGNORECASE):
             remedy = "Write a Windows path with forward slashes, or in 'single quotes'."
         raise InputError(f"{file}: {error}. {remedy}") from None
@@ -86,14 +86,14 @@ def _explain(error: ErrorDetails, file: Path, table: dict[str, Any]) -> str:
     place = _place(file, location, table)
     if kind == "value_error":
         return f"{place}: {error['msg'].removeprefix('Value error, ')}"
-    shown = f'"{value}"' if isinstance(value, str) else f"{value}"
+    quoted = f'"{value}"' if isinstance(value, str) else f"{value}"
     if kind == "literal_error" and isinstance(value, str):
         expected = re.findall("'([^']*)'", str(error.get("ctx", {}).get("expected")))
         if expected:
-            return f"{place}: {shown} is not known. {suggest(value, expected)}"
+            return f"{place}: {quoted} is not known. {suggest(value, expected)}"
     cause = error["msg"].replace("Input should", "it should").replace("a valid tuple", "a list")
     remedy = _REMEDIES.get(kind.split("_")[0], "Change it.")
-    return f"{place}: {shown[:80]} will not do: {cause[0].lower()}{cause[1:]}. {remedy}"
+    return f"{place}: {quoted[:80]} is not valid: {cause[0].lower()}{cause[1:]}. {remedy}"
 
 
 def _place(file: Path, location: Sequence[int | str], table: Any) -> str:

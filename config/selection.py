@@ -13,7 +13,7 @@ from ..models.options import Options, as_list
 from .entries import Where
 from .sources import Text, Texts
 
-Said = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+NonBlank = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 
 
 def _blends(value: Any) -> Any:
@@ -21,7 +21,7 @@ def _blends(value: Any) -> Any:
 
 
 class Rule(Options):
-    """Which models give the selected reserve. An origin takes the first rule that serves it."""
+    """Which models give the selected reserve. Rules are tried in order, for each origin."""
 
     use: Annotated[tuple[dict[str, float], ...], BeforeValidator(_blends), Field(min_length=1)]
     """A model's name, weights such as `{ bf = 0.5, mack = 0.5 }`, or a list to try in turn."""
@@ -71,9 +71,9 @@ class Override(Options):
     """The ultimate to select."""
     unpaid: float | None = Field(default=None, strict=True)
     """Or the unpaid amount."""
-    reason: Said
+    reason: NonBlank
     """Why."""
-    author: Said
+    author: NonBlank
     """Who decided."""
     valuation_date: date | None = None
     """The only valuation that it applies to. Default: every one."""

@@ -6,12 +6,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..config import InputError, load_config
+from ..config import Config, InputError, load_config
 from ..models.calendar import Grain
 from ..storage import Run
-from .attempting import attempt, load_or_record
-from .direct import DirectRunner
+from .execution.direct import DirectRunner
 from .periods import zone_named
+from .pipeline import run_pipeline
+from .run_log import logged, logging_unreadable
 
 
 def run(
@@ -22,7 +23,7 @@ def run(
 ) -> Run:
     """Runs the period-end flow on a configuration file, and returns the published run.
 
-    `direct` runs the same steps with no Prefect server. Workers are processes, so a script must
+    `direct` runs the same stages with no Prefect server. Workers are processes, so a script must
     call this under `if __name__ == "__main__":`. Raises `InputError` or `ValidationFailure` of
     `ultimo.config`, with nothing published.
     """
@@ -32,12 +33,17 @@ def run(
 
 def run_each(file: Path, days: Sequence[date | None], direct: bool) -> Iterator[Run]:
     """Values each date in turn, on one server, so that each rolls forward from the one before."""
+
+    def read(day: date | None) -> Config:
+        with logging_unreadable(file):
+            return load_config(file, day)
+
     if direct:
-        yield from (attempt(load_or_record(file, day, None), DirectRunner()) for day in days)
+        yield from (logged(run_pipeline, read(day), DirectRunner()) for day in days)
         return
-    file = load_or_record(file, days[0], None).file
+    file = read(days[0]).file
+    from .execution.server import prefect_server
     from .period_end import period_end
-    from .server import prefect_server
 
     with prefect_server():
         yield from (Run.open(Path(period_end(str(file), day))) for day in days)
@@ -50,8 +56,8 @@ def serve(file: Path, cron: str, timezone: str, period: Grain | None, name: str)
     from prefect.client.schemas.schedules import CronSchedule
     from prefect.types.entrypoint import EntrypointType
 
+    from .execution.server import prefect_server
     from .period_end import period_end
-    from .server import prefect_server
 
     try:
         schedule: Any = CronSchedule(cron=cron, timezone=timezone)

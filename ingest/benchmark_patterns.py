@@ -22,8 +22,8 @@ def read_benchmark(config: Config, pattern: Pattern) -> tuple[ResolvedPattern, d
         step = re.fullmatch(r"([1-9]\d{0,3})([.,]0*)?", entry.cells[key])
         if step is None or int(step[1]) in figures:
             raise InputError(
-                f"{entry.place}: the {key} {quote_value(entry.cells[key])} will not do. Give each {key} "
-                "once, as a whole number from 1."
+                f"{entry.place}: the {key} {quote_value(entry.cells[key])} is not valid. "
+                f"Give each {key} once, as a whole number from 1."
             )
         if entry.cells[column]:
             figures[int(step[1])] = entry.number(column)

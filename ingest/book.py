@@ -1,13 +1,16 @@
 """What ingestion and validation hand to the models."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pyarrow as pa
 
+from ..config import Config
 from ..models.triangle import Segment
+from ..storage.versions import package_versions
 
 
 @dataclass(frozen=True)
@@ -15,7 +18,7 @@ class Book:
     """Validated triangles, and the account of how they came from the sources."""
 
     segments: tuple[Segment, ...]
-    """In order of portfolio and line."""
+    """In the order of their keys."""
     validation: pa.Table
     inputs: tuple[dict[str, Any], ...]
     """Each file and query, for the manifest."""
@@ -28,4 +31,23 @@ class Book:
     blocked: Mapping[str, str] = field(default_factory=dict)
     """The portfolios that validation set aside, each with the reason."""
     blocked_segments: tuple[Segment, ...] = ()
-    """Theirs, which only serve to check that the configuration names real segments."""
+    """Their segments, kept only to check that the configuration names real segments."""
+
+    @cached_property
+    def most_origins(self) -> int:
+        return max(segment.grid.n_origins for segment in self.segments)
+
+    def with_inputs(self, inputs: Iterable[dict[str, Any]]) -> Self:
+        return replace(self, inputs=(*self.inputs, *inputs))
+
+    def record(self, config: Config, later_warnings: Iterable[str]) -> dict[str, Any]:
+        """What the manifest of any run on this book holds."""
+        return {
+            "seed": config.seed,
+            "configuration": config.model_dump(mode="json"),
+            "packages": package_versions(),
+            "inputs": list(self.inputs),
+            "notes": list(self.notes),
+            "warnings": [*self.warnings, *later_warnings],
+            "segments": len(self.segments),
+        }

@@ -31,15 +31,15 @@ def resolve_curve(config: Config) -> tuple[Config, list[dict[str, Any]]]:
 
 
 def _currency(entry: Entry, config: Config) -> str:
-    """A slip here would quietly take one point off a curve, so the name must be a real one."""
+    """A typo here would quietly take one point off a curve, so the name must be a real one."""
     finance, text = config.finance, entry.cells["currency"]
     for name in (finance.currency, *(each.currency for each in finance.currencies)):
         if name and normalize_label(name) == normalize_label(text):
             return name
     if not re.fullmatch("[A-Za-z]{3}", text):
         raise InputError(
-            f'{entry.place}, column "currency": {quote_value(text)} is neither a three-letter code nor a '
-            "currency of [finance]. Give every row its currency."
+            f'{entry.place}, column "currency": {quote_value(text)} is neither a three-letter '
+            "code nor a currency of [finance]. Give every row its currency."
         )
     return text.upper()
 

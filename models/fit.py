@@ -14,11 +14,11 @@ import numpy as np
 from . import display
 from .arrays import Floats
 from .future import Future
-from .model import Model
 from .options import suggest
 from .refusal import Refusal
 from .simulation import REPLICATES, Seed, Simulation, Tallied
-from .tables import Rows
+from .specification import Specification
+from .tables import Rows, cell_rows
 from .triangle import Triangle
 from .uncertainty import Uncertainty
 
@@ -49,11 +49,16 @@ class Flag:
     lag: int | None = None
 
 
+def is_finding(flag: str) -> bool:
+    """Whether a flag of this name reports a fault, and not a test that passed or was not run."""
+    return not flag.endswith(("_passed", "_skipped"))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Fit:
     """A fitted model. Arrays have the shape (origin,) or (origin, lag); NaN is not available."""
 
-    model: Model
+    model: Specification
     triangle: Triangle
     forecast: Floats
     """The increments of the cells ahead, and zero elsewhere. A tail makes it wider."""
@@ -77,8 +82,12 @@ class Fit:
         warnings = dict.fromkeys((*self.warnings, *self._data_warnings()))
         object.__setattr__(self, "warnings", tuple(warnings))
 
-    @cached_property
+    @property
     def future(self) -> Future:
+        return self._future
+
+    @cached_property
+    def _future(self) -> Future:
         level = self.level
         if level is None:
             level = self.triangle.latest + self.forecast.sum(axis=1)
@@ -169,7 +178,50 @@ class Fit:
         "date". The others are `heat_map`, `pp`, `qq`, `histogram`, `development`, `cashflows`,
         `distribution` and `influence`. The last two run an error method unless given its result.
         """
-        return display.plot(self, kind, by, error)
+        spec = display.chart_spec(kind, by)
+        return display.chart(spec, self._plot_rows(kind, error), self.triangle.grid.calendar)
+
+    def _plot_rows(self, kind: str, error: Uncertainty | None) -> Rows:
+        triangle, grid, future = self.triangle, self.triangle.grid, self.future
+        if kind == "development":
+            cells = cell_rows(grid, grid.past)
+            ages = grid.ages[cells["lag"] - 1]
+            return {**cells, "age": ages, "cumulative": triangle.cumulative[grid.past]}
+        if kind == "cashflows":
+            periods, period = np.unique(future.periods[future.ahead], return_inverse=True)
+            amounts = np.bincount(period, self.cashflows[future.ahead])
+            return {"date": grid.period_ends(periods), "amount": amounts}
+        if kind == "distribution":
+            if error is None and not self.model.offers:
+                raise ValueError(f"{self.model.method} has no error method, so no distribution.")
+            total = (error or self.uncertainty(self.model.offers[0])).total
+            levels = np.linspace(0.005, 0.995, 100).tolist()
+            outcomes = [total.quantile(level) for level in levels]
+            return {"probability": levels, "reserve": outcomes, "estimate": [self.reserve] * 100}
+        if kind == "influence":
+            if error is None and "jackknife" in self.model.offers:
+                error = self.uncertainty("jackknife")
+            if error is None or "influence" not in error.tables:
+                raise ValueError("Influence needs a jackknife, which only regression models have.")
+            return {
+                name: error.tables["influence"][name] for name in ("origin", "lag", "influence")
+            }
+        if self.fitted is None:
+            raise ValueError(f'{self.model.method} fits no past cells, so it has no "{kind}" plot.')
+        return self.residual_rows()
+
+    def residual_rows(self) -> Rows:
+        """Each fitted cell, with its actual and expected increments and its diagnostics."""
+        assert self.fitted is not None
+        triangle, cells = self.triangle, self.triangle.observed & ~np.isnan(self.fitted)
+        columns = {
+            "actual": triangle.incremental,
+            "fitted": self.fitted,
+            "residual": self.residuals,
+            **self.cell_diagnostics(),
+        }
+        given = {name: values[cells] for name, values in columns.items() if values is not None}
+        return {**cell_rows(triangle.grid, cells), **given}
 
     def cell_diagnostics(self) -> Mapping[str, Floats]:
         """Further columns of the `residuals` table. Shape: (origin, lag)."""
@@ -207,4 +259,7 @@ class Fit:
         return f"{type(self).__name__}({self.triangle!r}, reserve={self.reserve:,.2f})"
 
     def _repr_html_(self) -> str:
-        return display.fit_html(self)
+        model, day = self.model, self.triangle.grid.valuation_date
+        notes = [*self.warnings, *(flag.message for flag in self.flags if is_finding(flag.name))]
+        title = f"{model.method} on {model.measure} at {day}"
+        return display.summary_html(title, self.summary(), self.reserve, notes)

@@ -1,35 +1,25 @@
 """A model is a specification. `fit` returns a frozen result and changes nothing."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, Self
 
-from .options import Options
+from .fit import Fit
 from .refusal import Refusal
+from .specification import Specification
 from .triangle import Measure, Segment, Triangle
 
-if TYPE_CHECKING:
-    from .fit import Fit
 
-
-class Model(Options):
+class Model(Specification):
     """A reserving method with its options."""
-
-    method: ClassVar[str]
-    """The method's name in `ultimo.toml`."""
-    offers: ClassVar[tuple[str, ...]] = ()
-    """Its error methods, each a method of its fit. The first is the natural one."""
-
-    develops_latest: ClassVar[bool] = False
-    """With its parameters held, its forecast of an origin is proportional to the latest amount."""
-
-    measure: Measure = "paid"
-    """The triangle to model."""
 
     @abstractmethod
     def fit(self, data: Triangle | Segment) -> Fit:
         """Fits a triangle, or a segment's triangle of `measure`. Raises `Refusal` if it cannot."""
+
+    def with_options(self, **options: Any) -> Self:
+        """A copy with those of these options that the method has."""
+        known = type(self).model_fields
+        return self.model_copy(update={k: v for k, v in options.items() if k in known})
 
     def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
         """The triangle of a measure, by default the model's. A lone triangle is the model's."""

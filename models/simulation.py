@@ -6,17 +6,13 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
 from .arrays import Floats, Mask
 from .refusal import Refusal
-from .uncertainty import Uncertainty, assemble
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from .uncertainty import Forecast, Uncertainty, assemble
 
 REPLICATES = 10_000
 MOST_REPLICATES = 1_000_000
@@ -80,7 +76,7 @@ class Simulation:
     Degenerate replicates are counted and kept. Only those with no finite value are left out.
     """
 
-    fit: Fit
+    fit: Forecast
     draw: Callable[[Generator, int], Block]
     width: int
     """How many numbers a replicate holds at a time. It sizes the blocks to fit the CPU's cache."""
@@ -147,7 +143,7 @@ class _Tally:
         process, parameter = np.asarray(squares) / (self.kept - 1)
         return process, parameter
 
-    def summarise(self, fit: Fit) -> Uncertainty:
+    def summarise(self, fit: Forecast) -> Uncertainty:
         outcomes, n = self.outcomes[:, : self.kept], self.kept
         totals, mean = outcomes[-1].copy(), outcomes.mean(axis=1)
         covariance = np.zeros((len(mean), len(mean)))

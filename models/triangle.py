@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 Measure = Literal["paid", "case", "incurred", "reported_count", "closed_count", "open_count"]
 Basis = Literal["cumulative", "incremental"]
+CAN_FALL: tuple[Measure, ...] = ("incurred", "case", "open_count")
+"""The measures whose future movement can well be negative, so a lognormal does not suit it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,23 +5,33 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from .arrays import Floats, ratio
+from .future import Future
 from .refusal import Refusal
+from .specification import Specification
 from .tables import Rows
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from .triangle import CAN_FALL
 
 T = TypeVar("T", float, Floats)
 
 
+class Forecast(Protocol):
+    """What an error method needs of a fit."""
+
+    @property
+    def model(self) -> Specification: ...
+
+    @property
+    def future(self) -> Future: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Spread(Generic[T]):
-    """The distribution of a figure, or of an array of them. What does not exist is NaN."""
+    """The distribution of a figure, or of an array of them. NaN is not available."""
 
     mean: T
     se: T
@@ -83,7 +93,7 @@ class Uncertainty:
 
 
 def assemble(
-    fit: Fit,
+    fit: Forecast,
     mean: Floats,
     covariance: Floats,
     split: tuple[Floats, Floats] | None,
@@ -95,16 +105,15 @@ def assemble(
     The targets are those of `Future`, with or without its periods. `ordered` holds each one's
     sorted draws.
     """
-    n = fit.triangle.grid.n_origins
+    n = fit.future.triangle.grid.n_origins
     variances = [np.diag(covariance), *(split or ())]
     if not all(np.isfinite(each).all() for each in (mean, *variances)):
         raise Refusal("The error is not finite: the data are too thin for this error method.")
     moments = np.full((4, len(mean)), np.nan)
     moments[0] = mean
     moments[1 : 1 + len(variances)] = np.sqrt(np.maximum(variances, 0.0))
-    moments[:, :n][:, ~fit.triangle.present] = np.nan
-    # Case estimates can fall, so what remains of them has no floor at zero for a lognormal to keep.
-    skewed = fit.model.measure not in ("incurred", "case", "open_count")
+    moments[:, :n][:, ~fit.future.triangle.present] = np.nan
+    skewed = fit.model.measure not in CAN_FALL
 
     def spread(rows: slice | int) -> Spread[Any]:
         figures = moments[:, rows].tolist() if isinstance(rows, int) else moments[:, rows]
@@ -124,7 +133,9 @@ def assemble(
     )
 
 
-def from_covariances(fit: Fit, process: Floats, parameter: Floats, **extras: Any) -> Uncertainty:
+def from_covariances(
+    fit: Forecast, process: Floats, parameter: Floats, **extras: Any
+) -> Uncertainty:
     """An analytic error, from the targets' process and parameter covariances."""
     split = np.diag(process), np.diag(parameter)
     return assemble(fit, fit.future.point, process + parameter, split, **extras)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import pyarrow.compute as pc
 
-from ..models.display import is_finding
+from ..models.fit import is_finding
+from ..models.segment_key import LABELS, SegmentKey
 from ..models.text import decimals_for, pluralize
 from .figures import amount, percent, signed
-from .reading import Key, Reading, Row, key_of
+from .reading import Reading, Row
 
 DISAGREEMENT = 0.10
 MOVEMENT = 0.05
@@ -31,7 +32,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Concern:
-    key: Key
+    key: SegmentKey
     findings: tuple[Finding, ...]
     """The largest first."""
     currency: str | None
@@ -42,7 +43,7 @@ class Concern:
 
 def concerns(reading: Reading) -> list[Concern]:
     """The largest first. Amounts are ranked only against others of their currency."""
-    found: dict[Key, dict[Finding, None]] = defaultdict(dict)
+    found: dict[SegmentKey, dict[Finding, None]] = defaultdict(dict)
     for search in (_models, _selection, _errors, _movements, _warnings):
         for key, finding in search(reading):
             if finding.stake != 0:
@@ -61,7 +62,7 @@ def _order(stake: float | None) -> float:
     return float("-inf") if stake is None else -stake
 
 
-Found = Iterator[tuple[Key, Finding]]
+Found = Iterator[tuple[SegmentKey, Finding]]
 
 
 def _text(value: float, segment: Row, sign: bool = False) -> str:
@@ -80,9 +81,9 @@ def _material(value: float, segment: Row, share: float) -> bool:
 
 
 def _models(reading: Reading) -> Found:
-    by_segment: dict[Key, list[Row]] = defaultdict(list)
+    by_segment: dict[SegmentKey, list[Row]] = defaultdict(list)
     for row in reading.totals:
-        by_segment[key_of(row)].append(row)
+        by_segment[SegmentKey.of(row)].append(row)
     for key in reading.present:
         models, segment = by_segment[key], reading.reserved.get(key)
         if segment is None:
@@ -111,13 +112,16 @@ def _models(reading: Reading) -> Found:
 
 def _selection(reading: Reading) -> Found:
     for row in reading.rows("overrides"):
-        segment, origin = reading.reserved[key_of(row)], reading.calendar.label(row["origin"])
+        segment, origin = (
+            reading.reserved[SegmentKey.of(row)],
+            reading.calendar.label(row["origin"]),
+        )
         change = row["ultimate"] - (row["modelled"] or 0.0)
         text = f"Override of {origin} by {row['author']}, {_text(change, segment, True)}: "
-        yield key_of(row), Finding(text + row["reason"], abs(change))
-    fallen: dict[Key, list[float]] = defaultdict(list)
+        yield SegmentKey.of(row), Finding(text + row["reason"], abs(change))
+    fallen: dict[SegmentKey, list[float]] = defaultdict(list)
     for row in reading.rows("selected", where=pc.field("fallback")):
-        fallen[key_of(row)].append(row["unpaid"] or row["ibnr"] or 0.0)
+        fallen[SegmentKey.of(row)].append(row["unpaid"] or row["ibnr"] or 0.0)
     for key, reserves in fallen.items():
         text = f"The preferred model gave no figure for {pluralize(len(reserves), 'origin')}."
         yield key, Finding(text, abs(sum(reserves)))
@@ -144,37 +148,41 @@ def _movements(reading: Reading) -> Found:
             text = f"Earlier origins moved {_text(change, segment, True)}, most of all by {most}."
             yield key, Finding(text, abs(change))
     for row in reading.rows("experience", where=pc.field("origin").is_null()):
-        place, segment = row["percentile"], reading.reserved.get(key_of(row))
+        place, segment = row["percentile"], reading.reserved.get(SegmentKey.of(row))
         if segment and place is not None and not SURPRISE <= place <= 1 - SURPRISE:
             gap = row["difference"]
             text = (
                 f"{row['measure'].capitalize()} claims were {_text(abs(gap), segment)} "
                 f"{'above' if gap > 0 else 'below'} expected, outside the predicted 90% range."
             )
-            yield key_of(row), Finding(text, abs(gap))
+            yield SegmentKey.of(row), Finding(text, abs(gap))
 
 
 def _warnings(reading: Reading) -> Found:
     """Of the selection, of the models that it rests on, and of the data."""
-    names = ["portfolio", "line", "model"]
+    names = [*LABELS, "model"]
     used = {
         tuple(row.values())
         for batch in reading.batches("selected_weights", names)
         for row in batch.group_by(names).aggregate([]).select(names).to_pylist()
     }
     said = [(key, row["warnings"]) for key, row in reading.reserved.items()]
-    said += [(key_of(r), r["warnings"]) for r in reading.totals if (*key_of(r), r["model"]) in used]
     said += [
-        (key_of(row), row["message"])
+        (SegmentKey.of(r), r["warnings"])
+        for r in reading.totals
+        if (*SegmentKey.of(r), r["model"]) in used
+    ]
+    said += [
+        (SegmentKey.of(row), row["message"])
         for row in reading.rows("flags", *names, "name", "message")
         if is_finding(row["name"])
         and row["name"] != _COMMONPLACE
-        and (*key_of(row), row["model"]) in used
+        and (*SegmentKey.of(row), row["model"]) in used
     ]
     causes = [(k, line.partition(":")[0]) for k, text in said for line in (text or "").splitlines()]
     causes += [
-        (key_of(row), f"Data check: {row['check'].replace('_', ' ')}")
-        for row in reading.rows("validation", "portfolio", "line", "check", "status")
+        (SegmentKey.of(row), f"Data check: {row['check'].replace('_', ' ')}")
+        for row in reading.rows("validation", *LABELS, "check", "status")
         if row["status"] in ("warning", "quarantined")
     ]
     for key, cause in causes:

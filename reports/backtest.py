@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..models.charts import BLUE, GREY, Spec, layer, number
+from ..models.segment_key import SegmentKey
 from .figures import amount, percent, signed
 
 Row = Mapping[str, Any]
@@ -50,7 +51,7 @@ def cells_of(score: Row) -> list[str]:
         percent(score["wins"], 0),
         percent(score["crps"]),
         percent(score["median_error"]),
-        signed(bias, 1) + "%" * (bias is not None),
+        signed(bias, 1) + ("" if bias is None else "%"),
         percent(score["inside"]),
         amount(ks, 1),
         amount(limit, 1),
@@ -133,7 +134,7 @@ def write_backtest_report(
     from .shell import write_page
 
     rows, ranking = outcomes.to_pylist(), scores.to_pylist()
-    cases = {(r["portfolio"], r["line"], r["as_at"], r["measure"]): r["horizon"] for r in rows}
+    cases = {(SegmentKey.of(r), r["as_at"], r["measure"]): r["horizon"] for r in rows}
     refusals = Counter(
         (name_of(row), row["reason"].partition(":")[0]) for row in rows if row["status"] != "ok"
     )

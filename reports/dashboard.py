@@ -30,7 +30,7 @@ TRENDS = {
 
 
 @dataclass(frozen=True)
-class Entry:
+class RunSummary:
     """A published run."""
 
     run: Run
@@ -80,7 +80,7 @@ def write_dashboard(store: Path, file: Path | None = None) -> Path:
     )
 
 
-def _entry(run: Run, page: Path, approved_by: str | None) -> Entry:
+def _entry(run: Run, page: Path, approved_by: str | None) -> RunSummary:
     reading, report = Reading(run), report_folder(run) / "report.html"
     try:
         decided = max((each.at.timestamp() for each in reading.decisions), default=0)
@@ -88,8 +88,8 @@ def _entry(run: Run, page: Path, approved_by: str | None) -> Entry:
             write_report(run)
         totals = [row for row in reading.aggregates if row["level"] in ("group", "line")]
     except InputError as error:  # One damaged run must not hide the rest.
-        return Entry(run, None, approved_by, bool(reading.gaps), [], str(error))
-    return Entry(run, _link(report, page), approved_by, bool(reading.gaps), totals)
+        return RunSummary(run, None, approved_by, bool(reading.gaps), [], str(error))
+    return RunSummary(run, _link(report, page), approved_by, bool(reading.gaps), totals)
 
 
 def _link(target: Path, page: Path) -> str:
@@ -99,19 +99,19 @@ def _link(target: Path, page: Path) -> str:
         return target.resolve().as_uri()
 
 
-def _standing(entries: dict[str, Entry], approved: list[str]) -> list[Entry]:
+def _standing(entries: dict[str, RunSummary], approved: list[str]) -> list[RunSummary]:
     """For each valuation the run that a later one starts from: approved last, else the latest."""
     order = {run_id: number for number, run_id in enumerate(approved)}
     ranked = sorted(entries.values(), key=lambda e: (order.get(e.run.id, -1), e.run.version))
-    chosen: dict[date, Entry] = {entry.run.valuation_date: entry for entry in ranked}
+    chosen: dict[date, RunSummary] = {entry.run.valuation_date: entry for entry in ranked}
     return [chosen[day] for day in sorted(chosen)]
 
 
-def _histories(standing: list[Entry]) -> dict[str | None, Row]:
+def _histories(standing: list[RunSummary]) -> dict[str | None, Row]:
     """By currency, the rows of the `group` and of its largest `lines`."""
     found: dict[str | None, Row] = {}
     for entry in standing:
-        when = f"{entry.run.valuation_date}{' *' * entry.incomplete}"
+        when = f"{entry.run.valuation_date}{' *' if entry.incomplete else ''}"
         for row in entry.totals:
             own = found.setdefault(row["currency"], {"group": [], "lines": []})
             point = {name: row[name] for name in ("line", "reserve", "p5", "p95")}

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..models.segment_key import LABELS
 from ..storage import Run
 
-_SEGMENT = ["portfolio", "line"]
+_SEGMENT: list[str] = list(LABELS)
 _TOLERANCE = 1e-9
 
 

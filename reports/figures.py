@@ -1,4 +1,4 @@
-"""Figures and dates as a reader sees them. One that does not exist is a dash."""
+"""Figures and dates as a reader sees them. A dash marks one that is not available."""
 
 from collections.abc import Callable
 from datetime import UTC, date, datetime
@@ -13,7 +13,7 @@ def amount(value: float | None, decimals: int = 0) -> str:
 
 
 def signed(value: float | None, decimals: int = 0) -> str:
-    return "+" * (round(value or 0, decimals) > 0) + amount(value, decimals)
+    return ("+" if round(value or 0, decimals) > 0 else "") + amount(value, decimals)
 
 
 def percent(share: float | None, decimals: int = 1) -> str:

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import pyarrow.compute as pc
 
 from ..models.close.changes import STEPS
+from ..models.segment_key import SegmentKey
 from ..models.text import decimals_for
 from .attention import REVISIONS, Concern
 from .figures import signed, words
-from .reading import Reading, Row, key_of
+from .reading import Reading, Row
 
 _GROUP = pc.field("level") == "group"
 
 
 @dataclass(frozen=True)
-class Position:
+class GroupTotals:
     """The group's totals in one currency. Segments' amounts are converted as the run did."""
 
     currency: str | None
@@ -44,7 +45,7 @@ class Position:
         ]
 
 
-def positions(reading: Reading, concerns: list[Concern]) -> list[Position]:
+def positions(reading: Reading, concerns: list[Concern]) -> list[GroupTotals]:
     totals = {row["currency"]: row for row in reading.aggregates if row["level"] == "group"}
     steps: dict[str | None, dict[str, float]] = defaultdict(lambda: dict.fromkeys(STEPS, 0.0))
     for own in reading.changes.values():
@@ -53,7 +54,7 @@ def positions(reading: Reading, concerns: list[Concern]) -> list[Position]:
             steps[currency][step] += rate * own[step]
     experience: dict[str | None, dict[str, dict[str, float]]] = defaultdict(dict)
     for row in reading.rows("experience", where=pc.field("origin").is_null()):
-        currency, rate = reading.for_totals(reading.currency(key_of(row)))
+        currency, rate = reading.for_totals(reading.currency(SegmentKey.of(row)))
         sums = experience[currency].setdefault(row["measure"], {"actual": 0.0, "expected": 0.0})
         for name in sums:
             sums[name] += rate * (row[name] or 0.0)
@@ -62,12 +63,12 @@ def positions(reading: Reading, concerns: list[Concern]) -> list[Position]:
         {*totals, *steps} or {None}, key=lambda c: (c != reading.finance.get("currency"), c or "")
     )
 
-    def position(currency: str | None) -> Position:
+    def position(currency: str | None) -> GroupTotals:
         total = totals.get(currency)
         margins, payments, outcomes = ([r for r in t if r["currency"] == currency] for t in tables)
         # A segment with no reserve may have no known currency, and is shown with the first.
         homes = {c.key: currencies[0] if c.stake is None else c.currency for c in concerns}
-        return Position(
+        return GroupTotals(
             currency,
             total,
             decimals_for([total["ultimate"] if total else None, *steps.get(currency, {}).values()]),

@@ -16,7 +16,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as compute
 
-from .reading import Key, Reading
+from ..models.segment_key import LABELS, SegmentKey
+from .reading import Reading
 
 pc: Any = compute  # Its functions are made at import, so the type checker cannot see them.
 
@@ -26,7 +27,7 @@ MOST_CELLS = 1_500_000
 
 
 @dataclass(frozen=True)
-class Source:
+class PackedTable:
     table: str
     columns: str
     rough: str = ""
@@ -37,51 +38,57 @@ class Source:
 
 
 _OWN = pc.field("level") == "segment"
-SOURCES = (
-    Source("selected", "origin ultimate paid case ibnr unpaid se loss_ratio basis fallback"),
-    Source(
+PACKED_TABLES = (
+    PackedTable("selected", "origin ultimate paid case ibnr unpaid se loss_ratio basis fallback"),
+    PackedTable(
         "totals", "model method measure status ultimate reserve unpaid unoccurred reason warnings"
     ),
-    Source(
+    PackedTable(
         "uncertainty",
         "model error status se process_se parameter_se p5 p95 p99_5 reason warnings",
         where=pc.field("origin").is_null(),
     ),
-    Source("margins", "level method probability margin confidence", where=_OWN),
-    Source("overrides", "origin modelled ultimate author reason"),
-    Source("validation", "check status message"),
-    Source("payments", "level date amount present_value", where=_OWN, cells=True),
-    Source("distributions", "level", "probability reserve", where=_OWN, cells=True),
-    Source("changes", "origin step amount", cells=True),
-    Source("experience", "origin measure actual expected difference se percentile", cells=True),
-    Source("claim_movements", "claim origin opening paid_change case_change closing", cells=True),
-    Source("flags", "model name message", cells=True),
-    Source("reserves", "model origin ultimate partial", cells=True),
-    Source("criteria", "model scale_from", "parameters aic bic gcv", cells=True),
-    Source("triangles", "measure origin lag age cumulative incremental", cells=True),
-    Source("factors", "model measure lag", "factor to_ultimate", cells=True),
-    Source("links", "model measure origin lag used reason", where=~pc.field("used"), cells=True),
-    Source(
+    PackedTable("margins", "level method probability margin confidence", where=_OWN),
+    PackedTable("overrides", "origin modelled ultimate author reason"),
+    PackedTable("validation", "check status message"),
+    PackedTable("payments", "level date amount present_value", where=_OWN, cells=True),
+    PackedTable("distributions", "level", "probability reserve", where=_OWN, cells=True),
+    PackedTable("changes", "origin step amount", cells=True),
+    PackedTable(
+        "experience", "origin measure actual expected difference se percentile", cells=True
+    ),
+    PackedTable(
+        "claim_movements", "claim origin opening paid_change case_change closing", cells=True
+    ),
+    PackedTable("flags", "model name message", cells=True),
+    PackedTable("reserves", "model origin ultimate partial", cells=True),
+    PackedTable("criteria", "model scale_from", "parameters aic bic gcv", cells=True),
+    PackedTable("triangles", "measure origin lag age cumulative incremental", cells=True),
+    PackedTable("factors", "model measure lag", "factor to_ultimate", cells=True),
+    PackedTable(
+        "links", "model measure origin lag used reason", where=~pc.field("used"), cells=True
+    ),
+    PackedTable(
         "residuals",
         "model origin lag date",
         "actual fitted residual deviance_residual leverage pp_theoretical",
         cells=True,
     ),
-    Source("influence", "model error origin lag influence reserve_without", cells=True),
+    PackedTable("influence", "model error origin lag influence reserve_without", cells=True),
 )
 
 
 def detailed_segments(reading: Reading, segments: int) -> int:
     """How many segments can have their cells in the page."""
-    cells = sum(reading.size(s.table) for s in SOURCES if s.cells and s.table != "links")
+    cells = sum(reading.size(s.table) for s in PACKED_TABLES if s.cells and s.table != "links")
     return min(segments, max(1, MOST_CELLS * segments // max(cells, 1)))
 
 
-def pack_segments(reading: Reading, keys: Sequence[Key], detailed: int) -> list[str]:
+def pack_segments(reading: Reading, keys: Sequence[SegmentKey], detailed: int) -> list[str]:
     """The packs of these segments in order, of which the first `detailed` have their cells."""
     starts = np.arange(0, len(keys) + SEGMENTS_A_PACK, SEGMENTS_A_PACK)
     packs = [_Pack() for _ in starts[:-1]]
-    for source in SOURCES:
+    for source in PACKED_TABLES:
         table = _read(reading, source, keys[:detailed] if source.cells else keys)
         if table is None:
             continue
@@ -100,30 +107,30 @@ def _squeezed(content: bytes) -> str:
     return base64.b64encode(zlib.compress(content, 4)).decode()
 
 
-def _read(reading: Reading, source: Source, keys: Sequence[Key]) -> pa.Table | None:
+def _read(reading: Reading, source: PackedTable, keys: Sequence[SegmentKey]) -> pa.Table | None:
     """The rows of these segments, in their order, with each one's position as `segment`."""
 
-    def joined(portfolios: Any, lines: Any) -> Any:
-        portfolios, lines = portfolios.cast(pa.string()), lines.cast(pa.string())
-        # The length keeps ("a/b", "c") apart from ("a", "b/c").
-        length = pc.binary_length(portfolios).cast(pa.string())
-        return pc.binary_join_element_wise(length, portfolios, lines, "/")
+    def joined(labels: Iterable[Any]) -> Any:
+        # The lengths keep ("a/b", "c") apart from ("a", "b/c").
+        texts = [each.cast(pa.string()) for each in labels]
+        lengths = [pc.binary_length(each).cast(pa.string()) for each in texts]
+        return pc.binary_join_element_wise(*lengths, *texts, "/")
 
-    known = joined(pa.array([key[0] for key in keys]), pa.array([key[1] for key in keys]))
+    known = joined(pa.array([getattr(key, label) for key in keys]) for label in LABELS)
     columns, parts = f"{source.columns} {source.rough}".split(), []
-    extra = ["origin"] * (source.table == "uncertainty")
-    for batch in reading.batches(source.table, ["portfolio", "line", *columns, *extra]):
+    extra = ["origin"] if source.table == "uncertainty" else []
+    for batch in reading.batches(source.table, [*LABELS, *columns, *extra]):
         batch = batch if source.where is None else batch.filter(source.where)
-        segment = pc.index_in(joined(batch["portfolio"], batch["line"]), known)
+        segment = pc.index_in(joined(batch[label] for label in LABELS), known)
         parts.append(batch.select(columns).append_column("segment", segment))
         parts[-1] = parts[-1].filter(segment.is_valid())
     return pa.concat_tables(parts).sort_by("segment") if sum(map(len, parts)) else None
 
 
-Column = tuple[str, np.ndarray, list[str] | None]
+PackedColumn = tuple[str, np.ndarray, list[str] | None]
 
 
-def _encoded(reading: Reading, table: pa.Table, rough: list[str]) -> list[Column]:
+def _encoded(reading: Reading, table: pa.Table, rough: list[str]) -> list[PackedColumn]:
     columns = []
     for name in table.column_names:
         values, labels = table[name].combine_chunks(), None
@@ -142,7 +149,7 @@ class _Pack:
         self._tables: list[dict[str, Any]] = []
         self._planes: list[bytes] = []
 
-    def add(self, table: str, columns: list[Column], start: int, stop: int) -> None:
+    def add(self, table: str, columns: list[PackedColumn], start: int, stop: int) -> None:
         if start == stop:
             return
         described = []

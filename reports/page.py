@@ -6,17 +6,19 @@ from itertools import zip_longest
 from pathlib import Path
 
 from ..models.close.changes import STEPS
+from ..models.error_methods import ERROR_METHODS
+from ..models.segment_key import LABELS, SegmentKey
 from ..storage import Run
 from . import overview, packing
 from .attention import REVISIONS, Concern, concerns
 from .charts import report_charts
-from .reading import Key, Reading, Row
+from .reading import Reading, Row
 from .shell import write_page
 
 MOST_PRINTED = 60
 """The most segments that one button prints."""
 _LISTED = (
-    *("level", "portfolio", "line", "currency", "ultimate", "paid", "case", "ibnr", "reserve"),
+    *("level", *LABELS, "currency", "ultimate", "paid", "case", "ibnr", "reserve"),
     *("se", "p5", "p75", "p95", "p99_5", "present_value", "next_year", "next_year_se"),
     *("diversification", "error_basis", "warnings"),
 )
@@ -38,6 +40,7 @@ def write_report(run: Run, folder: Path | None = None) -> Path:
         "previous": reading.previous,
         "discounted": reading.discounted,
         "steps": STEPS,
+        "fullRange": [name for name, method in ERROR_METHODS.items() if method.full_range],
         "run": run.id,
     }
     return write_page(
@@ -62,10 +65,10 @@ def write_report(run: Run, folder: Path | None = None) -> Path:
     )
 
 
-def _by_importance(reading: Reading, ranked: list[Concern]) -> list[Key]:
+def _by_importance(reading: Reading, ranked: list[Concern]) -> list[SegmentKey]:
     """The largest reserves and the largest concerns in turn, so that both keep their detail."""
 
-    def size(key: Key) -> float:
+    def size(key: SegmentKey) -> float:
         reserve = reading.reserved[key]["reserve"] if key in reading.reserved else None
         return abs(reserve or 0) * reading.for_totals(reading.currency(key))[1]
 
@@ -74,12 +77,12 @@ def _by_importance(reading: Reading, ranked: list[Concern]) -> list[Key]:
     return list(dict.fromkeys(key for pair in pairs for key in pair if key))
 
 
-def _index(reading: Reading, keys: list[Key], ranked: list[Concern]) -> list[Row]:
+def _index(reading: Reading, keys: list[SegmentKey], ranked: list[Concern]) -> list[Row]:
     """A row for each segment, in the order of `keys`, and then for each total."""
     ranks = {each.key: (rank, each) for rank, each in enumerate(ranked)}
     rows = []
     for key in keys:
-        names = {"level": "segment", "portfolio": key[0], "line": key[1]}
+        names = {"level": "segment", **key.columns}
         row = _listed(
             reading, reading.reserved.get(key, names | {"currency": reading.currency(key)})
         )

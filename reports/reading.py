@@ -10,17 +10,12 @@ import pyarrow.parquet as pq
 
 from ..config.errors import InputError
 from ..models.calendar import Calendar
-from ..models.text import pluralize
+from ..models.segment_key import LABELS, SegmentKey
+from ..models.text import first_few, pluralize
 from ..storage import Run, Store
 from ..storage.approvals import Approval
 
 Row = dict[str, Any]
-Key = tuple[str, str]
-"""A segment's portfolio and line."""
-
-
-def key_of(row: Row) -> Key:
-    return row["portfolio"], row["line"]
 
 
 @dataclass(frozen=True)
@@ -80,32 +75,32 @@ class Reading:
         return list(self.rows("aggregates"))
 
     @cached_property
-    def reserved(self) -> dict[Key, Row]:
+    def reserved(self) -> dict[SegmentKey, Row]:
         """The aggregate of each segment that has a selected reserve."""
-        return {key_of(row): row for row in self.aggregates if row["level"] == "segment"}
+        return {SegmentKey.of(row): row for row in self.aggregates if row["level"] == "segment"}
 
     @cached_property
     def totals(self) -> list[Row]:
         return list(self.rows("totals"))
 
     @cached_property
-    def changes(self) -> dict[Key, Row]:
+    def changes(self) -> dict[SegmentKey, Row]:
         """Each segment's `currency`, and its steps added over the origins."""
-        keys, found = ["portfolio", "line", "currency", "step"], {}
+        keys, found = [*LABELS, "currency", "step"], {}
         for batch in self.batches("changes", [*keys, "amount"]):
             sums = batch.group_by(keys, use_threads=False).aggregate([("amount", "sum")])
             for row in sums.to_pylist():
-                steps = found.setdefault(key_of(row), {"currency": row["currency"]})
+                steps = found.setdefault(SegmentKey.of(row), {"currency": row["currency"]})
                 steps[row["step"]] = steps.get(row["step"], 0.0) + (row["amount_sum"] or 0.0)
         return found
 
     @cached_property
-    def present(self) -> set[Key]:
+    def present(self) -> set[SegmentKey]:
         """The segments of this valuation, which leaves out those that have vanished."""
         missing = self.run.manifest.get("segments_without_reserve", [])
-        return {*map(key_of, (*self.totals, *missing)), *self.reserved}
+        return {*map(SegmentKey.of, (*self.totals, *missing)), *self.reserved}
 
-    def currency(self, key: Key) -> str | None:
+    def currency(self, key: SegmentKey) -> str | None:
         known = self.reserved.get(key) or self.changes.get(key)
         return known["currency"] if known else None
 
@@ -118,11 +113,10 @@ class Reading:
             f"{each['reason']}"
             for each in manifest.get("blocked_portfolios", [])
         ]
-        if missing := [" / ".join(key_of(s)) for s in manifest.get("segments_without_reserve", [])]:
-            more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
+        if missing := [SegmentKey.of(row) for row in manifest.get("segments_without_reserve", [])]:
             gaps.append(
                 f"There is no reserve for {pluralize(len(missing), 'segment')}, which the "
-                f"totals leave out: {', '.join(missing[:5])}{more}."
+                f"totals leave out: {first_few(missing)}."
             )
         return gaps
 

@@ -10,14 +10,15 @@ from typing import Any
 import pyarrow.compute as pc
 from xlsxwriter import Workbook
 
-from ..models.display import is_finding
+from ..models.fit import is_finding
+from ..models.segment_key import LABELS, SegmentKey
 from ..models.text import decimals_for
 from ..storage import Run
 from ..storage.files import write_atomically
 from .attention import concerns
 from .figures import moment, words
 from .page import report_folder
-from .reading import Reading, Row, key_of
+from .reading import Reading, Row
 
 MOST_ROWS = 1_048_575
 """What a sheet holds under its header. A longer table goes on in further sheets."""
@@ -61,9 +62,9 @@ def write_workbook(run: Run, folder: Path | None = None) -> Path:
         sheets = _Sheets(workbook, decimals_for(row["ultimate"] for row in reading.totals))
         sheets.add("Run", _record(reading))
         # One level a sheet, so that a sum down a column counts nothing twice.
-        for level in ("group", "portfolio", "line", "segment"):
+        for level in ("group", *LABELS, "segment"):
             rows = [row for row in reading.aggregates if row["level"] == level]
-            sheets.add(words(level) + "s" * (level != "group"), _filled(rows))
+            sheets.add("Group" if level == "group" else f"{words(level)}s", _filled(rows))
         sheets.add("Needs a look", _findings(reading))
         for title, table in _TABLES.items():
             sheets.add(title, _rows(reading, table))
@@ -99,14 +100,13 @@ def _record(reading: Reading) -> Iterator[Row]:
 
 def _filled(rows: list[Row]) -> Iterator[Row]:
     """Without the labels that a level does not have."""
-    unused = {c for c in ("portfolio", "line") if all(row[c] is None for row in rows)} | {"level"}
+    unused = {c for c in LABELS if all(row[c] is None for row in rows)} | {"level"}
     return ({k: v for k, v in row.items() if k not in unused} for row in rows)
 
 
 def _findings(reading: Reading) -> Iterator[Row]:
     for concern in concerns(reading):
-        portfolio, line = concern.key
-        names = {"portfolio": portfolio, "line": line, "currency": reading.currency(concern.key)}
+        names = {**concern.key.columns, "currency": reading.currency(concern.key)}
         for each in concern.findings:
             yield {**names, "at_stake": each.stake, "finding": each.text}
 
@@ -118,7 +118,7 @@ def _rows(reading: Reading, table: str) -> Iterator[Row]:
         if table == "uncertainty":
             del row["origin"]
         if priced and table not in ("flags", "validation") and "currency" not in row:
-            row["currency"] = reading.currency(key_of(row))
+            row["currency"] = reading.currency(SegmentKey.of(row))
         if table != "flags" or is_finding(row["name"]):
             yield row
 
@@ -127,7 +127,7 @@ def _triangles(reading: Reading) -> Iterator[Row]:
     """A row an origin, with the ages across."""
     batches = reading.batches("triangles", ["age"])
     ages = sorted({age for batch in batches for age in batch["age"].unique().to_pylist()})
-    names = ("portfolio", "line", "measure", "origin")
+    names = (*LABELS, "measure", "origin")
     cells = reading.rows("triangles", *names, "age", "cumulative")
     for key, own in groupby(cells, lambda cell: [cell[name] for name in names]):
         amounts = {cell["age"]: cell["cumulative"] for cell in own}
@@ -137,7 +137,7 @@ def _triangles(reading: Reading) -> Iterator[Row]:
 class _Sheets:
     def __init__(self, workbook: Workbook, decimals: int) -> None:
         self._workbook = workbook
-        self._money = "#,##0" + ".00" * bool(decimals)
+        self._money = "#,##0.00" if decimals else "#,##0"
         heading = {"bold": True, "font_color": "white", "bg_color": "#28587F", "text_wrap": True}
         self._heading = workbook.add_format({**heading, "valign": "top"})
         self._date = workbook.add_format({"num_format": "yyyy-mm-dd", "align": "left"})
@@ -165,7 +165,7 @@ class _Sheets:
 
     def _start(self, title: str, columns: list[str]) -> Any:
         sheet = self._workbook.add_worksheet(title)
-        sheet.freeze_panes(1, sum(name in ("portfolio", "line") for name in columns))
+        sheet.freeze_panes(1, sum(name in LABELS for name in columns))
         sheet.set_landscape()
         sheet.fit_to_pages(1, 0)
         sheet.repeat_rows(0)

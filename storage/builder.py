@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..models.segment_key import LABELS
 from ..models.tables import Kind, Rows
 from . import close_tables, tables
 
@@ -25,7 +26,7 @@ _TYPES = {
 
 @cache
 def columns_of(name: str) -> dict[str, Kind]:
-    return {"portfolio": "text", "line": "text", **TABLES[name].columns}
+    return {**dict.fromkeys(LABELS, "text"), **TABLES[name].columns}
 
 
 @cache

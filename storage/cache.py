@@ -5,45 +5,21 @@ import io
 import json
 import os
 import pickle
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, is_dataclass
-from functools import cache
-from importlib.metadata import version
+from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..config import Config
+from ..config.modelling import ModelSettings
 from ..models.close.estimate import Estimate, Risk
 from ..models.options import Options
-from ..models.tables import Rows
 from ..models.triangle import Segment
 from .files import write_atomically
-
-
-@dataclass(frozen=True, eq=False)
-class Modelled:
-    """All that the models made of one segment."""
-
-    rows: list[tuple[str, Rows]]
-    estimates: dict[str, Estimate]
-
-    @property
-    def failed(self) -> bool:
-        statuses = (rows.get("status") for _, rows in self.rows)
-        return any(isinstance(status, str) and status == "failed" for status in statuses)
-
-
-@cache
-def code_version() -> str:
-    """A hash of the code that turns a segment into figures, and of its numerical libraries."""
-    root = Path(__file__).parents[1]
-    sources = sorted((root / "models").rglob("*.py"), key=Path.as_posix)
-    digest = hashlib.sha256(f"{version('numpy')} {version('scipy')}".encode())
-    for file in (*sources, root / "tasks" / "fitting.py", *sorted(root.glob("storage/*.py"))):
-        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()
+from .results import ModelResults
+from .versions import code_version
 
 
 def _plain(value: Any) -> Any:
@@ -53,24 +29,16 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Options):
         return [type(value).__name__, value.model_dump(mode="json")]
     if is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in fields(value)}
+        return {each.name: getattr(value, each.name) for each in fields(value)}
     return dict(value) if hasattr(value, "items") else repr(value)
 
 
-def key_of(segment: Segment, config: Config) -> str:
-    """A hash of everything that a segment's fits depend on."""
-    entries = [(e.name, e.model, e.errors) for e in config.models if e.where.matches(segment)]
-    settings = config.seed, config.replicates, config.keep_draws, config.probabilities
-    text = json.dumps([code_version(), settings, entries, segment], default=_plain)
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
 class _DataOnly(pickle.Unpickler):
-    """Builds arrays, dates and our own records, and so runs nothing that a file could name."""
+    """Builds arrays, dates and our own records, so a cache file cannot make it run code."""
 
     _ALLOWED = frozenset(
         {
-            *((kind.__module__, kind.__name__) for kind in (Modelled, Estimate, Risk)),
+            *((kind.__module__, kind.__name__) for kind in (ModelResults, Estimate, Risk)),
             ("datetime", "date"),
             ("numpy", "dtype"),
             ("numpy", "ndarray"),
@@ -87,8 +55,8 @@ class _DataOnly(pickle.Unpickler):
 
 
 @dataclass(frozen=True)
-class Entry:
-    """A `Modelled` as bytes, in which form it is both sent to a worker and cached."""
+class PackedResults:
+    """`ModelResults` as bytes: the form in which they are sent to a worker, and are cached."""
 
     content: bytes
     fresh: bool = False
@@ -96,10 +64,10 @@ class Entry:
     failed: bool = False
 
     @classmethod
-    def of(cls, modelled: Modelled) -> "Entry":
-        return cls(pickle.dumps(modelled, protocol=5), True, modelled.failed)
+    def of(cls, results: ModelResults) -> "PackedResults":
+        return cls(pickle.dumps(results, protocol=5), True, results.failed)
 
-    def open(self) -> Modelled:
+    def open(self) -> ModelResults:
         return (pickle.Unpickler if self.fresh else _DataOnly)(io.BytesIO(self.content)).load()
 
 
@@ -108,27 +76,54 @@ class Cache:
     """An entry that is missing, damaged or cannot be written only costs a refit."""
 
     folder: Path | None
+    settings: ModelSettings
+    _keys: dict[Segment, str] = field(default_factory=dict)
 
-    def has(self, key: str) -> bool:
-        with suppress(pickle.UnpicklingError):
-            return (entry := self.get(key)) is not None and isinstance(entry.open(), Modelled)
+    def has(self, segment: Segment) -> bool:
+        with suppress(OSError):
+            return self.folder is not None and (self.folder / self._key(segment)).exists()
         return False
 
-    def get(self, key: str) -> Entry | None:
-        if self.folder is None:
-            return None
-        try:
-            content = (self.folder / key).read_bytes()
-        except OSError:
-            return None
-        with suppress(OSError):
-            os.utime(self.folder / key)  # Pruning goes by the last use.
-        return Entry(content[32:]) if _checksum(key, content[32:]) == content[:32] else None
+    def get(self, segments: Sequence[Segment]) -> dict[Segment, PackedResults]:
+        """The results of those segments that have a sound entry."""
+        found = {}
+        for segment in segments:
+            with suppress(OSError, pickle.UnpicklingError):
+                if self.folder is not None:
+                    found[segment] = _read(self.folder / self._key(segment))
+        return found
 
-    def put(self, key: str, entry: Entry) -> None:
-        if self.folder is not None and not entry.failed:
-            with suppress(OSError):
-                write_atomically(self.folder / key, _checksum(key, entry.content) + entry.content)
+    def put(
+        self, segments: Sequence[Segment], results: Sequence[PackedResults]
+    ) -> dict[Segment, PackedResults]:
+        """Keeps the results in which no model failed, and returns all as `get` would."""
+        by_segment = dict(zip(segments, results, strict=True))
+        for segment, each in by_segment.items():
+            if self.folder is not None and not each.failed:
+                key = self._key(segment)
+                with suppress(OSError):
+                    write_atomically(self.folder / key, _checksum(key, each.content) + each.content)
+        return by_segment
+
+    def _key(self, segment: Segment) -> str:
+        """A hash of everything that a segment's fits depend on."""
+        if segment not in self._keys:
+            entries = [(e.name, e.model, e.errors) for e in self.settings.models_for(segment)]
+            options = self.settings.model_dump(exclude={"models"})
+            text = json.dumps([code_version(), options, entries, segment], default=_plain)
+            self._keys[segment] = hashlib.sha256(text.encode()).hexdigest()
+        return self._keys[segment]
+
+
+def _read(file: Path) -> PackedResults:
+    content = file.read_bytes()
+    packed = PackedResults(content[32:])
+    sound = _checksum(file.name, packed.content) == content[:32]
+    if not sound or not isinstance(packed.open(), ModelResults):
+        raise pickle.UnpicklingError(f"{file} is damaged")
+    with suppress(OSError):
+        os.utime(file)  # Pruning goes by the last use.
+    return packed
 
 
 def _checksum(key: str, content: bytes) -> bytes:

@@ -1,40 +1,55 @@
 """The rows that the close publishes."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ..config import Config
-from ..config.selection import Override
+from ..config.closing import CloseSettings
 from ..models.arrays import Floats
 from ..models.calendar import Grid
 from ..models.close.changes import STEPS, Changes, Experience
 from ..models.close.distribution import Distribution, quantiles
+from ..models.close.segment import CloseTerms, RollForward, Valued
 from ..models.close.selection import Selected
 from ..models.close.totals import AMOUNTS, Position
 from ..models.tables import Rows, cell_rows, origin_days
 from ..models.triangle import Segment
-from .results import Published
+from .results import Published, joined
 from .tables import QUANTILES
 
 _GRID = [0.005, 0.01, *(n / 40 for n in range(1, 40)), 0.99, 0.995]
 
 
-def selected_amounts(selected: Selected) -> dict[str, Floats]:
-    triangles, nothing = selected.segment.triangles, np.full(len(selected.reserve), np.nan)
-    paid, incurred = (
-        triangles[m].latest if m in triangles else nothing for m in ("paid", "incurred")
-    )
-    return {
-        "ultimate": selected.ultimate,
-        "paid": paid,
-        "case": incurred - paid,
-        "ibnr": selected.ultimate - incurred,
-        "unpaid": selected.reserve if selected.measure == "paid" else nothing,
-    }
+def close_rows(
+    valued: Valued | None, rolled: RollForward, terms: CloseTerms, settings: CloseSettings
+) -> Published:
+    """Every row of one segment's close."""
+    if valued:
+        selected, distribution = valued.selected, valued.distribution
+        yield from _selected_rows(selected, distribution, valued.discounts, terms.currency)
+        facts = {
+            "segments": 1,
+            "diversification": 0.0 * distribution.se,
+            "without_error": int(np.isnan(distribution.se)),
+            "error_basis": distribution.basis,
+            "warnings": joined(valued.warnings),
+        }
+        grid, errors = selected.segment.grid, distribution.cumulative_se
+        totals = position_rows(valued.position, valued.margins, grid, settings, facts, errors)
+        for table, rows in totals:
+            yield table, {"level": "segment", "currency": terms.currency, **rows}
+        for each in terms.overrides:
+            k = each.origin
+            amounts = {"modelled": selected.modelled[k], "ultimate": selected.ultimate[k]}
+            record = {"author": each.author, "reason": each.reason}
+            yield "overrides", {"origin": grid.origins[k], **amounts, **record}
+    if rolled.experience:
+        yield from _experience_rows(rolled.experience)
+    if rolled.changes:
+        yield from change_rows(rolled.changes, terms.currency)
+    if rolled.restated:
+        yield from _restatement_rows(rolled.restated)
 
 
-def selected_rows(
+def _selected_rows(
     selected: Selected, distribution: Distribution, discounts: Floats, currency: str | None
 ) -> Published:
     grid, weights = selected.segment.grid, selected.weights
@@ -44,7 +59,7 @@ def selected_rows(
         "selected",
         {
             "origin": origins,
-            **selected_amounts(selected),
+            **selected.amounts(),
             "se": distribution.origin_se,
             "premium": premium,
             "loss_ratio": selected.ultimate / earned,
@@ -79,35 +94,17 @@ def _basis(selected: Selected, k: int) -> str | None:
     return " + ".join(name if w == 1 else f"{w:g} {name}" for name, w in shares) or None
 
 
-def override_rows(selected: Selected, overrides: Sequence[Override]) -> Published:
-    grid = selected.segment.grid
-    for override in overrides:
-        k = int(grid.origin_named(override.origin).argmax())
-        amounts = {"modelled": selected.modelled[k], "ultimate": selected.ultimate[k]}
-        record = {"author": override.author, "reason": override.reason}
-        yield "overrides", {"origin": grid.origins[k], **amounts, **record}
-
-
-def margins_on(position: Position, config: Config) -> Floats:
-    """Each configured margin and its confidence level. Shape: (margin, 2)."""
-    margins = config.finance.margins
-    if np.isnan(position.se[0]):
-        return np.full((len(margins), 2), np.nan)
-    ordered = np.sort(position.outcomes)
-    return np.array([each.on(ordered, position.run_off) for each in margins]).reshape(-1, 2)
-
-
 def position_rows(
     position: Position,
     margins: Floats,
     grid: Grid,
-    config: Config,
+    settings: CloseSettings,
     facts: Rows,
     cumulative_se: Floats | None = None,
 ) -> Published:
-    """`position.margins` are those of the parts, which `margins` diversifies."""
+    """`margins` are the position's own, and `position.margins` the sum of its parts' margins."""
     flows, (se, next_year_se) = position.run_off, position.se
-    levels = sorted({*_GRID, *config.probabilities})
+    levels = sorted({*_GRID, *settings.probabilities})
     ordered = np.sort(position.outcomes) if se == se else np.full(1, np.nan)
     yield (
         "aggregates",
@@ -123,8 +120,8 @@ def position_rows(
     yield (
         "margins",
         {
-            "method": [each.method for each in config.finance.margins],
-            "probability": [each.probability for each in config.finance.margins],
+            "method": [each.method for each in settings.finance.margins],
+            "probability": [each.probability for each in settings.finance.margins],
             "margin": margins[:, 0],
             "confidence": margins[:, 1],
             "diversification": position.margins - margins[:, 0],
@@ -147,7 +144,7 @@ def change_rows(changes: Changes, currency: str | None) -> Published:
     )
 
 
-def experience_rows(experience: Experience) -> Published:
+def _experience_rows(experience: Experience) -> Published:
     known = ~np.isnan(experience.expected)
     if not known.any():
         return
@@ -162,7 +159,7 @@ def experience_rows(experience: Experience) -> Published:
         yield "experience", {"measure": experience.measure, **amounts, **extra}
 
 
-def restatement_rows(segment: Segment) -> Published:
+def _restatement_rows(segment: Segment) -> Published:
     grid = segment.grid
     k = np.nonzero(grid.past)[0]
     for measure, triangle in segment.triangles.items():

@@ -1,5 +1,6 @@
 """The claims whose incurred amounts moved most between two valuations."""
 
+from collections.abc import Collection
 from contextlib import ExitStack
 from importlib.resources import files
 from pathlib import Path
@@ -8,14 +9,18 @@ import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..models.segment_key import LABELS
+from ..models.text import normalize_label
 from .builder import schema_of
 
 MOST_CLAIMS = 10
-_COLUMNS = ["portfolio", "line", "claim", "origin", "paid", "case"]
+_COLUMNS = [*LABELS, "claim", "origin", "paid", "case"]
 
 
-def claim_movements(opening: Path, closing: Path, scratch: Path) -> pa.Table:
-    """From two files with a row a claim."""
+def claim_movements(
+    opening: Path, closing: Path, scratch: Path, blocked: Collection[str] = ()
+) -> pa.Table:
+    """From two files with a row a claim. `blocked` portfolios, normalized, are left out."""
     settings = {"autoinstall_known_extensions": False, "temp_directory": str(scratch)}
     with ExitStack() as stack:
         database = stack.enter_context(duckdb.connect(config=settings))
@@ -28,4 +33,5 @@ def claim_movements(opening: Path, closing: Path, scratch: Path) -> pa.Table:
         query = (files("ultimo.storage") / "sql" / "claim_movements.sql").read_text("utf-8")
         table = database.sql(query, params={"most": MOST_CLAIMS}).to_arrow_table()
     schema = schema_of("claim_movements")
-    return table.select(schema.names).cast(schema, safe=False)
+    kept = [normalize_label(each or "") not in blocked for each in table["portfolio"].to_pylist()]
+    return table.filter(pa.array(kept, pa.bool_())).select(schema.names).cast(schema, safe=False)

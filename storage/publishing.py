@@ -5,7 +5,6 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
@@ -20,12 +19,12 @@ from .run import FORMAT, MANIFEST, Run, manifest_hash
 _ROW_GROUP = 250_000
 
 
-@dataclass(frozen=True)
 class Draft:
     """The tables of a run in the making. They wait on disk, so memory does not grow with them."""
 
-    folder: Path
-    _parts: dict[str, list[Path]] = field(default_factory=dict)
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._parts: dict[str, list[Path]] = {}
 
     def add(self, tables: Mapping[str, pa.Table]) -> None:
         self.folder.mkdir(exist_ok=True)

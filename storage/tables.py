@@ -56,6 +56,8 @@ TABLES = (
             **SPREAD,
             **_STATUS,
             "warnings": "text",
+            "horizon": "text",
+            "includes_process": "boolean",
         },
     ),
     Table(

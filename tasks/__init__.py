@@ -1,8 +1,47 @@
-"""One unit of work each: a thin call into the folders below, with retries and logging."""
+"""The stages of a run, a file each. A task is a plain function, which a runner calls."""
 
-import os
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
-# Nothing leaves the machine unless the user says so. Prefect reads these as it is imported.
-os.environ.setdefault("DO_NOT_TRACK", "1")
-os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
-os.environ.setdefault("PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY", "false")
+F = TypeVar("F", bound=Callable[..., Any])
+MOST_FINDINGS_LOGGED = 50
+
+# Under Prefect these go to the task's log. The command prints its own summary of them.
+findings_logger = logging.getLogger("ultimo.findings")
+findings_logger.propagate = False
+findings_logger.addHandler(logging.NullHandler())
+
+
+@dataclass(frozen=True)
+class TaskOptions:
+    title: str
+    """For the progress display. The function's name is the step's name in `timings`."""
+    retry_on: tuple[type[Exception], ...]
+    delays: tuple[float, ...]
+    """The seconds before each retry."""
+
+
+def task(
+    title: str, retry_on: tuple[type[Exception], ...] = (), delays: tuple[float, ...] = (1, 4, 15)
+) -> Callable[[F], F]:
+    """Marks a task without importing Prefect, which `--direct` and its workers never load."""
+
+    def mark(function: F) -> F:
+        function.__dict__["options"] = TaskOptions(title, retry_on, delays if retry_on else ())
+        return function
+
+    return mark
+
+
+def options_of(function: Callable[..., Any]) -> TaskOptions:
+    return function.__dict__["options"]
+
+
+def log_findings(findings: Iterable[str]) -> None:
+    findings = list(findings)
+    for finding in findings[:MOST_FINDINGS_LOGGED]:
+        findings_logger.warning(finding)
+    if more := len(findings[MOST_FINDINGS_LOGGED:]):
+        findings_logger.warning(f"And {more:,} more findings. The run's tables have them all.")

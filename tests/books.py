@@ -9,8 +9,8 @@ import pyarrow as pa
 from samples import incremental
 
 from ultimo.config import Config
-from ultimo.flows.direct import DirectRunner
-from ultimo.flows.steps import close_book
+from ultimo.flows.execution.direct import DirectRunner
+from ultimo.flows.pipeline import close_book
 from ultimo.ingest.book import Book
 from ultimo.models import Segment
 

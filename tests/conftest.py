@@ -64,7 +64,7 @@ def reference(reference_data):
 @pytest.fixture(scope="session")
 def prefect_url():
     """One real Prefect server, on loopback, for every test of this process."""
-    from ultimo.flows.server import temporary_server
+    from ultimo.flows.execution.server import temporary_server
 
     with temporary_server() as url:
         yield url

@@ -1,7 +1,7 @@
 """Rough seconds of one core for a piece of work. They size batches, and move no figure."""
 
-from ...config import Config
-from ...config.entries import ModelEntry
+from ...config.closing import CloseSettings
+from ...config.modelling import ModelSettings
 from ...models import CSR, Calibrated, DeVylder, LogLinear, Segment, SubsetGLM
 from ...models.development.factor_model import FactorModel
 from ...models.model import Model
@@ -16,21 +16,23 @@ def _cells(segment: Segment) -> int:
     return segment.grid.n_origins * segment.grid.n_lags
 
 
-def modelling_seconds(segment: Segment, config: Config) -> float:
+def segment_seconds(segment: Segment, settings: CloseSettings, cached: bool) -> float:
+    each_cell = 2e-4 if settings.finance.dependence == "in_step" else 5e-5
+    selecting = 5e-3 + _cells(segment) * each_cell
+    return selecting if cached else selecting + modelling_seconds(segment, settings)
+
+
+def modelling_seconds(segment: Segment, settings: ModelSettings) -> float:
     """Every fit of a segment, with its error methods."""
     return 1e-3 + sum(
         _fit_seconds(entry.model, _cells(segment))
-        + sum(error_seconds(entry, segment, error, config.replicates) for error in entry.errors)
-        for entry in config.models_for(segment)
+        + sum(error_seconds(entry.model, segment, settings.replicates, e) for e in entry.errors)
+        for entry in settings.models_for(segment)
     )
 
 
-def selection_seconds(segment: Segment, config: Config) -> float:
-    return 5e-3 + _cells(segment) * (2e-4 if config.finance.dependence == "in_step" else 5e-5)
-
-
-def error_seconds(entry: ModelEntry, segment: Segment, error: str, replicates: int) -> float:
-    model, cells = entry.model, _cells(segment)
+def error_seconds(model: Model, segment: Segment, replicates: int, error: str) -> float:
+    cells = _cells(segment)
     if error in ("analytic", "one_year"):
         return 0.0
     if error == "parametric_bootstrap":

@@ -43,7 +43,7 @@ class Opening:
     ultimate: Floats
     weights: Weights
     models: Mapping[str, Model]
-    """All of that run's, since one may have lent its pattern to another."""
+    """All the models of that run, because one may take its pattern from another."""
     estimates: Mapping[str, Estimate]
     projected: Floats
     """The selected flows, unoccurred ones included. Shape: (origin, period)."""
@@ -105,7 +105,7 @@ def _due(flows: Floats, periods: Floats | float) -> Floats:
     return (flows * shares).sum(axis=1)
 
 
-def _behind(origins: Sequence[date], segment: Segment, measure: Measure) -> Floats:
+def _months_behind(origins: Sequence[date], segment: Segment, measure: Measure) -> Floats:
     """The months from each origin's last known cell to the valuation date."""
     if measure not in segment.triangles:
         return np.full(len(origins), np.nan)
@@ -121,8 +121,8 @@ def _periods_seen(before: Segment, now: Segment, measure: Measure) -> Floats:
     """
     grid, months = before.grid, before.grid.calendar.development_months
     periods = _periods_between(grid, now.grid)
-    seen = periods - _behind(grid.origins, now, measure) / months
-    unmoved = np.isclose(seen, -_behind(grid.origins, before, measure) / months)
+    seen = periods - _months_behind(grid.origins, now, measure) / months
+    unmoved = np.isclose(seen, -_months_behind(grid.origins, before, measure) / months)
     return np.where(seen > 0, seen, np.where(unmoved, 0.0, np.nan))
 
 
@@ -130,7 +130,9 @@ def _start(opening: Opening, measure: Measure) -> Floats:
     """The amounts from which the earlier forecast ran: restated, where they are of the same day."""
     origins, published = opening.segment.grid.origins, opening.segment
     restated = opening.restated or published
-    alike = _behind(origins, restated, measure) == _behind(origins, published, measure)
+    alike = _months_behind(origins, restated, measure) == _months_behind(
+        origins, published, measure
+    )
     return np.where(alike, *(_latest(origins, each, measure) for each in (restated, published)))
 
 
@@ -191,7 +193,7 @@ def _movements(
     needed = {name: (weight > 0) & ~np.isnan(old + new) for name, weight in weights.items()}
     weights = {name: weight for name, weight in weights.items() if needed[name].any()}
     stages = {n: _stages(origins, opening, n, needed[n], now, today, warnings) for n in weights}
-    # An override with no model under it, then or now, has the ultimate before it for its base.
+    # An override of an origin that no model covers is measured from the ultimate before it.
     covered = sum(weights.values(), np.zeros(len(origins))) > 0
     published, restated, rolled, occurred, refitted = (
         np.where(covered, blend(weights, {name: each[i] for name, each in stages.items()}), old)
@@ -225,7 +227,7 @@ def _stages(
         try:
             estimate, before = refit(model, opening.restated), opening.restated
         except Refusal as refusal:
-            estimate = replace(estimate, latest=_start(opening, model.measure))
+            estimate = replace(estimate, latest=_start(opening, estimate.measure))
             warnings.append(
                 f'Restated history is measured in part: the previous model "{name}" refuses it, so '
                 f"only the change in the latest amounts is in that step. {refusal}"
@@ -233,9 +235,11 @@ def _stages(
     grid = before.grid
     restated = _on(origins, grid, estimate.ultimates)
 
-    whole, seen = estimate.flows + estimate.unoccurred, _periods_seen(before, now, model.measure)
+    # A model can have fitted another measure than it was asked for.
+    measure, whole = estimate.measure, estimate.flows + estimate.unoccurred
+    seen = _periods_seen(before, now, measure)
     elapsed = np.nan_to_num(_on(grid.origins, now.grid, now.grid.elapsed), nan=1.0)
-    surprise = _latest(grid.origins, now, model.measure) - estimate.latest - _due(whole, seen)
+    surprise = _latest(grid.origins, now, measure) - estimate.latest - _due(whole, seen)
     if model.develops_latest:
         surprise *= elapsed * _to_ultimate(estimate.latest, whole, seen, grid)
     since = estimate.unoccurred.sum(axis=1) * ratio(elapsed - grid.elapsed, 1 - grid.elapsed, 0.0)
@@ -264,7 +268,7 @@ def _to_ultimate(latest: Floats, flows: Floats, seen: Floats, grid: Grid) -> Flo
     """The earlier factors to ultimate, from the age that each origin has reached since."""
     ultimate, lags = latest + flows.sum(axis=1), grid.latest_lags
     factors = ratio(ultimate, latest + _due(flows, seen))
-    # A forecast from zero shows no factor, but those of other origins pass through the same age.
+    # An origin at zero implies no CDF, so it takes the CDF of another origin at the same age.
     for k in np.flatnonzero(np.isnan(factors)):
         ahead = lags[k] + seen[k] - lags
         others = ratio(ultimate, latest + _due(flows, ahead))[ahead >= 0]

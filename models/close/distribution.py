@@ -56,17 +56,17 @@ def with_moments(mean: float, se: float, skewed: bool, n: int) -> Floats:
 
 
 def distribute(selected: Selected, estimates: Mapping[str, Estimate], n: int) -> Distribution:
-    """Models in one origin are taken to err together, as they stand on the same data."""
+    """The errors of models in one origin are fully correlated, as they use the same data."""
     mean, n_origins = float(np.nansum(selected.reserve)), len(selected.reserve)
     cumulative_se = _cumulative_se(selected, estimates)
-    spare = next((name for name, estimate in estimates.items() if estimate.risks), None)
-    if spare is None or not selected.weights:
+    substitute = next((name for name, estimate in estimates.items() if estimate.risks), None)
+    if substitute is None or not selected.weights:
         warning = "No error for the selected reserve: ranges and margins take it as certain."
         unknown = np.full(n_origins, np.nan)
         return Distribution(np.full(n, mean), np.nan, unknown, cumulative_se, None, (warning,))
     weights: dict[str, Floats] = {}
     for name, weight in selected.weights.items():
-        source = name if estimates[name].risks else spare
+        source = name if estimates[name].risks else substitute
         weights[source] = weights.get(source, 0.0) + weight
     risks = {name: estimates[name].risks[0] for name in weights}
     parts = {name: weights[name] * np.nan_to_num(risks[name].se) for name in weights}
@@ -81,14 +81,13 @@ def distribute(selected: Selected, estimates: Mapping[str, Estimate], n: int) ->
         ordered = mean + quantiles(centred, _levels(n))
     else:
         ordered = with_moments(mean, se, selected.measure == "paid", n)
-    borrowers = [name for name in selected.weights if not estimates[name].risks]
+    without_error = [name for name in selected.weights if not estimates[name].risks]
     covered = np.any(list(weights.values()), axis=0)
     certain = ~covered & (np.nan_to_num(selected.reserve) != 0)
     lognormal = draws is None and selected.measure == "paid"
     notes = {
-        f"Error borrowed: {', '.join(borrowers)} has none that serves, so {spare}'s is used.": (
-            borrowers
-        ),
+        f"Error borrowed: {', '.join(without_error)} has no usable standard error, so the standard "
+        f"error of {substitute} is used.": without_error,
         f"No error for an override: no model covers {selected.segment.grid.name_origins(certain)}"
         ", so the range takes that amount as certain.": certain.any(),
         "Range too skewed: the standard error is over twice the reserve, so the lognormal's "

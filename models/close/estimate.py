@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Floats
+from ..error_methods import ERROR_METHODS
 from ..fit import Fit
 from ..simulation import MOST_DEGENERATE
 from ..triangle import Measure, Segment
@@ -19,13 +20,13 @@ _UNSTABLE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """One error method's account of the whole run-off."""
+    """The result of one error method that gives a range for the whole reserve."""
 
     error: str
     se: Floats
     correlation: Floats
     deviations: Floats | None
-    """The simulated totals, less the figure that stands for the reserve among them."""
+    """The simulated totals, less their centre."""
     cumulative_se: Floats | None
 
 
@@ -62,7 +63,7 @@ class Estimate:
             tuple(
                 _risk(fit, name, error)
                 for name, error in (errors or {}).items()
-                if _serves(name, error)
+                if ERROR_METHODS[name].full_range and _is_stable(error)
             ),
         )
 
@@ -75,18 +76,17 @@ def cost_measure(segment: Segment) -> Measure | None:
 
 
 def _risk(fit: Fit, name: str, error: Uncertainty) -> Risk:
-    """A predictive distribution keeps its place about the reserve; a bootstrap loses its bias."""
-    centre = fit.reserve if name == "predictive" else error.total.mean
+    """A predictive distribution stays where it is around the reserve. A bootstrap is recentred."""
+    centre = fit.reserve if ERROR_METHODS[name].predictive else error.total.mean
     deviations = None if error.draws is None else error.draws - centre
     return Risk(name, error.by_origin.se, error.correlation, deviations, error.cumulative_se)
 
 
-def _serves(name: str, error: Uncertainty) -> bool:
-    """A range must cover the whole run-off and its process error, and be stable between seeds."""
+def _is_stable(error: Uncertainty) -> bool:
+    """False for a simulation whose degenerate replicates make its error depend on the seed."""
     counts = error.statistics
     degenerate = counts.get("degenerate", 0) > MOST_DEGENERATE * counts.get("replicates", 0)
-    unstable = degenerate and counts.get("mc_se_se", 0) > _UNSTABLE * error.total.se
-    return not (name.startswith("one_year") or counts.get("parameter_only") or unstable)
+    return not (degenerate and counts.get("mc_se_se", 0) > _UNSTABLE * error.total.se)
 
 
 def widened(flows: Floats, n_periods: int) -> Floats:

@@ -11,34 +11,33 @@ from .estimate import Estimate
 
 
 def refit(model: Model, segment: Segment) -> Estimate:
-    """Options that named the origins of their day do not stop it. Raises `Refusal`."""
-    changes: dict[str, Any] = {}
-    if "unmatched" in type(model).model_fields:
-        changes["unmatched"] = "warn"
+    """Exclusions that no longer match anything are allowed. Raises `Refusal`."""
     if isinstance(model, PriorModel) and isinstance(model.loss_ratio, dict):
         # A prior moves only its own origin, and the new origins are not read from this fit.
-        changes["loss_ratio"] = {"default": 1.0, **model.loss_ratio}
-    return Estimate.of(model.model_copy(update=changes).fit(segment))
+        model = model.with_options(loss_ratio={"default": 1.0, **model.loss_ratio})
+    return Estimate.of(model.with_options(unmatched="warn").fit(segment))
 
 
 def with_todays_pattern(name: str, then: Mapping[str, Model], now: Mapping[str, Model]) -> Model:
     """An earlier model, with the pattern that it borrows from a segment estimated afresh."""
-    model, wanted = then[name], _lending(then[name], then)
+    model, wanted = then[name], _pattern_sources(then[name], then)
     if isinstance(model, FactorModel) and wanted:
         for other in now.values():
-            if isinstance(other, FactorModel) and _lending(other, now) == wanted:
+            if isinstance(other, FactorModel) and _pattern_sources(other, now) == wanted:
                 return model.model_copy(update={"pattern": other.pattern})
     return model
 
 
-def _lending(model: Model, models: Mapping[str, Model]) -> list[Any]:
-    """Where a model's pattern comes from, lender by lender, without the figures found there."""
+def _pattern_sources(model: Model, models: Mapping[str, Model]) -> list[Any]:
+    """Where a model's pattern comes from, source by source, without the factors."""
     if not isinstance(model, FactorModel) or model.pattern is None:
         return []
-    pattern, lender = model.pattern, models.get(model.pattern.model or "")
+    pattern, source_model = model.pattern, models.get(model.pattern.model or "")
     estimated = pattern.portfolio or pattern.line or pattern.model
     source = pattern.model_dump(exclude={"resolved"} if estimated else None)
-    if lender is None:
+    if source_model is None:
         return [source, model.measure]
-    options = lender.model_dump(exclude={"pattern"} if isinstance(lender, FactorModel) else None)
-    return [source, lender.method, options, *_lending(lender, models)]
+    options = source_model.model_dump(
+        exclude={"pattern"} if isinstance(source_model, FactorModel) else None
+    )
+    return [source, source_model.method, options, *_pattern_sources(source_model, models)]

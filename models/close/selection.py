@@ -14,21 +14,23 @@ Weights = Mapping[str, Floats]
 
 
 @dataclass(frozen=True)
-class Preference:
+class SelectionRule:
     """Blends of models to try in turn, for some origins."""
 
-    rule: int
+    number: int
     origins: Mask
     blends: Sequence[Mapping[str, float]]
 
 
 @dataclass(frozen=True)
-class Judgement:
+class OriginOverride:
     """An amount set by hand for one origin: its ultimate, or else what is unpaid."""
 
     origin: int
     ultimate: float | None
     unpaid: float | None
+    author: str
+    reason: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class Selected:
     """What `reserve` and `flows` are counted from: paid, or incurred if there is no paid."""
     weights: Weights
     rules: Ints
-    """The rule that served each origin, from 1; 0 for the order of the models."""
+    """The rule that applied to each origin, from 1; 0 for the order of the models."""
     fallback: Mask
     """The first choice had no figure."""
     overridden: Mask
@@ -59,6 +61,18 @@ class Selected:
     def known(self) -> Mask:
         return ~np.isnan(self.ultimate) | ~np.isnan(self.reserve)
 
+    def amounts(self) -> dict[str, Floats]:
+        """The ultimate and its parts, by origin."""
+        triangles, unknown = self.segment.triangles, np.full(len(self.reserve), np.nan)
+        paid, incurred = (triangles[m].latest if m in triangles else unknown for m in COSTS)
+        return {
+            "ultimate": self.ultimate,
+            "paid": paid,
+            "case": incurred - paid,
+            "ibnr": self.ultimate - incurred,
+            "unpaid": self.reserve if self.measure == "paid" else unknown,
+        }
+
 
 def blend(weights: Weights, values: Mapping[str, Floats]) -> Floats | float:
     """The weighted sum, in one fixed order so that equal inputs round equally."""
@@ -69,8 +83,8 @@ def select(
     segment: Segment,
     estimates: Mapping[str, Estimate],
     order: Sequence[str],
-    preferences: Sequence[Preference],
-    judgements: Sequence[Judgement],
+    selection_rules: Sequence[SelectionRule],
+    overrides: Sequence[OriginOverride],
 ) -> Selected | None:
     """`estimates` are the models that succeeded, and `order` all that were tried."""
     measure = cost_measure(segment)
@@ -78,29 +92,32 @@ def select(
         return None
     grid, latest = segment.grid, segment.triangles[measure].latest
     everywhere = np.ones(grid.n_origins, bool)
-    default = Preference(0, everywhere, [{name: 1.0} for name in order])
-    owed = {
+    default = SelectionRule(0, everywhere, [{name: 1.0} for name in order])
+    reserves = {
         n: e.reserves if e.measure == measure else e.ultimates - latest
         for n, e in estimates.items()
     }
-    # An ultimate from which no reserve follows serves only where no model gives a reserve.
-    unowed = np.all([np.isnan(each) for each in owed.values()], axis=0)
-    serves = {n: ~np.isnan(np.where(unowed, e.ultimates, owed[n])) for n, e in estimates.items()}
-    weights, rules, fallback = _weigh(serves, [*preferences, default], grid.n_origins)
+    # An ultimate without a reserve is selected only where no model gives a reserve.
+    no_reserve = np.all([np.isnan(each) for each in reserves.values()], axis=0)
+    has_figure = {
+        n: ~np.isnan(np.where(no_reserve, e.ultimates, reserves[n])) for n, e in estimates.items()
+    }
+    weights, rules, fallback = _apply_rules(has_figure, [*selection_rules, default], grid.n_origins)
     covered = rules >= 0
     used = {name: estimates[name] for name in weights}
     modelled = np.where(covered, blend(weights, {n: e.ultimates for n, e in used.items()}), np.nan)
-    ultimate, reserve = modelled.copy(), np.where(covered, blend(weights, owed), np.nan)
+    ultimate, reserve = modelled.copy(), np.where(covered, blend(weights, reserves), np.nan)
     overridden = np.zeros(grid.n_origins, bool)
-    for judgement in judgements:
-        k, overridden[judgement.origin] = judgement.origin, True
-        if judgement.unpaid is not None:
-            ultimate[k], reserve[k] = latest[k] + judgement.unpaid, judgement.unpaid
-        elif judgement.ultimate is not None:
-            ultimate[k], reserve[k] = judgement.ultimate, judgement.ultimate - latest[k]
+    for override in overrides:
+        k = override.origin
+        overridden[k] = True
+        if override.unpaid is not None:
+            ultimate[k], reserve[k] = latest[k] + override.unpaid, override.unpaid
+        elif override.ultimate is not None:
+            ultimate[k], reserve[k] = override.ultimate, override.ultimate - latest[k]
     if not (covered | overridden).any():
         return None
-    flows, unoccurred, untimed = _time(segment, measure, estimates, weights, reserve)
+    flows, unoccurred, untimed = _cash_flows(segment, measure, estimates, weights, reserve)
     has_data = np.any([segment.triangles[m].present for m in COSTS if m in segment.triangles], 0)
     omitted = (has_data | overridden) & np.isnan(reserve)
     notes = {
@@ -133,26 +150,26 @@ def select(
     )
 
 
-def _weigh(
-    serves: Mapping[str, Mask], preferences: Sequence[Preference], n_origins: int
+def _apply_rules(
+    has_figure: Mapping[str, Mask], selection_rules: Sequence[SelectionRule], n_origins: int
 ) -> tuple[Weights, Ints, Mask]:
-    """Gives each origin the first blend, of the first rule, whose models all have a figure."""
+    """Rules are tried in order. In a rule, the first blend whose models all have a figure wins."""
     weights: dict[str, Floats] = {}
     rules, fallback = np.full(n_origins, -1), np.zeros(n_origins, bool)
-    for preference in preferences:
-        for shares in preference.blends:
-            wanted = preference.origins & (rules < 0)
-            served = wanted.copy()
+    for rule in selection_rules:
+        for shares in rule.blends:
+            wanted = rule.origins & (rules < 0)
+            chosen = wanted.copy()
             for name in shares:
-                served &= serves.get(name, False)
-            fallback |= wanted & ~served
-            rules[served] = preference.rule
-            for name, share in shares.items() if served.any() else ():
-                weights.setdefault(name, np.zeros(n_origins))[served] = share
+                chosen &= has_figure.get(name, False)
+            fallback |= wanted & ~chosen
+            rules[chosen] = rule.number
+            for name, share in shares.items() if chosen.any() else ():
+                weights.setdefault(name, np.zeros(n_origins))[chosen] = share
     return weights, rules, fallback
 
 
-def _time(
+def _cash_flows(
     segment: Segment,
     measure: Measure,
     estimates: Mapping[str, Estimate],
@@ -161,8 +178,8 @@ def _time(
 ) -> tuple[Floats, Floats, Mask]:
     """Flows that add up to `reserve`, the unoccurred flows, and the origins with no pattern.
 
-    A model of the measure itself brings its own flows. What they leave over (an incurred model's
-    share, or an override) follows them too if they mostly have one sign, else the line's pattern.
+    A model of the same measure has its own cash flows. The rest of the reserve (an incurred model's
+    share, or an override) follows those if they mostly have one sign, and else the line's pattern.
     """
     grid = segment.grid
     own = {name: e for name, e in estimates.items() if e.measure == measure}

@@ -4,7 +4,7 @@ A segment's *loadings* place its standardised outcome on independent sources of 
 variance is then a sum of squares, with no matrix over the segments.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..simulation import generator, stream
 from .estimate import widened
-from .finance import RunOff
+from .finance import Margin, RunOff
 
 Loadings = Mapping[tuple[str, ...], Floats]
 AMOUNTS = ("ultimate", "paid", "case", "ibnr", "unpaid", "reserve", "next_year")
@@ -34,6 +34,13 @@ class Position:
     loadings: Loadings = field(default_factory=dict)
     complete: bool = True
     """A segment's reserve is all that it has unpaid."""
+
+    def margins_for(self, margins: Sequence[Margin]) -> Floats:
+        """Each risk margin and its confidence level. Shape: (margin, 2)."""
+        if np.isnan(self.se[0]):
+            return np.full((len(margins), 2), np.nan)
+        ordered = np.sort(self.outcomes)
+        return np.array([each.on(ordered, self.run_off) for each in margins]).reshape(-1, 2)
 
     def times(self, rate: float) -> Self:
         flows = self.run_off
@@ -95,8 +102,8 @@ class Total:
         """The sum. Its `margins` are the sum of the parts', before any diversification."""
         assert self._sum is not None
         variance = np.sum([(each**2).sum(axis=1) for each in self._exposures.values()], axis=0)
-        # `without_error` counts the parts taken as certain. Nothing counts those that lack only
-        # the next year's error, so one of them leaves the total's unknown.
+        # A part with no error at all is taken as certain, and is counted in `without_error`. A part
+        # that lacks only next year's error is not counted, so it makes the total's unknown.
         unknown = (self._unknown == self.segments) | (self._unknown > self.without_error)
         se = np.where(unknown, np.nan, np.sqrt(variance))
         return replace(self._sum, se=se)

@@ -133,7 +133,7 @@ class SegmentPage {
     const base = segment.ultimate - segment.reserve;
     const costs = totals.filter((m) => m.status === "ok" && ["paid", "incurred"].includes(m.measure));
     const points = costs.map((m) => {
-      const error = this.rows("uncertainty", { model: m.model, status: "ok" }).find((e) => e.error !== "one_year" && e.error !== "jackknife");
+      const error = this.rows("uncertainty", { model: m.model, status: "ok" }).find((e) => SETTINGS.fullRange.includes(e.error));
       const reserve = m.ultimate - base, shifted = (value) => (value == null ? null : value + reserve - m.reserve);
       return { label: m.model, reserve, low: shifted(error?.p5), high: shifted(error?.p95) };
     });
@@ -143,7 +143,7 @@ class SegmentPage {
     const criteria = this.rows("criteria"), figure = (field) => (row) => amount(row[field], field === "parameters" ? 0 : 1);
     return [
       table(columns, lines),
-      note("A model's reserve and range are its ultimate less the latest amount of its measure."),
+      note("A model's reserve and range are its ultimate less the latest amount of its measure. The chart has no range for an error that covers only one year, or only the parameters."),
       messages.length > 0 && el("ul.note", messages),
       el("div.columns.wide",
         segment.reserve != null && titled("Reserve by model, on the selection's basis", chart("models", points)),

@@ -13,12 +13,13 @@ from scipy import stats
 
 from ultimo import flows
 from ultimo.config import Config, InputError
-from ultimo.flows.backtest import backtest, score
-from ultimo.flows.direct import DirectRunner
+from ultimo.flows.backtest import backtest
+from ultimo.flows.backtest_pipeline import score
+from ultimo.flows.execution.direct import DirectRunner
+from ultimo.ingest.earlier_valuations import set_trials
 from ultimo.models import Calendar, ChainLadder, Mack, Segment
 from ultimo.storage import Store
 from ultimo.storage.backtests import score_table
-from ultimo.tasks.backtesting import set_trials
 
 HOSTILE = "</script><b id='x'>Fire"
 PROJECT = """valuation_date = 2012-12-31

@@ -1,7 +1,6 @@
 """Closes of incomplete data, and roll-forwards from models that today's data do not suit."""
 
 from datetime import date
-from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
@@ -11,16 +10,15 @@ from books import aggregate, close, segment, square
 from pytest import approx
 from samples import cumulative
 
-from ultimo.config import Config, InputError
-from ultimo.flows.history import look_back
-from ultimo.flows.reproducing import reproduce
+from ultimo.config import InputError
+from ultimo.flows.reproduce import reproduce
 from ultimo.models import GLM, BornhuetterFerguson, Mack, Segment
+from ultimo.models.close import segment as closing
 from ultimo.models.close.in_step import in_step_scores
 from ultimo.reports.diff import differences
 from ultimo.storage import Store
 from ultimo.storage.movements import claim_movements
-from ultimo.tasks import closing
-from ultimo.tasks.previous import Previous
+from ultimo.storage.previous import PreviousRun
 
 PREMIUM = np.full(7, 3000.0)
 EXACT = np.outer([1, 2, 3, 4, 5, 6], [50.0, 30, 10, 6, 3, 1])
@@ -221,7 +219,6 @@ def test_a_claim_that_has_gone_is_ranked_under_todays_label(tmp_path):
 def test_a_portfolio_that_the_previous_run_left_out_is_reported(tmp_path):
     first = close(tmp_path / "store", [segment(square(0), 2006)])
     first.manifest["blocked_portfolios"].append({"portfolio": "b"})
-    book = SimpleNamespace(segments=[segment(square(0), 2007, portfolio="B")], claims=None)
-    config = Config.model_validate(first.manifest["configuration"])
-    (warning,) = look_back(Previous(first), config, book, None, tmp_path / "work", None)
+    today = [segment(square(0), 2007, portfolio="B")]
+    (warning,) = PreviousRun(first).compare(today, today)
     assert warning.startswith("No opening ultimate: run 2006-12-31-v1 left out the portfolio B")

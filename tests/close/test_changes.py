@@ -5,7 +5,7 @@ import pytest
 from books import aggregate, close, segment, square
 from pytest import approx
 
-from ultimo.flows.reproducing import reproduce
+from ultimo.flows.reproduce import reproduce
 from ultimo.models import Calendar, Mack
 from ultimo.reports.diff import differences
 from ultimo.storage import Store

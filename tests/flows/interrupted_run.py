@@ -9,7 +9,7 @@ import signal
 import sys
 
 from ultimo.cli.main import main
-from ultimo.flows import batches, runner
+from ultimo.flows.execution import batches, runner
 
 fault, moment = sys.argv[1:]
 batches.BATCH_SECONDS = 0.001

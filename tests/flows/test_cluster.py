@@ -83,9 +83,9 @@ def test_a_local_cluster_listens_on_loopback_alone(tmp_path, prefect_url, local)
 def test_one_large_bootstrap_is_shared_among_the_workers(tmp_path, monkeypatch):
     from books import close, segment, square
 
-    from ultimo.flows import runner, valuing
+    from ultimo.flows.execution import runner, simulation_shards
 
-    monkeypatch.setattr(valuing, "LARGE_SECONDS", 0)
+    monkeypatch.setattr(simulation_shards, "LARGE_SECONDS", 0)
     monkeypatch.setattr(runner, "LIGHT_SECONDS", 0)
     settings = {"models": [{"method": "chain_ladder"}], "replicates": 50_000, "cache": False}
     alone, shared = (

@@ -4,7 +4,7 @@ from datetime import date
 
 from ultimo.cli.example import write_example
 from ultimo.flows import run
-from ultimo.flows.reproducing import reproduce
+from ultimo.flows.reproduce import reproduce
 from ultimo.models.registry import METHODS
 from ultimo.storage import Store
 

@@ -8,8 +8,8 @@ from samples import NEW_JERSEY, incremental, jittered, write_project
 
 from ultimo.config import Config, InputError, load_config
 from ultimo.ingest.book import Book
+from ultimo.ingest.patterns import resolve_patterns
 from ultimo.models import GLM, ChainLadder, Refusal, Segment
-from ultimo.tasks.patterns import resolve_patterns
 
 TRIANGLES = {("A", "Motor"): NEW_JERSEY, ("A", "Home"): jittered(1), ("B", "Home"): jittered(2)}
 SEGMENTS = tuple(
@@ -148,7 +148,7 @@ def test_a_benchmark_is_read_as_people_save_it(tmp_path, content, keys):
         (b"", "the file is empty"),
         (b"lag,factr\n1,2\n", 'Did you mean "factr"'),
         (b"lag,factor\n1,2\n3,1.1\n", "no figure for lag 2"),
-        (b"lag,factor\n1,2\n1,3\n", 'line 3: the lag "1" will not do'),
+        (b"lag,factor\n1,2\n1,3\n", 'line 3: the lag "1" is not valid'),
         (b"lag,factor\n1,1,5\n", "line 2: 3 cells under a header of 2"),
         (b"lag,factor\n1,nan\n", 'line 2, column "factor": "nan" is not a number'),
         (b"lag,factor\n1,0\n", 'line 2: "0" is not a positive number'),

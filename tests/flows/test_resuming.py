@@ -69,3 +69,12 @@ def test_a_simulation_drawn_in_shares_is_the_same_simulation(new_jersey, shares)
     whole, joined = fit.bootstrap(23_456, 7), fit.uncertainty("bootstrap", 23_456, 7, drawn=drawn)
     np.testing.assert_equal(joined.draws, whole.draws)
     assert joined.total.process_se == whole.total.process_se
+
+
+def test_a_segment_keeps_the_random_stream_of_the_first_release(tmp_path):
+    """The stream is named by portfolio, line, model and error. Stored runs depend on that."""
+    run = close(tmp_path, BOOK[:1], models=MODELS[:1], replicates=50, seed=3, keep_draws=True)
+    digest = sha256(b'["A", "line 0", "chain_ladder", "bootstrap"]').digest()
+    seed = np.random.SeedSequence(3, spawn_key=np.frombuffer(digest, "<u4").tolist())
+    expected = ChainLadder().fit(BOOK[0]).bootstrap(50, seed).draws
+    assert run.table("draws")["reserve"].tolist() == expected.tolist()

@@ -12,7 +12,7 @@ from ultimo.expectations.flagged import flagged_rows, row_observations
 from ultimo.expectations.reconciliation import account_for, reconcile
 from ultimo.expectations.row_checks import flag_rows
 from ultimo.expectations.triangle_checks import triangle_observations
-from ultimo.flows.intake import take_in
+from ultimo.flows.pipeline import ingest
 from ultimo.ingest.loading import Intake
 from ultimo.ingest.triangles.building import build_segments
 
@@ -56,8 +56,8 @@ class Project:
     def workspace(self):
         return Path(tempfile.mkdtemp(dir=self.folder.parent))
 
-    def take_in(self, toml, valuation="2022-12-31"):
-        return take_in(self.configure(toml, valuation), Direct(), self.workspace())
+    def ingest(self, toml, valuation="2022-12-31"):
+        return ingest(self.configure(toml, valuation), Direct(), self.workspace())
 
     def read(self, toml, valuation="2022-12-31"):
         """Everything up to the suites, which are slow. Every reading must reconcile."""

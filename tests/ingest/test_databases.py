@@ -10,8 +10,8 @@ import pytest
 from postgres import PASSWORD, postgres_server
 
 from ultimo.config import InputError, ValidationFailure
-from ultimo.flows.direct import DirectRunner
-from ultimo.flows.intake import take_in
+from ultimo.flows.execution.direct import DirectRunner
+from ultimo.flows.pipeline import ingest
 from ultimo.ingest.readers.queries import TransientError
 
 ROWS = """VALUES ('007', '2021-03-01', '2021-04-01 10:00:00', 1.234, 10.5),
@@ -97,7 +97,7 @@ def test_postgresql_is_never_written(project, postgres):
 
 def test_a_password_in_the_url_reaches_no_manifest_or_report(project, postgres):
     toml = source(postgres.url("s3cr%40t%2Fw%3Ard"))
-    book, config = project.take_in(toml), project.configure(toml)
+    book, config = project.ingest(toml), project.configure(toml)
     files = [path.read_bytes().decode("latin-1") for path in book.attachments.rglob("*.[thc]*")]
     said = [json.dumps(config.model_dump(mode="json")), repr(config), repr(book), *files]
     assert "actuary:***@" in said[0]
@@ -123,10 +123,10 @@ def test_a_password_from_a_prefect_secret(project, postgres, prefect_url):
 
     with temporary_settings({PREFECT_API_URL: prefect_url}):
         Secret(value=PASSWORD).save("claims-password", overwrite=True)
-        book = project.take_in(source(postgres.url("${secret:claims-password}")))
+        book = project.ingest(source(postgres.url("${secret:claims-password}")))
         assert book.segments[0].triangles["paid"].latest.tolist() == [201.234, 0]
         with pytest.raises(InputError, match='secret "absent" cannot be loaded'):
-            project.take_in(source(postgres.url("${secret:absent}")))
+            project.ingest(source(postgres.url("${secret:absent}")))
 
 
 def test_an_outage_is_retried_and_bad_data_are_not(project, postgres, monkeypatch):
@@ -140,7 +140,7 @@ def test_an_outage_is_retried_and_bad_data_are_not(project, postgres, monkeypatc
 
     def run(query):
         config = project.configure(source(postgres.url(), query))
-        return take_in(config, DirectRunner(), project.workspace())
+        return ingest(config, DirectRunner(), project.workspace())
 
     postgres.stop()
     monkeypatch.setattr(time, "sleep", recover)

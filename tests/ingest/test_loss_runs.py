@@ -104,7 +104,7 @@ def test_a_claim_twice_in_one_run_is_found(project):
 def test_the_table_of_claims_has_each_claim_once_as_it_last_stood(project):
     write(project, *STEADY, "M,A,2020,,2020,10,50", "F,A,2020,,2021,12,50")
     toml = "[large_losses]\nthreshold = 20\n" + SOURCE + 'attributes = ["Day"]'
-    claims = pd.read_parquet(project.take_in(toml).claims)
+    claims = pd.read_parquet(project.ingest(toml).claims)
     assert claims[["line", "claim", "paid", "case", "Day"]].to_numpy().tolist() == [
         ["F (large)", "A", 12, 0, "2021"],
         ["M", "S", 1, 0, "2022"],

@@ -7,7 +7,7 @@ import pytest
 
 @pytest.mark.parametrize("grain", ["year", "quarter"])
 def test_splice_adds_up_to_the_cent(project, reference_data, grain):
-    book = project.take_in(
+    book = project.ingest(
         f"""calendar.origin = "{grain}"
 [[sources]]
 kind = "transactions"
@@ -28,7 +28,7 @@ closed = "close_date", date = "transaction_date", paid = "paid", case_change = "
 
 def test_schedule_p_warns_and_does_not_block(project, reference_data):
     path = reference_data / "schedule_p_1988.parquet"
-    book = project.take_in(
+    book = project.ingest(
         f"""[[sources]]
 kind = "cells"
 path = '{path}'
@@ -53,7 +53,7 @@ paid = "paid", incurred = "case_incurred", premium = "premium" }}
 
 def test_australian_claims_have_unknown_early_diagonals(project, reference_data):
     path = reference_data / "aus_auto_bi_claims.csv"
-    book = project.take_in(
+    book = project.ingest(
         f"""calendar.year_end = 6
 [[sources]]
 kind = "transactions"

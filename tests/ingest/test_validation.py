@@ -116,7 +116,7 @@ def test_a_quarantined_incremental_cell_is_unknown_and_not_zero(project):
 
 def test_clean_data_pass_every_check_and_leave_data_docs(project):
     project.write("claims.csv", GOOD + "X,2022-01-01,,,2023-01-01,0.5")
-    book = project.take_in(SOURCE)
+    book = project.ingest(SOURCE)
     assert set(book.validation["check"].to_pylist()) == set(CHECKS)
     assert (set(book.validation["status"].to_pylist()), book.warnings) == ({"passed"}, ())
     assert verdicts(book, "money_reconciles")[0]["message"] == (
@@ -125,7 +125,7 @@ def test_clean_data_pass_every_check_and_leave_data_docs(project):
     assert [(entry["name"], entry["rows"]) for entry in book.inputs] == [("claims.csv", 10)]
     pages = {path.parts[-4] for path in book.attachments.glob("data_docs/validations/*/*/*/*.html")}
     assert pages == {"rows", "triangles", "reconciliation"}
-    assert project.take_in(SOURCE).validation.equals(book.validation)
+    assert project.ingest(SOURCE).validation.equals(book.validation)
     assert sorted(path.name for path in project.folder.iterdir()) == ["claims.csv", "ultimo.toml"]
 
 
@@ -133,7 +133,7 @@ def test_a_blocked_run_leaves_its_findings_and_rows(project):
     project.write("claims.csv", GOOD + "=X,2022-01-01,,,2022-01-01,=1+1\nY,,,,2022-01-01,1")
     project.write("findings/mine.txt", "kept")
     with pytest.raises(ValidationFailure) as error:
-        project.take_in(SOURCE)
+        project.ingest(SOURCE)
     assert str(error.value).startswith('claims.csv, line 12, column "acc": a blank. 1 row has')
     assert "Also failed: unreadable_values" in str(error.value)
     folder = project.folder / "findings"
@@ -149,12 +149,12 @@ def test_a_blocked_run_leaves_its_findings_and_rows(project):
 def test_severities_can_be_raised_and_lowered(project):
     project.write("claims.csv", GOOD + "X,2022-01-02,,,2021-12-01,7\n" * 2)
     severity = '[validation.severity]\npayment_before_accident = "warning"\n'
-    book = project.take_in(SOURCE + severity + 'duplicate_rows = "ignore"')
+    book = project.ingest(SOURCE + severity + 'duplicate_rows = "ignore"')
     assert book.segments[0].triangles["paid"].latest.tolist() == [300, 300, 314]
     assert [line.split()[-1] for line in book.warnings] == ["[payment_before_accident]"]
     assert verdicts(book, "duplicate_rows")[0]["status"] == "ignored"
     with pytest.raises(ValidationFailure, match=r"line 12.*duplicate_rows"):
-        project.take_in(SOURCE + severity + 'duplicate_rows = "error"')
+        project.ingest(SOURCE + severity + 'duplicate_rows = "error"')
     with pytest.raises(InputError, match='Did you mean "duplicate_rows"'):
         project.configure(SOURCE + severity + 'duplicates = "error"')
 
@@ -162,21 +162,21 @@ def test_severities_can_be_raised_and_lowered(project):
 def test_quarantine_has_a_tolerance_of_rows_and_of_money(project):
     project.write("claims.csv", GOOD + "X,2022-01-02,,,2021-12-01,300")
     quarantine = SOURCE + "[validation.quarantine]\n"
-    book = project.take_in(quarantine + "rows = 0.1\nmoney = 0.25")
+    book = project.ingest(quarantine + "rows = 0.1\nmoney = 0.25")
     assert book.segments[0].triangles["paid"].latest.sum() == 900
     assert book.warnings[0].startswith("Quarantined: claims.csv, line 11")
     assert "300.00 quarantined" in verdicts(book, "money_reconciles")[0]["message"]
     assert [row["quarantined"] for row in listed_rows(book.attachments)] == ["yes"]
     with pytest.raises(ValidationFailure, match=r"10\.00% of rows are quarantined"):
-        project.take_in(quarantine + "rows = 0.09\nmoney = 1")
+        project.ingest(quarantine + "rows = 0.09\nmoney = 1")
     with pytest.raises(ValidationFailure, match=r"25\.00% of paid is quarantined"):
-        project.take_in(quarantine + "rows = 0.1")
+        project.ingest(quarantine + "rows = 0.1")
 
 
 def test_nothing_before_the_valuation_date_is_a_clear_failure(project):
     project.write("claims.csv", GOOD)
     with pytest.raises(ValidationFailure, match=r"9 after the valuation date.\nNo claims data"):
-        project.take_in(SOURCE, "2019-12-31")
+        project.ingest(SOURCE, "2019-12-31")
 
 
 @pytest.mark.parametrize(
@@ -195,22 +195,22 @@ def test_a_row_or_a_cent_lost_on_the_way_blocks_the_run(project, monkeypatch, da
     monkeypatch.setattr("ultimo.expectations.validator.reconcile", damaged)
     project.write("claims.csv", GOOD)
     with pytest.raises(ValidationFailure, match=rf"\[{check}\]"):
-        project.take_in(SOURCE)
+        project.ingest(SOURCE)
 
 
 def test_control_totals(project):
     project.write("claims.csv", GOOD + "X,2021-01-01,,,2021-01-01,0.25")
     control = "[[validation.control_totals]]\namount = "
-    book = project.take_in(
+    book = project.ingest(
         f"{SOURCE}{control}900.25\n{control}900\nsince = 2021-12-31\n{control}0.25\n"
         f'as_at = 2021-12-31\n{control}10\nmeasure = "reported_count"\nwhere.line = "ALL"\n'
         f"{control}1\nas_at = 2023-12-31\n{control}901\ntolerance = 1"
     )
     assert [row["status"] for row in verdicts(book, "control_totals")] == ["passed"] * 5
     with pytest.raises(ValidationFailure, match=r"hold 900\.25 of paid.*control total is 900\.26"):
-        project.take_in(f"{SOURCE}{control}900.26")
+        project.ingest(f"{SOURCE}{control}900.26")
     with pytest.raises(InputError, match='there is no line "Motor"'):
-        project.take_in(f'{SOURCE}{control}1\nwhere.line = "Motor"')
+        project.ingest(f'{SOURCE}{control}1\nwhere.line = "Motor"')
 
 
 def own(kind, kwargs, settings=""):
@@ -220,7 +220,7 @@ def own(kind, kwargs, settings=""):
 def test_expectations_of_the_users_own(project):
     project.write("claims.csv", GOOD + "X,2021-01-01,,,2021-01-01,5000")
     between, warn = "expect_column_values_to_be_between", 'severity = "warning"'
-    book = project.take_in(
+    book = project.ingest(
         SOURCE
         + own(between, 'column = "paid_incremental", max_value = 1000', warn)
         + own(between, 'column = "origin", min_value = 2020-01-01', 'on = "rows"')
@@ -235,7 +235,7 @@ def test_expectations_of_the_users_own(project):
     with pytest.raises(
         ValidationFailure, match=r'line 11, column "paid": "5000"\. 1 row did not meet cap'
     ):
-        project.take_in(
+        project.ingest(
             SOURCE + own(between, 'column = "paid", max_value = 100', 'on = "rows"\nname = "cap"')
         )
     assert listed_rows(project.folder / "findings")[0]["line"] == "11"
@@ -264,13 +264,13 @@ def test_an_expectation_that_cannot_run_is_a_fault_of_the_configuration(
 ):
     project.write("claims.csv", GOOD)
     with pytest.raises(InputError, match=message):
-        project.take_in(SOURCE + own(kind, kwargs))
+        project.ingest(SOURCE + own(kind, kwargs))
 
 
 def test_labels_stay_text_in_data_docs(project):
     project.write("cells.csv", "l,year,lag,paid,n,shut,premium\n<blink>$x,2022,1,-5,1,1,9")
     in_set = 'column = "line", value_set = ["A"]', 'severity = "warning"'
-    book = project.take_in(
+    book = project.ingest(
         CELLS
         + own("expect_column_values_to_be_in_set", *in_set)
         + own("expect_column_distinct_values_to_be_in_set", *in_set)
@@ -287,9 +287,7 @@ def test_history_restated_since_the_previous_run(project, ultimo):
     assert ultimo("run", project.configure(toml).file, "--direct").out.startswith("Reserves")
     later = GOOD + "X,2023-01-01,,,2023-01-01,7\n"
     project.write("claims.csv", later)
-    assert (
-        verdicts(project.take_in(toml, "2023-12-31"), "restated_history")[0]["status"] == "passed"
-    )
+    assert verdicts(project.ingest(toml, "2023-12-31"), "restated_history")[0]["status"] == "passed"
     project.write("claims.csv", later.replace("100", "160", 1))
-    (found,) = verdicts(project.take_in(toml, "2023-12-31"), "restated_history")
+    (found,) = verdicts(project.ingest(toml, "2023-12-31"), "restated_history")
     assert "paid of origin 2020 at 2022-12-31, from 300.00 to 360.00" in found["message"]

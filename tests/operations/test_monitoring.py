@@ -15,7 +15,7 @@ from samples import NEW_JERSEY, ROOT, jittered, write_project
 
 from ultimo.config import InputError, ValidationFailure
 from ultimo.flows import run
-from ultimo.flows.reproducing import reproduce
+from ultimo.flows.reproduce import reproduce
 from ultimo.storage import Store
 from ultimo.storage.attempts import read_attempts
 from ultimo.storage.files import this_process
@@ -169,7 +169,14 @@ def test_prefect_gets_artifacts_and_events(tmp_path, prefect_url):
                 return {"ultimo.validation.failed", "ultimo.reserve.moved"} <= set(named) and named
 
             seen = wait_for(events, 60)
-            keys = {artifact.key for artifact in client.read_artifacts()}
+            artifacts = sorted(client.read_artifacts(), key=lambda each: each.created)
+    tables = {each.key: json.loads(each.data) for each in artifacts}
     assert seen["ultimo.validation.failed"]["checks"] == ["unreadable_values"]
     assert seen["ultimo.reserve.moved"]["movements"][-1]["portfolio"] == "A"
-    assert keys == {"ultimo-attempt", "ultimo-reserves"}
+    assert set(tables) == {"ultimo-attempt", "ultimo-reserves"}
+    facts = {row["fact"]: row["value"] for row in tables["ultimo-attempt"]}
+    assert (facts["State"], facts["Blocked portfolios"]) == ("incomplete", "B")
+    assert [(row["portfolio"], row["reserve"]) for row in tables["ultimo-reserves"]] == [
+        ("All portfolios", "373,346"),
+        ("A", "373,346"),
+    ]

@@ -254,3 +254,20 @@ def test_a_run_that_lacks_later_tables_still_has_a_report(closed, tmp_path):
     kept = {name: closed.manifest["outputs"][name] for name in ("totals.parquet",)}
     run = Run(closed.path, {**closed.manifest, "outputs": kept})
     assert "No segment has a selected reserve" in write_report(run, tmp_path).read_text("utf-8")
+
+
+def test_the_chart_of_models_draws_only_ranges_of_the_whole_reserve(browser, tmp_path):
+    models = [
+        {"name": "both", "method": "chain_ladder", "errors": ["one_year_bootstrap", "bootstrap"]},
+        {"name": "one year", "method": "chain_ladder", "errors": ["one_year_bootstrap"]},
+        {"name": "parameters", "method": "glm", "errors": ["weighted_jackknife"]},
+    ]
+    run = close(tmp_path, [segment(square(0), 2007)], models=models, replicates=500)
+    errors = run.table("uncertainty").query("origin.isna()")
+    assert errors["horizon"].tolist() == ["one_year", "run_off", "one_year", "run_off"]
+    assert errors["includes_process"].tolist() == [True, True, True, False]
+    with visit(browser, write_report(run)) as seen:
+        show(seen, "Motor")
+        ranges = {each["label"]: each["high"] for each in marks(seen.page, "models", "rule")}
+    assert set(ranges) == {"(selected)", "both"}
+    assert ranges["both"] == approx(errors.query("error == 'bootstrap'")["p95"].item())

@@ -1,0 +1,105 @@
+"""The period-end run, stage by stage. Prefect and `--direct` both follow this file."""
+
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from ..config import Config
+from ..config.closing import CloseSettings
+from ..config.modelling import ModelSettings
+from ..expectations.validator import Validator
+from ..ingest.assumptions import resolve_assumptions
+from ..ingest.book import Book
+from ..ingest.loading import Intake
+from ..ingest.yield_curves import resolve_curve
+from ..models import Segment
+from ..storage import Run
+from ..storage.cache import Cache
+from ..storage.close_draft import ClosedBatch, CloseDraft
+from ..storage.previous import PreviousRun, find_previous
+from ..storage.publishing import check_store
+from ..tasks.build_triangles import build_triangles
+from ..tasks.fit import fit_models
+from ..tasks.ingest import list_claims, load_sources
+from ..tasks.publish import publish_run
+from ..tasks.report import report_on
+from ..tasks.resample import resample, resample_share
+from ..tasks.restate_previous import compare_claims, read_as_at_previous
+from ..tasks.select import close_segments
+from ..tasks.validate_rows import validate_rows
+from ..tasks.validate_triangles import validate_triangles
+from .execution.costs import segment_seconds
+from .execution.runner import Runner
+from .execution.simulation_shards import share_large_simulations
+from .run_log import RunLog, noting_ingestion
+
+BOOK = (validate_triangles, list_claims)
+"""The tasks that make the book: its validated triangles, and its single claims."""
+
+
+def run_pipeline(config: Config, runner: Runner, log: RunLog) -> Run:
+    """Ingest, validate, build triangles, validate, fit, resample, select, publish and report."""
+    check_store(config.store_path)
+    config, curves = resolve_curve(config)
+    runner.prepare_workers(config)
+    with runner.workspace() as workspace:
+        book = ingest(config, runner, workspace, log)
+        run = close_book(book.with_inputs(curves), config, runner, workspace)
+    runner.run(report_on, run, after=[publish_run])
+    return run
+
+
+def ingest(
+    config: Config, runner: Runner, workspace: Path, log: RunLog | None = None, claims: bool = True
+) -> Book:
+    intake = Intake(config, workspace)
+    validator = Validator(intake)
+    with closing(intake.database):
+        runner.run(load_sources, intake)
+        with noting_ingestion(log, validator):
+            runner.run(validate_rows, validator, after=[load_sources])
+            triangles = runner.run(build_triangles, intake, after=[validate_rows])
+            book = runner.run(validate_triangles, validator, triangles, after=[build_triangles])
+        if claims and any(source.has_claims for source in config.sources):
+            book = runner.run(list_claims, intake, book, after=[validate_triangles])
+    return book
+
+
+def close_book(book: Book, config: Config, runner: Runner, workspace: Path) -> Run:
+    config, book = resolve_assumptions(config, book)
+    config, previous = find_previous(config, book.blocked)
+    draft = CloseDraft(workspace / "draft", book.segments, config)
+    if previous:
+        history = book.segments
+        if book.claims and "claims" in previous.run.tables:
+            draft.add(runner.run(compare_claims, previous, book.claims, workspace, after=BOOK))
+        if previous.falls_between_diagonals(book.segments[0].grid):
+            history = runner.run(read_as_at_previous, previous, config, workspace, after=BOOK)
+        draft.warnings += previous.compare(book.segments, history)
+    reserve(book, previous, config, runner, draft)
+    closed = [close_segments, compare_claims]
+    return runner.run(publish_run, config, book, draft, runner.timings(), after=closed)
+
+
+def reserve(
+    book: Book, previous: PreviousRun | None, config: Config, runner: Runner, draft: CloseDraft
+) -> None:
+    """Batches run side by side, a few at a time, and their tables wait on disk in `draft`."""
+    models, close = ModelSettings.part_of(config), CloseSettings.part_of(config)
+    cache = Cache(config.store_path / "cache" if config.cache else None, models)
+
+    def reserve_batch(segments: list[Segment]) -> ClosedBatch:
+        results = cache.get(segments)
+        if unfitted := [segment for segment in segments if segment not in results]:
+            fits = runner.run(fit_models, unfitted, models, after=BOOK)
+            fits = share_large_simulations(fits, models, runner)
+            errors = runner.run(resample, fits, models, after=[fit_models, resample_share])
+            results |= cache.put(unfitted, errors)
+        inputs = [(s, results[s], previous and previous.opening(s)) for s in segments]
+        needs = [read_as_at_previous, *([resample] if unfitted else BOOK)]
+        batch = runner.run(close_segments, inputs, close, book.most_origins, after=needs)
+        return replace(batch, reused=len(segments) - len(unfitted))
+
+    seconds = [segment_seconds(segment, close, cache.has(segment)) for segment in book.segments]
+    runner.fan_out(config, book.segments, seconds, reserve_batch, collect=draft.add_batch)
+    draft.add_totals(previous)

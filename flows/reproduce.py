@@ -1,0 +1,112 @@
+"""Recomputes a published run from what the store keeps, and compares the figures."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..config import Config, InputError
+from ..ingest.book import Book
+from ..ingest.claim_details import attach_claims
+from ..models.segment_key import LABELS
+from ..storage import Run, Store
+from ..storage.close_draft import CloseDraft
+from ..storage.corrections import Correction, corrections_since
+from ..storage.previous import PreviousRun
+from ..storage.publishing import Draft
+from ..storage.reader import PublishedRunReader, read_segments
+from ..tasks.restate_previous import compare_claims
+from .execution.direct import DirectRunner
+from .pipeline import reserve
+
+TOLERANCE = 1e-9
+"""Relative to a column's figures. Another processor may round the last digits differently."""
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    figures: int
+    faults: Mapping[str, str]
+    """How each table differs; empty if none does."""
+    corrections: Sequence[Correction]
+    """Those made since the run was published that move the tables which differ."""
+
+
+def reproduce(store: Store, run_id: str) -> Reproduction:
+    """Reads no source, uses no cached fit, and writes nothing to the store."""
+    run = store.run(run_id)
+    if faults := run.faults():
+        raise InputError(f"Run {run.id}: {faults[0]}. Restore it before reproducing it.")
+    config, runner = (
+        Config.model_validate(run.manifest["configuration"] | {"cache": False}),
+        DirectRunner(),
+    )
+    claims = run.path / "claims.parquet" if "claims" in run.tables else None
+    blocked = [each["portfolio"] for each in run.manifest["blocked_portfolios"]]
+    book = Book(
+        segments=tuple(PublishedRunReader(run).segments.values()),
+        validation=run.arrow("validation"),
+        inputs=(),
+        warnings=(),
+        notes=(),
+        attachments=None,
+        claims=claims,
+    )
+    with runner.workspace() as workspace:
+        draft, previous = CloseDraft(workspace / "draft", book.segments, config), None
+        names = [name for name in run.tables if name in draft.names]
+        if config.previous != "none":
+            previous = PreviousRun(store.run(config.previous), blocked)
+            cells, then = run.arrow("restatements"), previous.run.valuation_date
+            previous.restate(read_segments(cells, cells, previous.reader.calendar, then))
+        if previous and claims and "claims" in previous.run.tables:
+            draft.add(compare_claims(previous, claims, workspace))
+        else:
+            names.remove("claim_movements")
+        reserve(attach_claims(config, book), previous, config, runner, draft)
+        return _compare(run, draft, names)
+
+
+def _compare(run: Run, draft: Draft, names: list[str]) -> Reproduction:
+    figures, faults = 0, {}
+    for name in names:
+        stored, again = run.arrow(name), pa.concat_tables(draft.read(name))
+        if len(stored) != len(again):
+            faults[name] = f"{len(stored):,} rows were published, and {len(again):,} recomputed"
+            continue
+        for column in (each for each in again.column_names if each in stored.column_names):
+            differs = _differing(*(_comparable(table, column) for table in (stored, again)))
+            if pa.types.is_floating(stored[column].type):
+                figures += len(stored) - stored[column].null_count
+            if differs.any() and name not in faults:
+                row = int(differs.argmax())
+                labels = (stored[key][row].as_py() for key in LABELS)
+                faults[name] = (
+                    f'{differs.sum():,} values of "{column}" differ; first, for '
+                    f"{' / '.join(label or 'all' for label in labels)}, {stored[column][row]} "
+                    f"was published and {again[column][row]} recomputed"
+                )
+    known = [each for each in corrections_since(run) if faults.keys() & set(each.tables)]
+    return Reproduction(figures, faults, known)
+
+
+def _comparable(table: pa.Table, column: str) -> pa.ChunkedArray:
+    """A later release may reword a message, so only its cause counts: the text before a colon."""
+    if column == "message":  # A flag's `name` is its cause.
+        return table["name"]
+    if column in ("warnings", "reason"):
+        options = pc.ReplaceSubstringOptions(":[^\n]*", "")
+        return pc.call_function("replace_substring_regex", [table[column]], options)
+    return table[column]
+
+
+def _differing(stored: pa.ChunkedArray, again: pa.ChunkedArray) -> np.ndarray:
+    if pa.types.is_floating(stored.type):
+        before, after = stored.to_numpy(), again.to_numpy()
+        sizes = np.abs(before[~np.isnan(before) & (before != 0)])
+        floor = TOLERANCE * float(np.median(sizes)) if len(sizes) else 0.0
+        return ~np.isclose(after, before, rtol=TOLERANCE, atol=floor, equal_nan=True)
+    unequal = pc.call_function("not_equal", [stored, again]).fill_null(False).to_numpy()
+    return unequal | (stored.is_null().to_numpy() != again.is_null().to_numpy())

@@ -1,0 +1,1 @@
+"""Earlier forecasts, set beside what has happened since, and scored."""

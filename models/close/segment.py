@@ -1,0 +1,167 @@
+"""The close of one segment: select its reserve, roll it forward, and value it."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..model import Model
+from ..triangle import Segment
+from .changes import Changes, Experience, Opening, Today, analyse, comparable, experience
+from .distribution import Distribution, distribute
+from .estimate import COSTS, Estimate, cost_measure
+from .finance import Curve, Margin, RunOff, payment_years
+from .in_step import in_step_scores
+from .selection import OriginOverride, Selected, SelectionRule, select
+from .totals import AMOUNTS, Loadings, Position, gaussian_scores, in_order_of
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CloseTerms:
+    """All that the configuration says about one segment's close."""
+
+    models: Mapping[str, Model]
+    """Every model of the run, by name."""
+    fitted: Sequence[str]
+    """Those that were tried on this segment, in order of preference."""
+    rules: Sequence[SelectionRule]
+    overrides: Sequence[OriginOverride]
+    rolls_forward: bool
+    currency: str | None
+    curve: Curve
+    mid_period: bool
+    """Payments are made in the middle of their period, and not at its end."""
+    margins: Sequence[Margin]
+    loadings: Loadings
+    in_step_origins: int | None
+    """To resample in step with other segments: the most origins that any of them has."""
+    seed: int
+    replicates: int
+
+
+@dataclass(frozen=True, eq=False)
+class Valued:
+    """A selected reserve, with its distribution and its present value."""
+
+    selected: Selected
+    distribution: Distribution
+    position: Position
+    margins: Floats
+    """Each risk margin and its confidence level. Shape: (margin, 2)."""
+    discounts: Floats
+    """The discount factor of each future period."""
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class RollForward:
+    changes: Changes | None = None
+    experience: Experience | None = None
+    restated: Segment | None = None
+    warnings: tuple[str, ...] = ()
+    defects: tuple[str, ...] = ()
+
+
+def close_segment(
+    segment: Segment, estimates: Mapping[str, Estimate], opening: Opening | None, terms: CloseTerms
+) -> tuple[Valued | None, RollForward]:
+    """The first is None where nothing is selected. A defect is recorded, and never raised."""
+    today = Today(terms.models, estimates)
+    try:
+        selected = _select(segment, estimates, terms)
+        rolled = _roll_forward(segment, opening, selected, today, terms)
+        return selected and _value(selected, estimates, terms, rolled.warnings), rolled
+    except Exception as error:
+        rolled = _roll_forward(segment, opening, None, today, terms)
+        defects = (_defect("No selected reserve", segment, error), *rolled.defects)
+        return None, replace(rolled, defects=defects)
+
+
+def _defect(cause: str, segment: Segment, error: Exception) -> str:
+    logging.getLogger("ultimo").debug("The close of a segment failed", exc_info=error)
+    return (
+        f"{cause}: {segment.key} met a defect in Ultimo ({type(error).__name__}: {error}). "
+        "Please report it."
+    )
+
+
+def _select(
+    segment: Segment, estimates: Mapping[str, Estimate], terms: CloseTerms
+) -> Selected | None:
+    measures = set(COSTS if cost_measure(segment) == "paid" else COSTS[1:]) & set(segment.triangles)
+    # A model that succeeded may have fitted another measure than it was asked for.
+    order = [n for n in terms.fitted if estimates.get(n, terms.models[n]).measure in measures]
+    return select(segment, estimates, order, terms.rules, terms.overrides)
+
+
+def _roll_forward(
+    segment: Segment,
+    opening: Opening | None,
+    selected: Selected | None,
+    today: Today,
+    terms: CloseTerms,
+) -> RollForward:
+    if not terms.rolls_forward or not (opening or selected):
+        return RollForward()
+    try:
+        changes = analyse(opening, selected, today)
+        actual = experience(opening, segment) if opening and comparable(opening, segment) else None
+        warnings, defects = changes.warnings, ()
+    except Exception as error:
+        changes, actual = analyse(opening, selected, None), None
+        warnings = defects = (_defect("Change is not analysed", segment, error),)
+    if opening and opening.currency and opening.currency != terms.currency:
+        warnings += (
+            f"Currency changed: the previous run had {opening.currency}. Its ultimates open the "
+            "analysis of change unconverted, so any conversion counts as restated history.",
+        )
+    return RollForward(changes, actual, opening and opening.restated, warnings, defects)
+
+
+def _value(
+    selected: Selected,
+    estimates: Mapping[str, Estimate],
+    terms: CloseTerms,
+    roll_forward_warnings: tuple[str, ...],
+) -> Valued:
+    months, flows = selected.segment.grid.calendar.development_months, selected.flows.sum(axis=0)
+    distribution = distribute(selected, estimates, int(np.clip(terms.replicates, 10_000, 100_000)))
+    scores, loadings, dependence_warnings = _dependence(selected, distribution.ordered, terms)
+    year = min(12 // months, len(flows))
+    amounts = {name: values[selected.known].sum() for name, values in selected.amounts().items()}
+    amounts |= {"reserve": np.nansum(selected.reserve), "next_year": flows[:year].sum()}
+    position = Position(
+        np.array([amounts[name] for name in AMOUNTS]),
+        RunOff.of(flows, months, terms.curve, terms.mid_period),
+        in_order_of(scores, distribution.ordered),
+        np.array([distribution.se, distribution.cumulative_se[year - 1]]),
+        np.zeros(0),
+        loadings,
+        selected.complete,
+    )
+    margins = position.margins_for(terms.margins)
+    return Valued(
+        selected,
+        distribution,
+        replace(position, margins=margins[:, 0]),
+        margins,
+        terms.curve.discount(payment_years(len(flows), months, terms.mid_period)),
+        selected.warnings + roll_forward_warnings + distribution.warnings + dependence_warnings,
+    )
+
+
+def _dependence(
+    selected: Selected, ordered: Floats, terms: CloseTerms
+) -> tuple[Floats, Loadings, tuple[str, ...]]:
+    """The scores that rank a segment's outcomes against the others', its loadings, and warnings."""
+    warnings, n = (), len(ordered)
+    if terms.in_step_origins and ordered[0] < ordered[-1]:
+        segment, measure = selected.segment, selected.measure
+        scores = in_step_scores(segment, measure, terms.in_step_origins, terms.seed, n)
+        if scores is not None:
+            centred = in_order_of(scores, ordered - ordered.mean())
+            return scores, {("in step",): centred / np.linalg.norm(centred)}, ()
+        warnings = ("Not in step: the triangle cannot be resampled, so it counts as independent.",)
+    return gaussian_scores(terms.loadings, terms.seed, n), terms.loadings, warnings

@@ -1,0 +1,109 @@
+"""The run to roll forward from, and what today's data say of its valuation date."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import pyarrow as pa
+
+from ..config import Config, InputError
+from ..config.finance import Finance
+from ..models.calendar import Grid
+from ..models.close.changes import Opening, analyse
+from ..models.close.restatement import restated
+from ..models.segment_key import SegmentKey
+from ..models.text import listed, normalize_label
+from ..models.triangle import Segment
+from .builder import TableBuilder
+from .close_rows import change_rows
+from .reader import PublishedRunReader
+from .run import Run
+from .store import Store
+
+
+class PreviousRun:
+    """The previous run, segment by segment. Labels match whatever their case and spacing."""
+
+    def __init__(self, run: Run, blocked: Iterable[str] = ()) -> None:
+        """Today's `blocked` portfolios are unknown, not gone, so they have no changes."""
+        self.run = run
+        self.reader = PublishedRunReader(run)
+        self.blocked = set(map(normalize_label, blocked))
+        published = {key.normalized: segment for key, segment in self.reader.segments.items()}
+        self._published = {k: s for k, s in published.items() if k.portfolio not in self.blocked}
+        self._restated: dict[SegmentKey, Segment] = {}
+
+    def _has_origins_of(self, grid: Grid) -> bool:
+        calendar, first = self.reader.calendar, grid.first_origin
+        return calendar.origin == grid.calendar.origin and calendar.origin_of(first) == first
+
+    def falls_between_diagonals(self, grid: Grid) -> bool:
+        """If so, today's triangles do not show its date, and the sources must be read again."""
+        same_grain = grid.calendar == self.reader.calendar
+        on_diagonal = same_grain and grid.has_diagonal(self.run.valuation_date)
+        return self._has_origins_of(grid) and not on_diagonal
+
+    def compare(self, today: Sequence[Segment], history: Sequence[Segment]) -> list[str]:
+        """Restates from `history`, which is today's data on its diagonals. Returns warnings."""
+        warnings = []
+        left_out = {
+            normalize_label(p["portfolio"]) for p in self.run.manifest["blocked_portfolios"]
+        }
+        if back := sorted({s.portfolio for s in today if s.key.normalized.portfolio in left_out}):
+            warnings.append(
+                f"No opening ultimate: run {self.run.id} left out the {listed('portfolio', back)} "
+                "for failing validation, so the analysis of change shows every origin there as new."
+            )
+        if not self._has_origins_of(today[0].grid):
+            warnings.append(
+                f"Origins differ from those of run {self.run.id}, so the analysis of change shows "
+                "all of its origins as removed and all of these as new."
+            )
+        elif history:
+            self.restate(history)
+        else:
+            warnings.append(
+                "Restated history is not measured: the sources do not show the book as it stood at "
+                f"{self.run.valuation_date}. Any restatement counts as experience."
+            )
+        return warnings
+
+    def restate(self, history: Iterable[Segment]) -> None:
+        """Cuts these segments back to the previous date, and keeps those that have changed."""
+        for segment in history:
+            published = self._published.get(key := segment.key.normalized)
+            if published and (then := restated(segment, published)):
+                self._restated[key] = then
+
+    def opening(self, segment: Segment) -> Opening | None:
+        published = self._published.get(key := segment.key.normalized)
+        return published and self.reader.opening(published.key, self._restated.get(key))
+
+    def vanished(self, segments: Sequence[Segment], finance: Finance) -> Mapping[str, pa.Table]:
+        """The changes of the segments that are no longer there."""
+        tables, present = TableBuilder(), {segment.key.normalized for segment in segments}
+        for key, old in self._published.items():
+            if key not in present and (opening := self.opening(old)):
+                currency = opening.currency or finance.currency_of(old)
+                rows = change_rows(analyse(opening, None, None), currency)
+                tables.extend(rows, **old.key.columns)
+        return tables.build()
+
+
+def find_previous(config: Config, blocked: Iterable[str]) -> tuple[Config, PreviousRun | None]:
+    """The run to roll forward from, and the configuration with that run named in it."""
+    if config.previous == "none":
+        return config, None
+    store = Store(config.store_path)
+    run = store.run(config.previous) if config.previous else store.previous(config.valuation_date)
+    if run is None:
+        return config.model_copy(update={"previous": "none"}), None
+    if run.valuation_date > config.valuation_date:
+        raise InputError(
+            f'{config.file}, key "previous": run {run.id} is valued after '
+            f"{config.valuation_date}. Name an earlier run."
+        )
+    if faults := run.faults():
+        raise InputError(
+            f"{run.path}: the run to roll forward from is damaged ({faults[0]}). Restore it, or "
+            'set `previous` to another run or to "none".'
+        )
+    return config.model_copy(update={"previous": run.id}), PreviousRun(run, blocked)

@@ -1,0 +1,148 @@
+"""Reads a published run back as segments and estimates."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..config.entries import ModelEntry
+from ..models.arrays import Floats
+from ..models.calendar import Calendar, Grid, month_number
+from ..models.close.changes import Opening
+from ..models.close.estimate import Estimate, cost_measure
+from ..models.model import Model
+from ..models.segment_key import LABELS, SegmentKey
+from ..models.triangle import Segment, Triangle
+from .run import Run
+
+Columns = Mapping[str, np.ndarray]
+
+
+class Slices:
+    """A table's columns as arrays, looked up by the values of some of them."""
+
+    def __init__(self, table: pa.Table, *keys: str) -> None:
+        numbered = table.select(keys).append_column("row", pa.array(np.arange(len(table))))
+        groups = numbered.group_by(keys, use_threads=False).aggregate([("row", "list")])
+        names = zip(*(groups[key].to_pylist() for key in keys), strict=True)
+        rows = (each.values.to_numpy() for each in groups["row_list"])
+        self.rows = dict(sorted(zip(names, rows, strict=True), key=lambda group: group[1][0]))
+        wanted = set(table.column_names) - {"run_id", "valuation_date", *keys}
+        self._columns = {name: table[name].to_numpy() for name in wanted}
+
+    def __getitem__(self, key: tuple[Any, ...]) -> Columns:
+        rows = self.rows.get(key, np.zeros(0, int))
+        return {name: values[rows] for name, values in self._columns.items()}
+
+
+def _months(days: np.ndarray) -> np.ndarray:
+    return days.astype("datetime64[M]").astype(int) + 1970 * 12
+
+
+def _rows_of(grid: Grid, rows: Columns) -> np.ndarray:
+    return (
+        _months(rows["origin"]) - month_number(grid.first_origin)
+    ) // grid.calendar.origin_months
+
+
+def _by_origin(grid: Grid, rows: Columns, column: str, otherwise: float = np.nan) -> Floats:
+    values = np.full(grid.n_origins, otherwise)
+    values[_rows_of(grid, rows)] = rows[column]
+    return values
+
+
+def _by_period(grid: Grid, rows: Columns, column: str) -> Floats:
+    months = _months(rows["date"]) - month_number(grid.valuation_date)
+    periods = months // grid.calendar.development_months
+    flows = np.zeros((grid.n_origins, periods.max(initial=0)))
+    np.add.at(flows, (_rows_of(grid, rows), periods - 1), rows[column])
+    return flows
+
+
+def read_segments(
+    cells: pa.Table, volumes: pa.Table, calendar: Calendar, valuation_date: date
+) -> Iterator[Segment]:
+    """From tables with the columns of `triangles` and of `exposure`."""
+    by_segment, exposures = (Slices(table, *LABELS) for table in (cells, volumes))
+    for key in by_segment.rows:
+        rows, exposure = by_segment[key], exposures[key]
+        origins = np.unique(rows["origin"])
+        grid = Grid(
+            calendar, valuation_date, origins[0].item(), len(origins), int(rows["lag"].max())
+        )
+        given = [_by_origin(grid, exposure, name) for name in ("premium", "exposure")]
+        given = [None if np.isnan(volume).all() else volume for volume in given]
+        triangles = {}
+        for measure in dict.fromkeys(rows["measure"]):
+            own = rows["measure"] == measure
+            amounts = np.full((2, *grid.shape), np.nan)
+            where = _rows_of(grid, rows)[own], rows["lag"][own] - 1
+            amounts[:, *where] = rows["cumulative"][own], rows["incremental"][own]
+            triangles[measure] = Triangle(grid, amounts[0], amounts[1], *given)
+        yield Segment(triangles, **SegmentKey(*key).columns)
+
+
+class PublishedRunReader:
+    """What a run published of each segment."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self._configuration = run.manifest["configuration"]
+        self.calendar = Calendar.model_validate(self._configuration["calendar"])
+        self._slices: dict[str, Slices] = {}
+
+    @cached_property
+    def segments(self) -> dict[SegmentKey, Segment]:
+        tables = self.run.arrow("triangles"), self.run.arrow("exposure")
+        segments = read_segments(*tables, self.calendar, self.run.valuation_date)
+        return {segment.key: segment for segment in segments}
+
+    @cached_property
+    def _models(self) -> dict[str, Model]:
+        entries = map(ModelEntry.model_validate, self._configuration["models"])
+        return {entry.name: entry.model for entry in entries}
+
+    def _rows(self, table: str, key: SegmentKey, **more: str) -> Columns:
+        if table not in self._slices:
+            self._slices[table] = Slices(self.run.arrow(table), *LABELS, *more)
+        return self._slices[table][*key, *more.values()]
+
+    def opening(self, key: SegmentKey, restated: Segment | None = None) -> Opening | None:
+        """None if the run selected nothing for the segment."""
+        segment, selected = self.segments[key], self._rows("selected", key)
+        if not len(selected["origin"]):
+            return None
+        grid, shares = segment.grid, self._rows("selected_weights", key)
+        weights = {}
+        for name in dict.fromkeys(shares["model"]):
+            own = {column: values[shares["model"] == name] for column, values in shares.items()}
+            weights[name] = _by_origin(grid, own, "weight", 0.0)
+        flows = self._rows("selected_cashflows", key)
+        return Opening(
+            segment,
+            cost_measure(segment) or "paid",
+            _by_origin(grid, selected, "ultimate"),
+            weights,
+            self._models,
+            {name: self._estimate(key, name) for name in weights},
+            _by_period(grid, flows, "amount") + _by_period(grid, flows, "unoccurred"),
+            self._rows("payments", key, level="segment")["cumulative_se"],
+            restated,
+            selected["currency"][0],
+        )
+
+    def _estimate(self, key: SegmentKey, name: str) -> Estimate:
+        grid = self.segments[key].grid
+        reserves, flows = (
+            self._rows(table, key, model=name) for table in ("reserves", "cashflows")
+        )
+        return Estimate(
+            self._rows("totals", key, model=name)["measure"][0],
+            _by_origin(grid, reserves, "latest"),
+            _by_origin(grid, reserves, "reserve"),
+            _by_period(grid, flows, "amount"),
+            _by_period(grid, flows, "unoccurred"),
+        )
