@@ -1,5 +1,6 @@
 """Batched GLM refits against a statsmodels loop, and the cost of a fit and of its errors."""
 
+import subprocess
 import sys
 import warnings
 
@@ -9,6 +10,7 @@ from measuring import cpu_seconds, in_fresh_process, peak_megabytes, synthetic_i
 
 from ultimo.models import GLM, Triangle
 from ultimo.models.regression.bootstrap import pseudo_data, residual_pool
+from ultimo.models.regression.newton import chord, newton
 
 # Taylor and McGuire (2016), Table 1-1 and model (7-14).
 NEW_JERSEY = [
@@ -48,6 +50,35 @@ def bootstrap_refits() -> bool:
     theirs = cpu_seconds(lambda: [statsmodels_fit(each, x, main.beta) for each in y.T], 1)
     print(f"1,000 refits of (7-14): whole bootstrap {ours:.4f} s, statsmodels {theirs:.2f} s")
     return verdict(f"at least 50 times faster: {theirs / ours:.0f}", theirs >= 50 * ours)
+
+
+def chord_steps() -> bool:
+    """Why refits try a fixed Hessian before Newton's method."""
+    main = GLM().fit(triangle(NEW_JERSEY)).projection.main
+    pool = residual_pool(main, "pearson", False)
+    y = pseudo_data(main, pool, "pearson", np.random.default_rng(0), 1_000)
+    start = np.repeat(main.beta[:, None], 1_000, axis=1)
+    problem = main.errors, main.design.x, y, main.design.weights[:, None], start
+    inverse = main.unit_root @ main.unit_root.T
+    fixed = cpu_seconds(lambda: chord(*problem, inverse), 9)
+    full = cpu_seconds(lambda: newton(*problem, 80), 9)
+    same = np.allclose(chord(*problem, inverse), newton(*problem, 80), atol=1e-8)
+    print(f"1,000 refits: fixed Hessian {fixed:.4f} s, Newton's method {full:.4f} s")
+    claim = f"the same coefficients, at least twice as fast: {full / fixed:.1f}"
+    return verdict(claim, same and full >= 2 * fixed)
+
+
+def flags_without_statsmodels() -> bool:
+    """Why the residual tests that every fit runs do not load statsmodels."""
+    script = (
+        "import time, pandas, scipy.special, ultimo.models; start = time.process_time();"
+        "import statsmodels.stats.diagnostic; print(time.process_time() - start)"
+    )
+    loading = float(subprocess.check_output([sys.executable, "-c", script]))
+    data = triangle(NEW_JERSEY)
+    fit = cpu_seconds(lambda: GLM().fit(data), 99)
+    print(f"A fit with its flags {fit:.4f} s, importing statsmodels' tests {loading:.2f} s")
+    return verdict(f"the import costs at least 100 fits: {loading / fit:.0f}", loading >= 100 * fit)
 
 
 def jackknife() -> bool:
@@ -90,4 +121,4 @@ if __name__ == "__main__":
         seconds, megabytes = in_fresh_process(cost, size, error, replicates)
         count = f", {replicates:,} replicates" if replicates else ""
         print(f"{size} x {size}, fit and {error}{count}: {seconds:.4f} s, {megabytes:.0f} MB")
-    sys.exit(not all([bootstrap_refits(), jackknife()]))
+    sys.exit(not all([bootstrap_refits(), chord_steps(), flags_without_statsmodels(), jackknife()]))

@@ -18,7 +18,7 @@ from .result import RegressionFit
 
 
 @dataclass(frozen=True)
-class Blend:
+class ModelBlend:
     """Two reserves, as the jackknife sees their parameter errors."""
 
     correlation: float
@@ -27,9 +27,9 @@ class Blend:
     reserve: float
     parameter_se: float
     gap_in_errors: float
-    """The first reserve less the second, over the error of that gap. Beyond 2, one is amiss."""
+    """The first reserve less the second, over the error of that gap. Beyond 2, one is wrong."""
     undeleted: int
-    """Cells that either jackknife had to keep. Its error is then too low, and gains it weight."""
+    """Cells that either jackknife had to keep. Its error is then too low, its weight too high."""
 
 
 BLENDS = Table(
@@ -38,13 +38,13 @@ BLENDS = Table(
     {
         "model": "text",
         "other_model": "text",
-        **dict.fromkeys(Blend.__annotations__, "number"),
+        **dict.fromkeys(ModelBlend.__annotations__, "number"),
         "undeleted": "integer",
     },
 )
 
 
-def blend(first: Fit, second: Fit) -> Blend:
+def blend(first: Fit, second: Fit) -> ModelBlend:
     """From the pseudo-values of the cells that both fits can delete. Raises `Refusal` otherwise."""
     if not (isinstance(first, RegressionFit) and isinstance(second, RegressionFit)):
         raise Refusal("No jackknife: both models must be regressions, such as `glm` or `ppci`.")
@@ -63,7 +63,7 @@ def blend(first: Fit, second: Fit) -> Blend:
     distinct = apart > 1e-9 * a * b
     weight = min(max((b * b - covariance) / apart, 0.0), 1.0) if distinct else 0.5
     variance = (weight * a) ** 2 + ((1 - weight) * b) ** 2 + 2 * weight * (1 - weight) * covariance
-    return Blend(
+    return ModelBlend(
         correlation,
         weight,
         weight * first.reserve + (1 - weight) * second.reserve,

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from ..arrays import Floats, Ints, Mask
 from ..future import Future
 from ..simulation import Block
+from .covariates import chunks
 from .estimator import Regression, ResidualKind
 from .projection import Noise, Projection
 
@@ -15,10 +16,8 @@ Draw = Callable[[Generator, int], Block]
 _MOST_NUMBERS = 1_000_000
 
 
-def residual_pool(
-    part: Regression, kind: ResidualKind, adjust_leverage: bool, centred: bool = True
-) -> Floats:
-    """The residuals to draw from, enlarged by what the fit took out of them."""
+def residual_pool(part: Regression, kind: ResidualKind, adjust_leverage: bool) -> Floats:
+    """The residuals to draw from, scaled up for the degrees of freedom or for leverage."""
     residuals = part.residuals(kind)
     detail = 'The amount is negative, or zero from a power of 2. Set residuals = "pearson".'
     part.design.past.refuse(np.isnan(residuals), "No deviance residual", detail)
@@ -30,31 +29,26 @@ def residual_pool(
     else:
         residuals = residuals * np.sqrt(len(residuals) / part.freedom)
     # A deviance residual's mean is below zero by nature: centring it would raise the amounts.
-    return residuals - residuals.mean() if centred and kind == "pearson" else residuals
+    return residuals - part.centre(residuals) if kind == "pearson" else residuals
 
 
 def pseudo_data(
     part: Regression, pool: Floats, kind: ResidualKind, generator: Generator, size: int
 ) -> Floats:
     """Equation (5-17). Shape: (row, replicate)."""
-    drawn = generator.choice(pool, (len(part.fitted), size))
+    drawn = part.resample(generator, pool, (len(part.fitted), size))
     return part.respond(drawn, part.fitted[:, None], part.design.weights[:, None], kind)
 
 
 def semi_parametric(
-    projection: Projection,
-    future: Future,
-    kind: ResidualKind,
-    adjust_leverage: bool,
-    centred: bool = True,
+    projection: Projection, future: Future, kind: ResidualKind, adjust_leverage: bool
 ) -> Draw:
-    """Refits each part to pseudo-data of its own; a replicate compounds one refit of each.
+    """The residual bootstrap of every regression: each part is refitted to its own pseudo-data.
 
     Sub-models draw theirs from their distribution, since residuals would give negative counts.
-    A robust fit's residuals are not `centred`: one outlier would move them all.
     """
     main, parts = projection.main, projection.parts
-    pool = residual_pool(main, kind, adjust_leverage, centred)
+    pool = residual_pool(main, kind, adjust_leverage)
     level = pool - main.drift(pool)
 
     def draw(generator: Generator, size: int) -> Block:
@@ -65,20 +59,24 @@ def semi_parametric(
             return part.sample(generator, means, part.design.weights[:, None])
 
         def noise(number: int, lags: Ints, means: Floats, weights: Floats) -> Floats:
-            # A cell of many claims is less skew than the residual of one.
+            # A cell of many claims is less skewed than one claim's residual.
             if number or not main.design.of_cells:
                 return parts[number].sample(generator, means, weights)
-            return main.respond(generator.choice(pool, means.shape), means, weights, kind)
+            return main.respond(main.resample(generator, pool, means.shape), means, weights, kind)
 
-        betas, mended = projection.estimates(size), np.zeros(size, bool)
-        for part, beta in zip(parts, betas, strict=True):
-            most = max(_MOST_NUMBERS // max(len(part.fitted), 1), 1)
-            for start in range(0, size if part.scale > 0 else 0, most):
-                y = responses(part, min(most, size - start))
-                refit = part.refit(y, part.design.weights[:, None], mend=True)
-                beta[:, start : start + most] = refit.beta
-                mended[start : start + most] |= refit.mended
-        return _block(projection, future, betas, noise, mended)
+        betas = projection.estimates(size)
+        adjusted = np.zeros(size, bool)
+        for number, part in enumerate(parts):
+            if not part.scale > 0:
+                continue
+            weights = part.design.weights[:, None]
+            refits = [
+                part.refit(responses(part, some.stop - some.start), weights, adjust_infeasible=True)
+                for some in chunks(size, _MOST_NUMBERS // len(part.fitted))
+            ]
+            betas[number] = np.hstack([refit.beta for refit in refits])
+            adjusted |= np.concatenate([refit.adjusted for refit in refits])
+        return _block(projection, future, betas, noise, adjusted)
 
     return draw
 
@@ -101,8 +99,8 @@ def parametric(projection: Projection, future: Future) -> Draw:
 
 
 def _block(
-    projection: Projection, future: Future, betas: list[Floats], noise: Noise, mended: Mask
+    projection: Projection, future: Future, betas: list[Floats], noise: Noise, adjusted: Mask
 ) -> Block:
     expected, outcome = projection.cells(betas), projection.cells(betas, noise)
-    degenerate = mended | projection.impossible(expected).any(axis=0)
+    degenerate = adjusted | projection.impossible(expected).any(axis=0)
     return Block(future.from_cells(outcome), future.from_cells(expected), degenerate)

@@ -80,7 +80,7 @@ class ClaimGLM(CountedModel):
         op_time = claims.op_time(rows, numbers.closed_before, numbers.incurred)
         known = {name: values[rows] for name, values in claims.attributes.items()}
         past = replace(past, variables={**past.variables, **known, "op_time": op_time})
-        mix = Mix.of(claims, counts, rows[past.prior > 0], op_time[past.prior > 0])
+        mix = ClaimMix.of(claims, counts, rows[past.prior > 0], op_time[past.prior > 0])
         future = cells.rows(mix.cell)
         variables = {name: values[mix.claim] for name, values in claims.attributes.items()}
         variables["op_time"] = counts.expected.op_time[mix.cell, 0]
@@ -104,7 +104,7 @@ class ClaimGLM(CountedModel):
 
 
 @dataclass(frozen=True, eq=False)
-class Mix:
+class ClaimMix:
     """The kinds of claim that will settle in each future cell. Shape: (row,), by cell."""
 
     cell: Ints
@@ -117,7 +117,7 @@ class Mix:
     """By cell: what has been paid already, for each claim that settles in it."""
 
     @classmethod
-    def of(cls, claims: ClaimCells, counts: Counts, fitted: Ints, op_time: Floats) -> Mix:
+    def of(cls, claims: ClaimCells, counts: Counts, fitted: Ints, op_time: Floats) -> ClaimMix:
         """Open claims keep their own attributes. Unreported ones take those of the claims that
         settled in the same tenth of operational time, since severe claims settle late."""
         n_origins, origin, waiting = len(counts.incurred), counts.origin, ~claims.settled
@@ -166,7 +166,7 @@ class Settlements(Compound):
     """Each cell is its closures times their average size, less what they have been paid."""
 
     counts: Counts
-    mix: Mix
+    mix: ClaimMix
     future_cells: Points
 
     @property

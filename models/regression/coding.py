@@ -19,7 +19,7 @@ _ORIGIN, _LAG = Expression("name", "k"), Expression("name", "j")
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class TermValues:
     """A term at some rows: the labels of its categorical factors, and the product of the rest."""
 
     term: Term
@@ -27,7 +27,7 @@ class Reading:
     value: Floats
 
     @classmethod
-    def of(cls, term: Term, variables: Variables, shape: tuple[int, ...]) -> Reading:
+    def of(cls, term: Term, variables: Variables, shape: tuple[int, ...]) -> TermValues:
         labels, value = {}, np.ones(shape)
         for factor in term:
             values = factor.expression.evaluate(variables)
@@ -54,7 +54,7 @@ class Levels:
     """Whether the term is 0 or 1 in every row, so that a level is a set of rows."""
 
     @classmethod
-    def of(cls, reading: Reading, rows: Mask) -> Levels:
+    def of(cls, reading: TermValues, rows: Mask) -> Levels:
         rows = rows & (reading.value != 0)
         labels = {factor: np.unique(values[rows]) for factor, values in reading.labels.items()}
         _check_width(max(map(len, labels.values()), default=0))
@@ -65,7 +65,7 @@ class Levels:
             return replace(levels, keys=np.unique(levels._keys(reading)[rows]))
         return levels
 
-    def _keys(self, reading: Reading) -> Ints:
+    def _keys(self, reading: TermValues) -> Ints:
         keys, seen = np.zeros(reading.value.shape, np.int64), True
         for factor, labels in self.labels.items():
             place = np.minimum(labels.searchsorted(reading.labels[factor]), len(labels) - 1)
@@ -75,7 +75,7 @@ class Levels:
             )
         return np.where(seen, keys, -1)
 
-    def find(self, reading: Reading) -> Ints:
+    def find(self, reading: TermValues) -> Ints:
         """Each row's level; -1 for one that no fitted row has."""
         if not len(self.keys):
             return np.full(reading.value.shape, -1)
@@ -101,15 +101,15 @@ def _check_width(width: int) -> None:
         )
 
 
-def read_terms(formula: Formula, variables: Variables, n_rows: int) -> list[Reading]:
+def read_terms(formula: Formula, variables: Variables, n_rows: int) -> list[TermValues]:
     """The terms at some rows. The intercept leads, unless a categorical term stands in for it."""
-    readings = [Reading.of(term, variables, (n_rows,)) for term in formula.terms]
+    readings = [TermValues.of(term, variables, (n_rows,)) for term in formula.terms]
     if formula.intercept and _constant_term(readings) is None:
-        readings.insert(0, Reading((), {}, np.ones(n_rows)))
+        readings.insert(0, TermValues((), {}, np.ones(n_rows)))
     return readings
 
 
-def _constant_term(readings: list[Reading]) -> Term | None:
+def _constant_term(readings: list[TermValues]) -> Term | None:
     """The first term that is coded in full and adds up to a constant."""
     terms = {frozenset(each.term) for each in readings if each.term}
     for each in readings:
@@ -128,7 +128,7 @@ class Coding:
     width: int
 
     @classmethod
-    def of(cls, readings: list[Reading], rows: Mask) -> Coding:
+    def of(cls, readings: list[TermValues], rows: Mask) -> Coding:
         """A factor loses its first level where the rest of its term is in the model already."""
         terms, constant = {frozenset(each.term) for each in readings}, _constant_term(readings)
         levels, columns, width = [Levels.of(each, rows) for each in readings], [], 0
@@ -143,21 +143,21 @@ class Coding:
         _check_width(width)
         return cls(tuple(levels), tuple(columns), width)
 
-    def _entries(self, number: int, reading: Reading) -> tuple[Ints, Floats]:
+    def _entries(self, number: int, reading: TermValues) -> tuple[Ints, Floats]:
         column = np.append(self.columns[number], -2)[self.levels[number].find(reading)]
         unseen = ((column == -2) & (reading.value != 0)) | ~np.isfinite(reading.value)
         value = np.where(unseen, np.nan, np.where(column < 0, 0.0, reading.value))
         return np.maximum(column, 0), value
 
-    def covariates(self, readings: list[Reading]) -> Covariates:
+    def covariates(self, readings: list[TermValues]) -> Covariates:
         """The design matrix. A row with a level that was never fitted holds NaN."""
         columns, values = zip(*map(self._entries, range(len(readings)), readings), strict=True)
         return Covariates(np.array(columns).T, np.array(values).T, self.width)
 
-    def read(self, variables: Variables, shape: tuple[int, ...]) -> list[Reading]:
-        return [Reading.of(each.term, variables, shape) for each in self.levels]
+    def read(self, variables: Variables, shape: tuple[int, ...]) -> list[TermValues]:
+        return [TermValues.of(each.term, variables, shape) for each in self.levels]
 
-    def indicators(self, readings: list[Reading]) -> Covariates:
+    def indicators(self, readings: list[TermValues]) -> Covariates:
         """A column for each level of the terms that mark sets of rows, reference levels too."""
         shape = len(readings[0].value), len(readings)
         columns, values, width = np.zeros(shape, np.int64), np.zeros(shape), 0
@@ -174,7 +174,7 @@ class Coding:
         for number, levels in enumerate(self.levels if self.width else ()):
             names = Formula.of((levels.term,)).names
             shape = np.broadcast_shapes((n_rows, 1), *(np.shape(variables[n]) for n in names))
-            column, value = self._entries(number, Reading.of(levels.term, variables, shape))
+            column, value = self._entries(number, TermValues.of(levels.term, variables, shape))
             fixed = shape[1] == 1
             predictor += value * (
                 beta[column[:, 0]] if fixed else np.take_along_axis(beta, column, 0)

@@ -17,7 +17,7 @@ from .design import Points
 from .formula import Formula
 from .options import cell_points
 from .projection import Noise, no_noise
-from .quasi import Quasi
+from .quasi import QuasiLikelihood
 from .quasi_model import fit_quasi
 from .tweedie import Tweedie
 
@@ -26,7 +26,7 @@ REPORTS, CLOSURES = 1, 2
 
 
 @dataclass(frozen=True, eq=False)
-class Numbers:
+class ClaimNumbers:
     """Claim numbers in some cells. Shape: (cell,) in the past, (cell, replicate) in the future."""
 
     incurred: Floats
@@ -43,7 +43,7 @@ class Numbers:
 
     @property
     def speed(self) -> Floats:
-        """The share closed in the cell. No fitted cell has less than one closure, so none may."""
+        """The share closed in the cell. At least one claim, as in every fitted cell."""
         return ratio(np.maximum(self.closed, 1.0), np.maximum(self.incurred, 1.0))
 
 
@@ -53,7 +53,7 @@ class Counts:
 
     reported: Triangle
     closed: Triangle | None
-    parts: tuple[Quasi, ...]
+    parts: tuple[QuasiLikelihood, ...]
     origin: Ints
     lag: Ints
     """With `origin`, the future cells, tail included."""
@@ -94,7 +94,7 @@ class Counts:
             parts.append(_fit_closures(formulas[1], past, ratio(closings, volume, 0.0), ahead))
         return cls(reported, closed, tuple(parts), future.origin, future.lag)
 
-    def project(self, betas: Sequence[Floats], noise: Noise = no_noise) -> Numbers:
+    def project(self, betas: Sequence[Floats], noise: Noise = no_noise) -> ClaimNumbers:
         """The future cells' numbers, from the sub-models' coefficients."""
         reports, within = self.parts[0], self.lag < self.reported.grid.n_lags
         new = np.zeros((len(self.lag), betas[0].shape[1]))
@@ -102,7 +102,7 @@ class Counts:
         incurred = np.repeat(self.reported.latest[:, None], new.shape[1], axis=1)
         np.add.at(incurred, self.origin, new)
         if self.closed is None:
-            return Numbers(incurred[self.origin], new, new, new)
+            return ClaimNumbers(incurred[self.origin], new, new, new)
         rates, (active, closed, before) = (
             self.parts[1].forecast(betas[1]),
             np.zeros((3, *new.shape)),
@@ -117,14 +117,14 @@ class Counts:
             closing = at_risk * np.clip(rate, 0.0, 1.0)
             active[rows], closed[rows], before[rows] = at_risk, closing, done[origins]
             waiting[origins], done[origins] = at_risk - closing, done[origins] + closing
-        return Numbers(incurred[self.origin], active, closed, before)
+        return ClaimNumbers(incurred[self.origin], active, closed, before)
 
     @cached_property
     def _by_lag(self) -> list[Ints]:
         return [np.flatnonzero(self.lag == lag) for lag in np.unique(self.lag)]
 
     @cached_property
-    def expected(self) -> Numbers:
+    def expected(self) -> ClaimNumbers:
         with np.errstate(all="ignore"):
             return self.project([part.beta[:, None] for part in self.parts])
 
@@ -135,14 +135,14 @@ class Counts:
         incurred[self.origin] = self.expected.incurred[:, 0]
         return incurred
 
-    def past(self, origin: Ints, lag: Ints) -> Numbers:
+    def past(self, origin: Ints, lag: Ints) -> ClaimNumbers:
         """The numbers of some past cells; NaN where they are unknown."""
         incurred = self.incurred[origin]
         if self.closed is None:
-            return Numbers(incurred, *np.full((3, len(lag)), np.nan))
+            return ClaimNumbers(incurred, *np.full((3, len(lag)), np.nan))
         closed, active = self.closed.incremental[origin, lag], _active(self.reported, self.closed)
         before = self.closed.cumulative[origin, lag] - closed
-        return Numbers(incurred, active[origin, lag], closed, before)
+        return ClaimNumbers(incurred, active[origin, lag], closed, before)
 
     @cached_property
     def left_open(self) -> Floats:
@@ -178,7 +178,7 @@ class Counts:
         )
 
 
-def fit_reports(reported: Triangle, grid: Grid, formula: Formula) -> Quasi:
+def fit_reports(reported: Triangle, grid: Grid, formula: Formula) -> QuasiLikelihood:
     """No claim is reported beyond the triangle's last lag."""
     past, future = (
         cell_points(reported, grid, origin, lag, formula.names)
@@ -188,8 +188,8 @@ def fit_reports(reported: Triangle, grid: Grid, formula: Formula) -> Quasi:
     return _fit_sub_model("reports_formula", formula, past, y, future)
 
 
-def _fit_closures(formula: Formula, past: Points, rates: Floats, future: Points) -> Quasi:
-    # A lag that no claim has reached while open takes the rate of the last lag that one has.
+def _fit_closures(formula: Formula, past: Points, rates: Floats, future: Points) -> QuasiLikelihood:
+    # A lag with no active claims in the data takes the rate of the last earlier lag with some.
     seen = np.unique(past.variables["j"][past.volume > 0])
     if len(seen):
         nearest = seen[np.maximum(seen.searchsorted(future.variables["j"], "right") - 1, 0)]
@@ -199,7 +199,9 @@ def _fit_closures(formula: Formula, past: Points, rates: Floats, future: Points)
     return _fit_sub_model("closures_formula", formula, past, rates, future)
 
 
-def _fit_sub_model(key: str, formula: Formula, past: Points, y: Floats, future: Points) -> Quasi:
+def _fit_sub_model(
+    key: str, formula: Formula, past: Points, y: Floats, future: Points
+) -> QuasiLikelihood:
     try:
         return fit_quasi(formula, Tweedie(), past, y, future)
     except Refusal as refusal:

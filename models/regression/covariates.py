@@ -1,4 +1,4 @@
-"""A design matrix, held by its one entry a term in each row, so that a large one stays small."""
+"""Design matrices, and the weighted least squares that every regression solver is built on."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,7 @@ _MOST_PAIRS = 4_000_000
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """Row i has `values[i, term]` in the column `columns[i, term]`. Shape: (row, term)."""
+    """Sparse: row i has `values[i, term]` in the column `columns[i, term]`. Shape: (row, term)."""
 
     columns: Ints
     values: Floats
@@ -35,7 +35,7 @@ class Covariates:
 
     @cached_property
     def _matrix(self) -> Any:
-        return _quickest(self.columns, self.values, self.width)
+        return _dense_or_sparse(self.columns, self.values, self.width)
 
     def times(self, coefficients: Floats) -> Floats:
         """X @ coefficients. Shape: (column, ...) -> (row, ...)."""
@@ -50,7 +50,7 @@ class Covariates:
         shape = len(self), self.values.shape[1] ** 2
         columns = self.columns[:, :, None] * self.width + self.columns[:, None, :]
         values = self.values[:, :, None] * self.values[:, None, :]
-        return _quickest(columns.reshape(shape), values.reshape(shape), self.width**2)
+        return _dense_or_sparse(columns.reshape(shape), values.reshape(shape), self.width**2)
 
     def gram(self, weights: Floats) -> Floats:
         """X.T @ diag(w) @ X for each replicate. Shape: (row, draw) -> (draw, column, column)."""
@@ -62,6 +62,56 @@ class Covariates:
         return (self._pairs.T @ weights).T.reshape(weights.shape[1], self.width, self.width)
 
 
+@dataclass(frozen=True, eq=False)
+class StackedCovariates:
+    """A design matrix for each replicate, used as `Covariates`. Shape: (replicate, row, column)."""
+
+    values: Floats
+
+    def times(self, coefficients: Floats) -> Floats:
+        return (self.values @ coefficients.T[:, :, None])[:, :, 0].T
+
+    def across(self, values: Floats) -> Floats:
+        return (self.values.mT @ values.T[:, :, None])[:, :, 0].T
+
+    def gram(self, weights: Floats) -> Floats:
+        """A column of zeros only pads its matrix, and gets the coefficient 0."""
+        grams = self.values.mT @ (self.values * weights.T[:, :, None])
+        diagonal = np.einsum("rii->ri", grams)
+        diagonal += 1e-12 * diagonal + (diagonal == 0)
+        return grams
+
+
+def solve_each(grams: Floats, right: Floats) -> Floats:
+    """Solves each replicate's normal equations; NaN where they are singular.
+
+    Shape: (replicate or 1, column, column), (column, replicate) -> (column, replicate).
+    """
+    try:
+        if len(grams) == 1:
+            return np.linalg.solve(grams[0], right)
+        return np.linalg.solve(grams, right.T[:, :, None])[:, :, 0].T
+    except np.linalg.LinAlgError:
+        if len(grams) == 1:
+            return np.full(right.shape, np.nan)
+        halves = chunks(len(grams), (len(grams) + 1) // 2)
+        return np.hstack([solve_each(grams[half], right[:, half]) for half in halves])
+
+
+def least_squares_fit(x: Covariates | StackedCovariates, y: Floats, weights: Floats) -> Floats:
+    return solve_each(x.gram(weights), x.across(weights * y))
+
+
+def column_lengths(x: Floats) -> Floats:
+    return np.maximum(np.sqrt((x**2).sum(axis=0)), 1e-300)
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Slices that cover `count` items, to bound memory. Each holds at least one."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
 def _dense(columns: Ints, values: Floats, width: int) -> Floats:
     if not (values.size and width):
         return np.zeros((len(values), width))
@@ -70,7 +120,7 @@ def _dense(columns: Ints, values: Floats, width: int) -> Floats:
     return np.asarray(sums, dtype=float).reshape(-1, width)
 
 
-def _quickest(columns: Ints, values: Floats, width: int) -> Any:
+def _dense_or_sparse(columns: Ints, values: Floats, width: int) -> Any:
     n, terms = values.shape
     if n * width <= _SMALL or width <= 8 * terms:
         return _dense(columns, values, width)

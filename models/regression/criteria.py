@@ -11,7 +11,7 @@ from ..arrays import ratio
 from ..comparison import Result
 from ..fit import Fit
 from ..tables import Rows, Table
-from .estimator import Likelihood
+from .estimator import FitLikelihood
 from .result import RegressionFit
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def compare_criteria(results: Mapping[str, Result]) -> Iterator[tuple[str, Rows]
         yield CRITERIA.name, row
 
 
-def _alike(one: Likelihood, other: Likelihood) -> bool:
+def _alike(one: FitLikelihood, other: FitLikelihood) -> bool:
     same = one.kind == other.kind and one.data.shape == other.data.shape
     return same and np.allclose(one.data, other.data, rtol=1e-9, atol=0)
 

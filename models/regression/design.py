@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..calendar import Grid
 from ..refusal import Refusal
-from .coding import Coding, Levels, Reading, read_terms
+from .coding import Coding, Levels, TermValues, read_terms
 from .covariates import Covariates
 from .formula import Formula, Variables, term_name
 
@@ -33,7 +33,7 @@ class Points:
     precision: Floats
     """The weight that the volume brings."""
     price: Floats
-    """The money of the row's day for a unit of the valuation date's."""
+    """The price level on the row's date, where the valuation date's is 1."""
 
     def __len__(self) -> int:
         return len(self.origin)
@@ -86,7 +86,7 @@ class Design:
     zeros: Points
     """Past rows in a level of nothing but zeros, which are fitted exactly and left out of `x`."""
     zero_parameters: int
-    """How many coefficients those rows took with them."""
+    """The number of coefficients that were dropped with those rows."""
     warnings: tuple[str, ...]
 
     @property
@@ -115,12 +115,12 @@ class Design:
 
 
 def build_design(
-    formula: Formula, past: Points, y: Floats, future: Points, *, zeros_vanish: bool
+    formula: Formula, past: Points, y: Floats, future: Points, *, drop_zero_levels: bool
 ) -> Design:
     """Codes the rows of positive weight, and refuses what cannot be identified or forecast.
 
-    With `zeros_vanish`, a level of nothing but zeros has the effect log 0: it leaves the design,
-    and forecasts zero.
+    With `drop_zero_levels`, a level of nothing but zeros has the effect log 0: it leaves the
+    design, and forecasts zero.
     """
     if not (used := past.weights > 0).all():
         past, y = past.rows(used), y[used]
@@ -137,16 +137,16 @@ def build_design(
         detail = f"The term {term_name(each.term)} has no finite value there. Change the formula."
         past.refuse(~(np.abs(each.value) < 1e100), "A term cannot be computed", detail)
 
-    dead, dead_ahead = np.full(len(past), not y.any()), np.full(len(future), not y.any())
-    if zeros_vanish and y.any() and not y.all():
+    zero, zero_ahead = np.full(len(past), not y.any()), np.full(len(future), not y.any())
+    if drop_zero_levels and y.any() and not y.all():
         for behind, later in zip(readings, ahead, strict=True):
             here, there = _levels_of_zeros(behind, later, y)
-            dead, dead_ahead = dead | here, dead_ahead | there
-    coding = Coding.of(readings, ~dead)
-    x, x_future = coding.covariates(readings).rows(~dead), coding.covariates(ahead)
-    _check_rank(coding, x, "non-zero" if dead.any() else "fitted")
-    blind = np.isnan(x_future.values).any(axis=1) & ~dead_ahead
-    if (lost := blind & (future.volume != 0)).any():
+            zero, zero_ahead = zero | here, zero_ahead | there
+    coding = Coding.of(readings, ~zero)
+    x, x_future = coding.covariates(readings).rows(~zero), coding.covariates(ahead)
+    _check_rank(coding, x, "non-zero" if zero.any() else "fitted")
+    unseen = np.isnan(x_future.values).any(axis=1) & ~zero_ahead
+    if (lost := unseen & (future.volume != 0)).any():
         terms = np.isnan(x_future.values[lost].sum(axis=0))
         names = ", ".join(
             term_name(each.term) for each, bad in zip(ahead, terms, strict=True) if bad
@@ -156,27 +156,27 @@ def build_design(
             "cells, or use a curve in its place."
         )
         future.refuse(lost, "Cells that the design cannot forecast", detail)
-    live, warnings = ~(dead_ahead | blind), ()
-    if dead_ahead.any():
-        cells = future.grid.name_cells(future.cells(dead_ahead))
+    live, warnings = ~(zero_ahead | unseen), ()
+    if zero_ahead.any():
+        cells = future.grid.name_cells(future.cells(zero_ahead))
         warnings = (f"Origins or lags of zeros: {cells} forecast zero, with no error.",)
-    full = Coding.of(readings, np.ones(len(past), bool)) if dead.any() else coding
+    full = Coding.of(readings, np.ones(len(past), bool)) if zero.any() else coding
     return Design(
         formula=formula,
         coding=coding,
-        past=past.rows(~dead) if dead.any() else past,
+        past=past.rows(~zero) if zero.any() else past,
         x=x,
-        y=y[~dead],
+        y=y[~zero],
         future=future,
         live=live,
         x_future=x_future.rows(live),
-        zeros=past.rows(dead),
+        zeros=past.rows(zero),
         zero_parameters=full.width - coding.width,
         warnings=warnings,
     )
 
 
-def _levels_of_zeros(behind: Reading, later: Reading, y: Floats) -> tuple[Mask, Mask]:
+def _levels_of_zeros(behind: TermValues, later: TermValues, y: Floats) -> tuple[Mask, Mask]:
     levels = Levels.of(behind, np.ones(len(y), bool))
     here, there = levels.find(behind), levels.find(later)
     empty = np.append(np.ones(len(levels.keys), bool), False)

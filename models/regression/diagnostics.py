@@ -159,6 +159,6 @@ class Diagnostics:
 
 
 def _plotting_positions(values: Floats) -> Floats:
-    """(rank - 1/2) / n among the values that exist."""
+    """(rank - 1/2) / n among the values that are not NaN."""
     ranks, known = np.argsort(np.argsort(values, kind="stable")), ~np.isnan(values)
     return np.where(known, (ranks + 0.5) / max(known.sum(), 1), np.nan)

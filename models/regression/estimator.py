@@ -1,4 +1,4 @@
-"""An estimator applied to a design: all that the error methods and the diagnostics know of it."""
+"""An estimator applied to a design: the interface of the error methods and the diagnostics."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from ..fit import Parameter
 from .design import Design, Points
 
 ResidualKind = Literal["pearson", "deviance"]
+FAR = 10
 EXACT = 1 - 1e-7
 """The leverage from which a row is fitted exactly whatever its value."""
 
@@ -24,8 +25,8 @@ EXACT = 1 - 1e-7
 class Refit:
     beta: Floats
     """NaN for a replicate with no solution. Shape: (column, replicate)."""
-    mended: Mask
-    """The replicates whose data had to be changed to have one."""
+    adjusted: Mask
+    """The replicates whose data had to be adjusted, or whose refit did not converge."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,18 @@ class Errors:
 
     Every method works element by element, on arrays that broadcast together.
     """
+
+    logged: ClassVar[bool] = False
+    """Whether the errors add to the logarithm of the response."""
+
+    @property
+    def positive(self) -> bool:
+        """Whether a solver must keep every mean above zero."""
+        return False
+
+    def linearised(self, y: Floats) -> Floats:
+        """The responses on the scale on which their errors add."""
+        return np.log(y) if self.logged else y
 
     def mean(self, predictor: Floats) -> Floats:
         return predictor
@@ -51,7 +64,7 @@ class Errors:
         return np.zeros(mean.shape, bool)
 
     def deviance(self, y: Floats, mean: Floats) -> Floats:
-        """At a weight of 1; NaN where it does not exist."""
+        """At a weight of 1; NaN where it is undefined."""
         return (y - mean) ** 2
 
     def at_deviance(self, signed_root: Floats, mean: Floats) -> Floats:
@@ -70,7 +83,7 @@ class Errors:
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
+class FitLikelihood:
     """A fit's log-likelihood at a scale of 1, without the part that only the data decide."""
 
     value: float
@@ -90,18 +103,31 @@ class Regression(ABC):
     """Whether the estimate follows the data smoothly, as the jackknife's bias assumes."""
 
     @abstractmethod
-    def refit(self, y: Floats, weights: Floats, mend: bool = False) -> Refit:
+    def refit(self, y: Floats, weights: Floats, adjust_infeasible: bool = False) -> Refit:
         """The estimates from other responses and weights, for many replicates at once.
 
         Each has the shape (row, replicate) or (row, 1). A weight of zero deletes its row. With
-        `mend`, data that have no solution may be changed by a stated rule until they have.
+        `adjust_infeasible`, data that have no solution may be adjusted by a stated rule.
         """
 
+    @property
+    def method(self) -> str:
+        """The estimator's name, for a summary."""
+        return "maximum likelihood"
+
+    def centre(self, residuals: Floats) -> float:
+        """What a bootstrap subtracts from the Pearson residuals."""
+        return float(residuals.mean())
+
+    def resample(self, generator: Generator, pool: Floats, shape: tuple[int, ...]) -> Floats:
+        """Residuals drawn with replacement. Shape: (row, replicate)."""
+        return generator.choice(pool, shape)
+
     def drift(self, pool: Floats) -> float:
-        """How far refits to these residuals would stray from the fit, which a bootstrap undoes."""
+        """The bias of refits to these residuals, which a bootstrap subtracts from them."""
         return 0.0
 
-    def likelihood(self) -> Likelihood | None:
+    def likelihood(self) -> FitLikelihood | None:
         """For information criteria, where the estimator has one."""
         return None
 
@@ -111,7 +137,7 @@ class Regression(ABC):
 
     @property
     def freedom(self) -> int:
-        return len(self.design.y) - len(self.beta)
+        return len(self.design.y) - self.design.x.width
 
     @cached_property
     def scale(self) -> float:
@@ -122,7 +148,7 @@ class Regression(ABC):
     def residuals(self, kind: ResidualKind) -> Floats:
         """Weighted residuals, not yet divided by the root of the scale."""
         y, mean, weights = self.design.y, self.fitted, self.design.weights
-        # Rounding in an exact fit is no error to estimate a scale from, or to flag.
+        # Rounding errors in an exact fit must not count in the scale or raise a flag.
         gap = np.where(np.abs(y - mean) <= 1e-9 * np.abs(y), 0.0, y - mean)
         if kind == "pearson":
             return gap * np.sqrt(ratio(weights, self.errors.variance(mean), 0.0))
@@ -178,6 +204,13 @@ class Regression(ABC):
         every[live] = means
         return every
 
+    def far_forecasts(self) -> Mask:
+        """The future rows whose mean is over `FAR` times the largest fitted one."""
+        with np.errstate(over="ignore"):
+            means = self.forecast(self.beta[:, None])[:, 0]
+        far = np.abs(means) > FAR * np.abs(self.fitted).max(initial=0)
+        return far & (self.design.future.volume > 0)
+
     def predict(self, points: Points) -> Floats:
         """The mean response of any rows; NaN where a level was never fitted."""
         coding = self.design.coding
@@ -186,5 +219,5 @@ class Regression(ABC):
         return np.where(known, self.errors.mean(x.times(self.beta)), np.nan)
 
     def parameters(self) -> list[Parameter]:
-        errors = np.sqrt((self.root**2).sum(axis=1))
+        errors = np.linalg.norm(self.root, axis=1)
         return self.design.coding.parameters(self.design.past.grid, self.beta, errors)

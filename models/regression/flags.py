@@ -1,4 +1,7 @@
-"""Tests of the residuals, told in plain words. Each has the same small chance of a false alarm."""
+"""The residual tests that every fit runs, each at the same significance level.
+
+They avoid statsmodels, whose import costs as much as hundreds of fits: see benchmarks/glm.py.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, ratio
 from ..fit import Flag
+from ..text import decimals_for, format_amount
 from .diagnostics import Diagnostics
 
 LEVEL = 0.005
@@ -23,8 +27,8 @@ def find_flags(diagnostics: Diagnostics) -> tuple[Flag, ...]:
     return (*_outliers(diagnostics), *tests.margins(), *tests.pattern(), *_spread(diagnostics))
 
 
-def _chance(share: float, added: int, freedom: int) -> float:
-    """That `added` further columns explain this share of a sum of squares by luck: an F test."""
+def _p_value(share: float, added: int, freedom: int) -> float:
+    """The F test of `added` further columns that explain this share of the sum of squares."""
     from scipy.special import betainc
 
     if not 0 < added < freedom:
@@ -33,7 +37,7 @@ def _chance(share: float, added: int, freedom: int) -> float:
 
 
 def _outliers(diagnostics: Diagnostics) -> Iterator[Flag]:
-    """Each residual against the scale of the others, with Bonferroni's allowance for looking."""
+    """Each residual against the scale of the others, with Bonferroni's correction."""
     from scipy.special import stdtrit
 
     regression = diagnostics.regression
@@ -46,40 +50,42 @@ def _outliers(diagnostics: Diagnostics) -> Iterator[Flag]:
     for row in found[np.argsort(-np.abs(deleted[found]))][:_MOST_OUTLIERS]:
         k, j = int(past.origin[row]), int(past.lag[row])
         place = f"{'cell' if regression.design.of_cells else 'a claim in'} {past.grid.labels[k]}"
+        actual, expected = format_amounts(diagnostics.actual[row], diagnostics.expected[row])
         message = (
-            f"Outlier: {place} lag {j + 1} is {_amount(diagnostics.actual[row])} where the model "
-            f"expects {_amount(diagnostics.expected[row])}, far more of a gap than the others "
-            "show. Check the data. If you exclude it, allow for such amounts elsewhere."
+            f"Outlier: {place} lag {j + 1} is {actual} where the model expects {expected}, a much "
+            "larger gap than the others. Check the data. If you exclude it, allow for such "
+            "amounts elsewhere."
         )
         yield Flag("outlier", message, float(deleted[row]), past.grid.origins[k], j + 1)
 
 
-def _amount(amounts: Floats) -> str:
-    value = float(np.sum(amounts))
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+def format_amounts(*amounts: Floats | float) -> list[str]:
+    """Amounts that a message compares, with the same decimals."""
+    values = [float(each) for each in amounts]
+    return [format_amount(each, decimals_for(values)) for each in values]
 
 
 @dataclass(frozen=True)
 class _ScoreTests:
-    """Would further columns take up the residuals? One step of a refit, in place of the refit."""
+    """Score tests of further columns, which need no refit."""
 
     diagnostics: Diagnostics
     basis: Floats
 
-    def _chance(self, gram: Floats, overlap: Floats, score: Floats) -> float:
+    def _p_value(self, gram: Floats, overlap: Floats, score: Floats) -> float:
         size = np.sqrt(np.maximum(np.diag(gram), 1e-300))
         values, vectors = np.linalg.eigh((gram - overlap @ overlap.T) / np.outer(size, size))
         new = values > 1e-7
         explained = ((score / size) @ vectors[:, new]) ** 2 @ (1 / values[new])
         freedom = self.diagnostics.regression.freedom
-        return _chance(float(explained) / self._squares, int(new.sum()), freedom)
+        return _p_value(float(explained) / self._squares, int(new.sum()), freedom)
 
     @property
     def _squares(self) -> float:
         return float(self.diagnostics.pearson @ self.diagnostics.pearson)
 
     def _groups(self, groups: Ints) -> tuple[float, int] | None:
-        """Where the groups differ: the chance of it, and the group that differs most."""
+        """If the groups differ significantly: the p-value, and the group that differs most."""
         weights = self.diagnostics.regression.sensitivity
         order = np.argsort(groups, kind="stable")
         starts = np.flatnonzero(np.diff(groups[order], prepend=groups.min() - 1))
@@ -90,8 +96,8 @@ class _ScoreTests:
         if not (open_ := free > 1e-7 * sizes).any():
             return None
         worst = np.argmax(ratio(score**2, np.where(open_, free, 0.0), 0.0))
-        chance = self._chance(np.diag(sizes), overlap, score)
-        return (chance, int(groups[order][starts[worst]])) if chance < LEVEL else None
+        p_value = self._p_value(np.diag(sizes), overlap, score)
+        return (p_value, int(groups[order][starts[worst]])) if p_value < LEVEL else None
 
     def margins(self) -> Iterator[Flag]:
         design = self.diagnostics.regression.design
@@ -100,7 +106,9 @@ class _ScoreTests:
 
         def gap(rows: Ints) -> str:
             actual, expected = self.diagnostics.actual[rows], self.diagnostics.expected[rows]
-            return f"has {_amount(actual)} where it expects {_amount(expected)}"
+            return "has {} where it expects {}".format(
+                *format_amounts(actual.sum(), expected.sum())
+            )
 
         periods = grid.periods[past.origin, past.lag]
         if found := self._groups(periods):
@@ -129,12 +137,12 @@ class _ScoreTests:
         columns = np.stack([j - j.mean(), np.log(j) - np.log(j).mean()])
         columns *= (k - k.mean()) * regression.sensitivity
         score = columns @ self.diagnostics.pearson
-        if (chance := self._chance(columns @ columns.T, columns @ self.basis, score)) < LEVEL:
+        if (p_value := self._p_value(columns @ columns.T, columns @ self.basis, score)) < LEVEL:
             message = (
                 "Changing pattern: later origins develop differently from earlier ones. Add an "
                 "interaction of k and j, or fit the latest diagonals only."
             )
-            yield Flag("changing_pattern", message, chance)
+            yield Flag("changing_pattern", message, p_value)
 
 
 def _spread(diagnostics: Diagnostics) -> Iterator[Flag]:
@@ -148,10 +156,10 @@ def _spread(diagnostics: Diagnostics) -> Iterator[Flag]:
     slopes, _, rank, _ = np.linalg.lstsq(curve, centred, rcond=1e-9)
     share = float(ratio((curve @ slopes) @ centred, centred @ centred, 0.0))
     # Residuals share their parameters, so they count for no more than the degrees of freedom.
-    if (chance := _chance(share, int(rank), min(len(sizes) - 1, regression.freedom))) < LEVEL:
+    if (p_value := _p_value(share, int(rank), min(len(sizes) - 1, regression.freedom))) < LEVEL:
         wide, narrow = int(lags[np.argmax(curve @ slopes)]), int(lags[np.argmin(curve @ slopes)])
         message = (
             f"Uneven variance: the residuals are widest about lag {wide} and narrowest about lag "
             f'{narrow}, so one scale misstates the error. Set scale_by = "j", or try another power.'
         )
-        yield Flag("uneven_variance", message, chance, lag=wide)
+        yield Flag("uneven_variance", message, p_value, lag=wide)

@@ -68,7 +68,7 @@ class Expression:
         return own.union(*(each.names for each in self.arguments))
 
     def evaluate(self, variables: Variables) -> Any:
-        """The value, with true as 1 and false as 0. What does not exist is NaN or infinite."""
+        """The value, with true as 1 and false as 0. An undefined value is NaN or infinite."""
         if self.kind == "name":
             return np.asarray(variables[self.value])
         if not self.arguments:

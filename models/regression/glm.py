@@ -50,9 +50,8 @@ class GLM(QuasiModel):
 
     def fit(self, data: Triangle | Segment) -> RegressionFit:
         triangle = self.triangle_of(data)
-        past = self.past_points(triangle, *np.nonzero(triangle.observed))
+        past, amounts = self.known_cells(triangle)
         future = self.future_points(triangle)
-        amounts = triangle.incremental[triangle.observed] / past.price
         if self.form == "mack":
             return self._fit_mack(triangle, past, amounts, future)
         if self.offset:
@@ -70,7 +69,7 @@ class GLM(QuasiModel):
         )
 
     def _with_volume(self, points: Points, volume: Floats, amounts: Floats, detail: str) -> Points:
-        """The weight makes the model of the ratio that of the amount with an offset."""
+        """Weights that make a model of amount / volume equal to one with an offset."""
         unfit = ~((volume > 0) | ((volume == 0) & (amounts == 0)))
         points.refuse(unfit & (points.prior > 0), "Cells with no volume", detail)
         return replace(points, volume=volume, precision=_precision(volume, self.power, 0.0))

@@ -10,6 +10,7 @@ from ..arrays import Floats, Ints, Mask
 from ..future import Future
 from ..refusal import Refusal
 from ..tables import Rows, Table, cell_rows
+from .covariates import chunks
 from .estimator import EXACT, Regression
 from .projection import Projection
 
@@ -85,13 +86,12 @@ def delete_cells(projection: Projection, future: Future) -> Deletions:
     """Refits without each cell in turn. A sub-model loses the cell too, unless it needs it."""
     design = projection.main.design
     cells, index = np.unique(design.cell, return_inverse=True)
-    essential = [_essential(part) for part in projection.parts]
+    essential = [_undeletable_cells(part) for part in projection.parts]
     targets = np.full((future.n_targets, len(cells)), np.nan)
     tried = np.flatnonzero(~np.isin(cells, essential[0]))
-    size = max(_MOST_NUMBERS // max(projection.width, 1), 1)
     with np.errstate(all="ignore"):
-        for start in range(0, len(tried), size):
-            some, betas = tried[start : start + size], []
+        for chunk in chunks(len(tried), _MOST_NUMBERS // max(projection.width, 1)):
+            some, betas = tried[chunk], []
             for part, needed in zip(projection.parts, essential, strict=True):
                 own = part.design
                 gone = (own.cell[:, None] == cells[some]) & ~np.isin(cells[some], needed)
@@ -102,8 +102,8 @@ def delete_cells(projection: Projection, future: Future) -> Deletions:
     deleted = np.isfinite(targets.sum(axis=0))
     if deleted.sum() < 2 and design.live.any():
         raise Refusal(
-            f"Too few cells to delete: the model can do without {deleted.sum()} of its "
-            f"{len(cells)}. Use fewer terms, or an analytic error."
+            f"Too few cells to delete: the model has an estimate without only {deleted.sum()} "
+            f"of its {len(cells)}. Use fewer terms, or an analytic error."
         )
     return Deletions(
         future,
@@ -114,7 +114,7 @@ def delete_cells(projection: Projection, future: Future) -> Deletions:
     )
 
 
-def _essential(part: Regression) -> Ints:
+def _undeletable_cells(part: Regression) -> Ints:
     """The cells without which the design loses rank: their rows have a joint leverage of 1."""
     cell = part.design.cell
     suspects = np.flatnonzero(np.bincount(cell, part.leverage) > EXACT)

@@ -1,20 +1,75 @@
-"""Maximises a quasi-likelihood for many replicates at once. Replicates are the last axis."""
+"""The one iterative solver of the regressions, and its step rules for a quasi-likelihood.
+
+It solves many replicates at once. Replicates are the last axis.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from .covariates import Covariates
+from .covariates import Covariates, StackedCovariates, chunks, solve_each
 from .tweedie import Tweedie
 
 TOLERANCE = 1e-9
 _MOST_HESSIAN_ENTRIES = 2_000_000
 
 
-def _own(values: Floats, replicates: Ints | Mask | slice) -> Floats:
-    return values if values.shape[1] == 1 else values[:, replicates]
+class Step(NamedTuple):
+    beta: Floats
+    """The change of the coefficients."""
+    predictor: Floats | None
+    """The change of the linear predictor. None computes it again, so no rounding accumulates."""
+    converged: Mask
+    going: Mask
+    """The replicates that take another step."""
 
 
-def _relative(family: Tweedie, move: Floats, mean: Floats) -> Floats:
+StepRule = Callable[[Floats, Floats, Floats, Ints], Step]
+"""From the responses, weights, linear predictors and numbers of the replicates still going."""
+
+
+def iterate(
+    rule: StepRule,
+    x: Covariates | StackedCovariates,
+    y: Floats,
+    weights: Floats,
+    start: Floats,
+    steps: int,
+) -> tuple[Floats, Mask]:
+    """Each replicate's last coefficients, and whether it converged."""
+    beta = start.copy()
+    predictor = x.times(beta)
+    last = start.copy()
+    converged = np.zeros(start.shape[1], bool)
+    active = np.arange(start.shape[1])
+    for _ in range(steps):
+        step = rule(y, weights, predictor, active)
+        beta += step.beta
+        if step.predictor is not None:
+            predictor += step.predictor
+        converged[active] = step.converged
+        if not step.going.any():
+            break
+        if not step.going.all():
+            last[:, active] = beta
+            active = active[step.going]
+            y, weights, beta, predictor = (
+                replicates(each, step.going) for each in (y, weights, beta, predictor)
+            )
+        if step.predictor is None:
+            predictor = x.times(beta)
+    last[:, active] = beta
+    return last, converged
+
+
+def replicates(values: Floats, chosen: Ints | Mask | slice) -> Floats:
+    """Some columns. A single column is shared by all replicates."""
+    return values if values.shape[1] == 1 else values[:, chosen]
+
+
+def _relative_change(family: Tweedie, move: Floats, mean: Floats) -> Floats:
     """The largest change of any mean, as a share of its size."""
     if family.link == "log":
         return np.abs(move).max(axis=0)
@@ -26,77 +81,60 @@ def _relative(family: Tweedie, move: Floats, mean: Floats) -> Floats:
 def chord(
     family: Tweedie, x: Covariates, y: Floats, weights: Floats, start: Floats, inverse: Floats
 ) -> Floats:
-    """Steps with one fixed inverse Hessian, which cost two matrix products for all replicates.
+    """Steps with one fixed inverse Hessian. A replicate that converges slowly is NaN.
 
-    A replicate whose steps do not shrink quickly is left as NaN, for `newton`.
+    Kept beside `newton` because it refits over twice as fast: see benchmarks/glm.py.
     """
-    beta, solved = start.copy(), np.full(start.shape, np.nan)
-    active, predictor = np.arange(start.shape[1]), x.times(start)
-    last = np.full(len(active), 3.0)
-    for _ in range(50):
+    previous = np.full(start.shape[1], 3.0)
+
+    def rule(y: Floats, weights: Floats, predictor: Floats, active: Ints) -> Step:
         mean = family.mean(predictor)
         step = inverse @ x.across(weights * family.score(y, mean))
         move = x.times(step)
-        size = _relative(family, move, mean)
-        beta += step
-        predictor += move
+        size = _relative_change(family, move, mean)
         done = size < TOLERANCE / 10
-        going = ~done & (size < 0.8 * last)
+        going = ~done & (size < 0.8 * previous[active])
+        previous[active] = size
         if family.link == "identity" and family.power > 0:
-            done &= (predictor > 0).all(axis=0)
-        solved[:, active[done]] = beta[:, done]
-        if not going.any():
-            break
-        last = size
-        if not going.all():
-            active, last, y, weights = (
-                active[going],
-                size[going],
-                _own(y, going),
-                _own(weights, going),
-            )
-            beta, predictor = beta[:, going], predictor[:, going]
-    return solved
+            done &= (predictor + move > 0).all(axis=0)
+        return Step(step, move, done, going)
+
+    beta, converged = iterate(rule, x, y, weights, start, 50)
+    return np.where(converged, beta, np.nan)
+
+
+def newton_step(
+    family: Tweedie, x: Covariates | StackedCovariates, y: Floats, weights: Floats, mean: Floats
+) -> Floats:
+    hessians = x.gram(weights * family.curvature(y, mean))
+    return solve_each(hessians, x.across(weights * family.score(y, mean)))
 
 
 def newton(
     family: Tweedie, x: Covariates, y: Floats, weights: Floats, start: Floats, steps: int
 ) -> Floats:
     """Newton's method with step halving. A replicate that does not converge is NaN."""
-    solved, size = np.full(start.shape, np.nan), max(_MOST_HESSIAN_ENTRIES // x.width**2, 1)
-    for first in range(0, start.shape[1], size):
-        some = slice(first, first + size)
-        solved[:, some] = _newton(
-            family, x, _own(y, some), _own(weights, some), start[:, some], steps
-        )
-    return solved
 
-
-def _newton(
-    family: Tweedie, x: Covariates, y: Floats, weights: Floats, beta: Floats, steps: int
-) -> Floats:
-    solved, active = np.full(beta.shape, np.nan), np.arange(beta.shape[1])
-    predictor, travelled = x.times(beta), np.zeros(beta.shape[1])
-    for _ in range(steps):
+    def rule(y: Floats, weights: Floats, predictor: Floats, active: Ints) -> Step:
         mean = family.mean(predictor)
-        hessians = x.gram(weights * family.curvature(y, mean))
-        step = _solve(hessians, x.across(weights * family.score(y, mean)))
+        step = newton_step(family, x, y, weights, mean)
         move = x.times(step)
-        size = _relative(family, move, mean)
+        size = _relative_change(family, move, mean)
         length = np.minimum(1.0, 3 / size) if family.positive else np.ones(len(size))
         if (size > 0.1).any():
             length = _halve(family, y, weights, predictor, move, length, size > 0.1)
-        beta, predictor = beta + step * length, predictor + move * length
         done = size < 10 * TOLERANCE
-        solved[:, active[done]] = beta[:, done]
         # A mean that has moved by this many powers of e is on its way to zero or infinity.
-        travelled += np.minimum(size * length, 3)
-        going = ~done & (length > 1e-9) & (travelled < 0.4 * steps)
-        if not going.any():
-            break
-        if not going.all():
-            active, y, weights = active[going], _own(y, going), _own(weights, going)
-            beta, predictor, travelled = beta[:, going], predictor[:, going], travelled[going]
+        travelled[active] += np.minimum(size * length, 3)
+        going = ~done & (length > 1e-9) & (travelled[active] < 0.4 * steps)
+        return Step(step * length, move * length, done, going)
+
+    solved = np.empty(start.shape)
+    for some in chunks(start.shape[1], _MOST_HESSIAN_ENTRIES // x.width**2):
+        travelled = np.zeros(start[:, some].shape[1])
+        data = replicates(y, some), replicates(weights, some), start[:, some]
+        beta, converged = iterate(rule, x, *data, steps)
+        solved[:, some] = np.where(converged, beta, np.nan)
     return solved
 
 
@@ -109,9 +147,11 @@ def _halve(
     length: Floats,
     doubtful: Mask,
 ) -> Floats:
+    """Halves the `doubtful` steps until the quasi-likelihood does not fall."""
+
     def height(at: Floats, some: Ints) -> tuple[Floats, Floats]:
         mean = family.mean(at)
-        terms = _own(weights, some) * family.quasi_likelihood(_own(y, some), mean)
+        terms = replicates(weights, some) * family.quasi_likelihood(replicates(y, some), mean)
         allowed = (mean > 0).all(axis=0) if family.power > 0 else True
         return np.where(allowed, terms.sum(axis=0), -np.inf), terms
 
@@ -125,13 +165,3 @@ def _halve(
         some, floor = some[worse], floor[worse]
         length[some] /= 2
     return length
-
-
-def _solve(hessians: Floats, gradients: Floats) -> Floats:
-    try:
-        return np.linalg.solve(hessians, gradients.T[:, :, None])[:, :, 0].T
-    except np.linalg.LinAlgError:
-        if (half := gradients.shape[1] // 2) == 0:
-            return np.full(gradients.shape, np.nan)
-        parts = (slice(half), slice(half, None))
-        return np.hstack([_solve(hessians[part], gradients[:, part]) for part in parts])

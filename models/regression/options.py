@@ -23,6 +23,10 @@ from .prices import index_day, price_levels
 MOST_LAGS = 1_200
 CELL_COLUMNS = ("k", "j", "t", "now", "premium", "exposure")
 Rate = Annotated[float, Field(gt=-1, lt=1, strict=True)]
+_INDEX_TOO_SHORT = (
+    "The index does not cover",
+    "It must run from the first fitted cell's last day to the valuation date.",
+)
 
 
 class CellModel(Model):
@@ -39,7 +43,7 @@ class CellModel(Model):
     inflation_index: dict[str, Annotated[float, Field(gt=0, strict=True)]] | None = None
     """A price index by year or day. Past amounts are restated to the valuation date with it."""
     future_inflation: Rate | Annotated[tuple[Rate, ...], Field(min_length=1)] | None = None
-    """The yearly rate by which forecasts are inflated, or a list by year; the last goes on."""
+    """The yearly rate by which forecasts are inflated, or a list by year; the last repeats."""
 
     @field_validator("inflation_index", mode="before")
     @classmethod
@@ -55,12 +59,10 @@ class CellModel(Model):
         return {str(key): value for key, value in index.items()}
 
     @model_validator(mode="after")
-    def _is_in_the_language(self) -> Self:
-        for key, known in self.languages().items():
-            parse = parse_formula if key.endswith("formula") else parse_expression
+    def _expressions_are_valid(self) -> Self:
+        for key in self.languages():
             try:
-                if (text := getattr(self, key)) is not None:
-                    parse(text, known)
+                self._parsed(key)
             except ValueError as error:
                 raise ValueError(f"{key}: {error}") from None
         if self.inflation_index and self.future_inflation is None:
@@ -73,6 +75,14 @@ class CellModel(Model):
     def languages(self) -> dict[str, tuple[str, ...]]:
         """The options that are formulas or expressions, and the columns that each may name."""
         return {"weights": CELL_COLUMNS}
+
+    def _parsed(self, key: str) -> Formula | Expression | None:
+        if not key.endswith(("formula", "candidates", "rival")):
+            return self.expression(key)
+        text = getattr(self, key)
+        if text is None or not (text or key.endswith("formula")):
+            return None
+        return parse_formula(text, self.languages()[key])
 
     def expression(self, key: str) -> Expression | None:
         text = getattr(self, key)
@@ -96,9 +106,13 @@ class CellModel(Model):
         prior = np.where(kept[origin, lag], points.prior, 0.0)
         detail = "A weight is a number from 0 up. Change `weights`."
         points.refuse(~((prior >= 0) & (prior < 1e100)), "Weights out of range", detail)
-        detail = "It must run from the first fitted cell's last day to the valuation date."
-        points.refuse(np.isnan(points.price) & (prior > 0), "The index does not cover", detail)
+        points.refuse(np.isnan(points.price) & (prior > 0), *_INDEX_TOO_SHORT)
         return replace(points, prior=prior)
+
+    def known_cells(self, triangle: Triangle) -> tuple[Points, Floats]:
+        """A row for each known increment, and its amount at the valuation date's prices."""
+        past = self.past_points(triangle, *np.nonzero(triangle.observed))
+        return past, triangle.incremental[triangle.observed] / past.price
 
     def future_points(self, triangle: Triangle) -> Points:
         """The cells to forecast, with a volume of 1."""
@@ -111,8 +125,7 @@ class CellModel(Model):
         points.refuse(
             ~((points.prior > 0) & (points.prior < 1e100)), "Weights out of range", detail
         )
-        detail = "It must run from the first fitted cell's last day to the valuation date."
-        points.refuse(np.isnan(points.price), "The index does not cover", detail)
+        points.refuse(np.isnan(points.price), *_INDEX_TOO_SHORT)
         return points
 
     def _points(self, triangle: Triangle, origin: Ints, lag: Ints) -> Points:
@@ -127,8 +140,8 @@ class CellModel(Model):
 
     def names(self) -> frozenset[str]:
         """The columns that the model's expressions use."""
-        weights = self.expression("weights")
-        return weights.names if weights else frozenset()
+        parsed = map(self._parsed, self.languages())
+        return frozenset().union(*(each.names for each in parsed if each))
 
     def misses(self, grid: Grid) -> list[str]:
         """The exclusions that match nothing on a grid."""
@@ -140,7 +153,7 @@ class CellModel(Model):
         if not self.inflation_index and np.any(self.future_inflation or 0):
             warnings.append(
                 "Inflation may be counted twice: the fit carries past inflation forward, and "
-                "`future_inflation` comes on top. Give `inflation_index`, unless it is an excess."
+                "`future_inflation` comes on top. Give `inflation_index`, unless that is intended."
             )
         return warnings
 
@@ -172,9 +185,6 @@ class RegressionModel(CellModel):
 
     def languages(self) -> dict[str, tuple[str, ...]]:
         return {"formula": self.columns, **super().languages()}
-
-    def names(self) -> frozenset[str]:
-        return self.terms.names | super().names()
 
     @property
     def terms(self) -> Formula:

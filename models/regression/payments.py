@@ -12,7 +12,7 @@ from pydantic import Field
 from ..arrays import Floats, Mask, ratio
 from ..refusal import Refusal
 from ..triangle import Segment, Triangle
-from .counts import Counts, Numbers
+from .counts import ClaimNumbers, Counts
 from .design import Points
 from .estimator import Regression
 from .formula import parse_formula
@@ -22,7 +22,7 @@ from .quasi_model import QuasiModel
 from .result import RegressionFit
 
 Per = Literal["incurred", "closed", "active"]
-_MOVING = ("op_time", "speed")
+_COUNT_COLUMNS = ("op_time", "speed")
 
 
 class CountedModel(QuasiModel):
@@ -59,11 +59,12 @@ class _PerClaim(CountedModel):
         closed = None if self.per == "incurred" else self.triangle_of(data, "closed_count")
         future = self.future_points(triangle)
         counts = self.counts(reported, closed, future)
-        past = self.past_points(triangle, *np.nonzero(triangle.observed))
+        past, amounts = self.known_cells(triangle)
         numbers = counts.past(past.origin, past.lag)
-        amounts = triangle.incremental[triangle.observed] / past.price
-        past, amounts, warnings = self._matched(self._counted(past, numbers), amounts)
-        future = self._counted(future, counts.expected)
+        past, amounts, warnings = self._move_unmatched_payments(
+            self._with_counts(past, numbers), amounts
+        )
+        future = self._with_counts(future, counts.expected)
         solved = self.solve(past, ratio(amounts, past.volume, 0.0), future)
         return RegressionFit.of(
             self,
@@ -75,14 +76,18 @@ class _PerClaim(CountedModel):
             warnings=(*warnings, *counts.warnings()),
         )
 
-    def _counted(self, points: Points, numbers: Numbers) -> Points:
+    def _with_counts(self, points: Points, numbers: ClaimNumbers) -> Points:
         volume = np.maximum(getattr(numbers, self.per).ravel(), 0.0)
-        moving = {name: getattr(numbers, name).ravel() for name in _MOVING if name in self.columns}
+        moving = {
+            name: getattr(numbers, name).ravel() for name in _COUNT_COLUMNS if name in self.columns
+        }
         variables = {**points.variables, **moving}
         return replace(points, variables=variables, volume=volume, precision=np.nan_to_num(volume))
 
-    def _matched(self, past: Points, amounts: Floats) -> tuple[Points, Floats, list[str]]:
-        """Payments in a cell with no claims to divide by join the origin's next cell with some."""
+    def _move_unmatched_payments(
+        self, past: Points, amounts: Floats
+    ) -> tuple[Points, Floats, list[str]]:
+        """Payments in a cell with no claims move to the origin's next cell with claims."""
         unknown = np.isnan(past.volume) | np.isnan(past.variables.get("op_time", 0.0))
         past = replace(past, precision=np.where(unknown, 0.0, past.precision))
         stray = (past.prior > 0) & (past.volume == 0) & (amounts != 0)
@@ -100,8 +105,12 @@ class _PerClaim(CountedModel):
             return [f"{cause}: {cells}. {rule}"] if rows.any() else []
 
         cause = f"Payments with no claims {self.per}"
-        warnings = warning(moved, cause, "They join the origin's next cell with some, or its last.")
-        warnings += warning(stray & ~moved, cause, "Their origin has none, so the fit omits them.")
+        warnings = warning(
+            moved, cause, "They move to the origin's next (or last) cell with claims."
+        )
+        warnings += warning(
+            stray & ~moved, cause, "Their origin has no claims, so they are omitted."
+        )
         warnings += warning(unknown & (past.prior > 0), "Unknown counts", "The fit omits them.")
         return past, amounts, warnings
 
@@ -117,7 +126,7 @@ class PPCI(_PerClaim):
 
 
 class _Closing(_PerClaim):
-    columns = (*CELL_COLUMNS, *_MOVING)
+    columns = (*CELL_COLUMNS, *_COUNT_COLUMNS)
 
     closures_formula: str = "C(j)"
     """The model of the share of the active claims that close in a period."""
@@ -164,7 +173,7 @@ class PerClaim(Compound):
     def cells(self, betas: Sequence[Floats], noise: Noise = no_noise) -> Floats:
         main, points, live = self.main, self.points, self.main.design.live
         numbers = self.counts.project(betas[1:], noise)
-        if moving := main.design.formula.names.intersection(_MOVING):
+        if moving := main.design.formula.names.intersection(_COUNT_COLUMNS):
             variables = {name: values[:, None] for name, values in points.variables.items()}
             variables |= {name: getattr(numbers, name) for name in moving}
             predictor = main.design.coding.predict(variables, betas[0], len(points))

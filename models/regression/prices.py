@@ -17,7 +17,7 @@ def index_day(key: str, year_end: int) -> date:
             return month_end(int(key) * 12 + year_end - 1)
         return date.fromisoformat(key)
     except ValueError:
-        raise ValueError(f'"{key}" is no year or day. Write 2024, or "2024-06-30".') from None
+        raise ValueError(f'"{key}" is not a year or a date. Write 2024, or "2024-06-30".') from None
 
 
 def price_levels(

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..future import Future
 from ..refusal import Refusal
+from .covariates import chunks
 from .design import Points
 from .estimator import Regression
 
@@ -101,17 +102,15 @@ class Compound(Projection):
     def covariances(self, future: Future) -> tuple[Floats, Floats]:
         """By central differences through `cells`, so that a model states its arithmetic once."""
         process, parameter = np.zeros((2, future.n_targets, future.n_targets))
-        size = max(_MOST_NUMBERS // max(self.width, 1), 1)
+        size = _MOST_NUMBERS // max(self.width, 1)
         for number, part in enumerate(self.parts):
             if not (part.scale > 0 and len(self.points)):
                 continue
-            for start in range(0, len(part.beta), size):
-                parameter += future.factored(
-                    self._by_root(number, part.root[:, start : start + size])
-                )
+            for some in chunks(len(part.beta), size):
+                parameter += future.factored(self._by_root(number, part.root[:, some]))
             lags = np.unique(self.points.lag)
-            for start in range(0, len(lags), size):
-                for slopes in self._by_lag(number, lags[start : start + size]).T:
+            for some in chunks(len(lags), size):
+                for slopes in self._by_lag(number, lags[some]).T:
                     process += self._of_independent_origins(future, slopes)
         return process, parameter
 

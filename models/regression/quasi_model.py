@@ -16,7 +16,7 @@ from .design import Points, build_design
 from .estimator import Regression
 from .formula import Formula
 from .options import RegressionModel
-from .quasi import Quasi
+from .quasi import QuasiLikelihood
 from .tweedie import Link, Tweedie
 
 _PASSES, _LEAST_FREEDOM, _LEAST_SHARE = 3, 3.0, 1e-3
@@ -45,7 +45,7 @@ class QuasiModel(RegressionModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _form_brings_defaults(cls, data: Any) -> Any:
+    def _apply_form_defaults(cls, data: Any) -> Any:
         if isinstance(data, Mapping) and isinstance(data.get("form"), str):
             return {**cls.forms.get(data["form"], {}), **data}
         return data
@@ -73,22 +73,26 @@ class QuasiModel(RegressionModel):
         freedom = np.bincount(groups[design.past.lag], 1 - fit.leverage, groups.max() + 1)
         groups = pooled_groups(freedom.astype(float), _LEAST_FREEDOM)[groups]
         own, n = groups[design.past.lag], groups.max() + 1
-        # A few passes only: left to converge, a group that the fit can follow loses its variance.
+        # Only a few passes: at convergence, a group that is fitted closely would get a scale of 0.
         for _ in range(_PASSES):
             squares = fit.residuals("pearson") ** 2 * relative[design.past.lag]
             scales = np.bincount(own, squares, n) / np.bincount(own, 1 - fit.leverage, n)
             typical = squares.sum() / fit.freedom
             relative = np.maximum(scales / typical, _LEAST_SHARE)[groups]
-            fit = Quasi.fit(design.reweighted(1 / relative), fit.errors)
+            fit = QuasiLikelihood.fit(design.reweighted(1 / relative), fit.errors)
         scales = (fit.scale * relative).tolist()
         return Solved(fit, tuple(Parameter("scale", x, lag=j + 1) for j, x in enumerate(scales)))
 
 
-def fit_quasi(formula: Formula, family: Tweedie, past: Points, y: Floats, future: Points) -> Quasi:
+def fit_quasi(
+    formula: Formula, family: Tweedie, past: Points, y: Floats, future: Points
+) -> QuasiLikelihood:
     # Where terms add, a level of zeros has a mean of zero only if no other term touches it.
     alone = len(formula.terms) == 1 and all(factor.categorical for factor in formula.terms[0])
     vanish = family.link == "log" or (alone and family.power > 0)
-    return Quasi.fit(build_design(formula, past, y, future, zeros_vanish=vanish), family)
+    return QuasiLikelihood.fit(
+        build_design(formula, past, y, future, drop_zero_levels=vanish), family
+    )
 
 
 def pooled_groups(own: Floats, least: float) -> Ints:

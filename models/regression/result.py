@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -18,15 +18,17 @@ from ..uncertainty import Uncertainty, assemble, from_covariances
 from .bootstrap import Draw, parametric, semi_parametric
 from .design import Points
 from .diagnostics import MARGINS, Diagnostics
-from .estimator import Regression
-from .flags import find_flags
+from .estimator import FAR, Regression
+from .flags import find_flags, format_amounts
 from .influence import CELL_INFLUENCE, influence_rows
 from .jackknife import INFLUENCE, Deletions, delete_cells
 from .options import RegressionModel
 from .pooling import SplitRecorder, pool
 from .projection import Projection
 
-_FAR = 10
+if TYPE_CHECKING:
+    import pandas as pd
+
 _ROUGH = (
     "The jackknife is rough: a robust estimate moves in jumps as cells are deleted, so the mean "
     "is not corrected for bias. Prefer `analytic` or `bootstrap`."
@@ -90,7 +92,7 @@ class RegressionFit(Fit):
                 *main.design.warnings,
                 *warnings,
                 *_tail_warnings(triangle, forecast),
-                *_reach_warnings(main),
+                *_extrapolation_warnings(main),
             ),
             flags=find_flags(diagnostics),
             **extras,
@@ -145,12 +147,10 @@ class RegressionFit(Fit):
     def deletions(self) -> Deletions:
         return delete_cells(self.projection, self.future)
 
-    def _resampler(self) -> Draw:
+    def _resampler(self, projection: Projection | None = None) -> Draw:
         self.projection.require_scales()
-        model = self.model
-        return semi_parametric(
-            self.projection.for_draws(), self.future, model.residuals, model.adjust_leverage
-        )
+        drawn = (projection or self.projection).for_draws()
+        return semi_parametric(drawn, self.future, self.model.residuals, self.model.adjust_leverage)
 
     def _simulation(self, draw: Draw) -> Simulation:
         return Simulation(self, draw, self.projection.width, check=self._drift_warnings)
@@ -159,10 +159,10 @@ class RegressionFit(Fit):
         drift, reserve = abs(result.total.mean - self.reserve), abs(self.reserve)
         if drift <= 0.1 * reserve or drift <= min(4 * result.statistics["mc_se_mean"], reserve):
             return ()
+        both = " against ".join(format_amounts(result.total.mean, self.reserve))
         return (
-            f"Simulated mean far from the reserve: {result.total.mean:,.6g} against "
-            f"{self.reserve:,.6g}. Some coefficients are too loosely known to simulate. Use fewer "
-            "terms, or the analytic error.",
+            f"Simulated mean far from the reserve: {both}. Some coefficients are too uncertain "
+            "to simulate. Use fewer terms, or the analytic error.",
         )
 
     def _jackknife(self, weighted: bool) -> Uncertainty:
@@ -173,6 +173,7 @@ class RegressionFit(Fit):
             "Parameter error only: the jackknife has no process error, so its quantiles are too "
             "narrow for a reserve. `combined` adds it."
         )
+        rough = () if self.projection.main.smooth else (_ROUGH,)
         result = assemble(
             self,
             mean,
@@ -183,7 +184,7 @@ class RegressionFit(Fit):
                 "deleted": float(deletions.deleted.sum()),
                 "parameter_only": 1.0,
             },
-            warnings=(warning, *deletions.warnings, *[_ROUGH] * (not self.projection.main.smooth)),
+            warnings=(warning, *deletions.warnings, *rough),
             tables={INFLUENCE.name: deletions.rows(weighted)},
         )
         spreads = {name: getattr(result, name) for name in ("total", "by_origin", "by_period")}
@@ -194,8 +195,23 @@ class RegressionFit(Fit):
     def parameter_correlation(self) -> Floats:
         """Between the coefficients, which are the first of `parameters`."""
         root = self.projection.main.root
-        errors = np.sqrt((root**2).sum(axis=1))
+        errors = np.linalg.norm(root, axis=1)
         return ratio(root @ root.T, np.outer(errors, errors))
+
+    def to_statsmodels(self) -> Any:
+        """A statsmodels result with this fit's coefficients, errors, scale and fitted amounts.
+
+        Its rows are the fitted cells. For `log_linear`, the response is the log of the amount.
+        """
+        from .statsmodels_bridge import as_results
+
+        return as_results(self.projection.main, self.statistics["scale"])
+
+    def residual_tests(self) -> pd.DataFrame:
+        """statsmodels' tests of normality, constant variance and independence of the residuals."""
+        from .statsmodels_bridge import residual_tests
+
+        return residual_tests(self.projection.main)
 
     def cell_diagnostics(self) -> Mapping[str, Floats]:
         if self.fitted is None:
@@ -236,18 +252,13 @@ def _expected(diagnostics: Diagnostics, observed: Points) -> Floats:
     return expected
 
 
-def _reach_warnings(main: Regression) -> list[str]:
-    if not main.design.live.any():
+def _extrapolation_warnings(main: Regression) -> list[str]:
+    if not (far := main.far_forecasts()).any():
         return []
     future = main.design.future
-    with np.errstate(over="ignore"):
-        means = main.forecast(main.beta[:, None])[:, 0]
-    far = np.abs(means) > _FAR * np.abs(main.fitted).max(initial=0)
-    if not (far := far & (future.volume > 0)).any():
-        return []
     return [
         f"Forecast far beyond the data: {future.grid.name_cells(future.cells(far))} have over "
-        f"{_FAR} times the largest fitted mean. Check how the formula extrapolates."
+        f"{FAR} times the largest fitted mean. Check how the formula extrapolates."
     ]
 
 

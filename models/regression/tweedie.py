@@ -24,7 +24,6 @@ class Tweedie(Errors):
 
     @property
     def positive(self) -> bool:
-        """Whether every mean must be above zero."""
         return self.power > 0 or self.link == "log"
 
     def mean(self, predictor: Floats) -> Floats:
@@ -39,20 +38,19 @@ class Tweedie(Errors):
     def impossible(self, mean: Floats) -> Mask:
         return (mean < 0) & (self.power > 0)
 
-    def _tilt(self, mean: Floats) -> Floats | float:
-        """The slope over the variance."""
+    def slope_over_variance(self, mean: Floats) -> Floats | float:
         order = (self.link == "log") - self.power
         return mean**order if order else 1.0
 
     def score(self, y: Floats, mean: Floats) -> Floats:
         """The derivative of the quasi-likelihood by the linear predictor."""
-        return (y - mean) * self._tilt(mean)
+        return (y - mean) * self.slope_over_variance(mean)
 
-    def curvature(self, y: Floats, mean: Floats) -> Floats:
-        """Minus the second derivative, held above a small share of its expectation."""
-        expected = self._tilt(mean) * self.slope(mean)
+    def curvature(self, y: Floats, mean: Floats, least: float = 0.02) -> Floats:
+        """Minus the second derivative, and at least the share `least` of its expectation."""
+        expected = self.slope_over_variance(mean) * self.slope(mean)
         order = (self.link == "log") - self.power
-        return expected * np.maximum(1 - order * (y / mean - 1), 0.02) if order else expected
+        return expected * np.maximum(1 - order * (y / mean - 1), least) if order else expected
 
     def quasi_likelihood(self, y: Floats, mean: Floats) -> Floats:
         def integral(order: float) -> Floats:

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, ratio
+from ..regression.covariates import chunks
 from .norms import SLOPES, Norm, objective
 
-SETTLED, CYCLES, DRIFTS = 0, 1, 2
+CONVERGED, CYCLES, DRIFTS = 0, 1, 2
 _MEMORY = 12
 
 
@@ -47,16 +48,21 @@ class Alternation:
         A robust norm has local minima, so it starts from the better of two least absolute fits.
         """
         start = self._medians(y)
-        fit = self._smoothly(y, start, False, 200 if quickly else 5_000, quickly)
+        fit = self._alternate_least_squares(y, start, False, 200 if quickly else 5_000, quickly)
         if self.norm == "l2":
             return fit
         steps = 25 if quickly else 60
-        one, other = (self._smoothly(y, s, True, steps, quickly) for s in (start, fit.shares))
+        one, other = (
+            self._alternate_least_squares(y, s, True, steps, quickly) for s in (start, fit.shares)
+        )
         if not quickly:
-            one, other = self._programmed(y, one), self._programmed(y, other)
+            one, other = (
+                self._refine_by_linear_programme(y, one),
+                self._refine_by_linear_programme(y, other),
+            )
         sizes = [objective("l1", self.residuals(y, e.levels, e.shares)) for e in (one, other)]
         shares = np.where((sizes[0] <= sizes[1] * (1 + 1e-9))[:, None], one.shares, other.shares)
-        return self._exactly(y, shares, quickly)
+        return self._alternate_exact_slopes(y, shares, quickly)
 
     def _medians(self, y: Floats) -> Floats:
         shares = np.zeros((len(y), y.shape[2]))
@@ -66,7 +72,7 @@ class Alternation:
             shares[:, j] = np.where(middle != 0, middle, np.abs(column).mean(axis=1))
         return _normalised(shares)
 
-    def _smoothly(
+    def _alternate_least_squares(
         self, y: Floats, shares: Floats, absolute: bool, steps: int, quickly: bool
     ) -> Product:
         """(7) and (8); reweighted, they tend to the least absolute residuals."""
@@ -90,13 +96,13 @@ class Alternation:
             size = np.abs(after).sum(axis=1, keepdims=True)
             levels[active], shares[active] = found[:, 0] * size, ratio(after, size, 0.0)
             done = np.abs(shares[active] - before).max(axis=1) < (1e-6 if quickly else 1e-13)
-            state[active[done]] = SETTLED
+            state[active[done]] = CONVERGED
             if not len(active := active[~done | absolute]):
                 break
         return Product(levels, shares, state)
 
-    def _programmed(self, y: Floats, start: Product) -> Product:
-        """Gauss-Newton steps by linear programming, to a minimum that sweeps stop short of."""
+    def _refine_by_linear_programme(self, y: Floats, start: Product) -> Product:
+        """Gauss-Newton steps by linear programming: alternating steps can stop before a minimum."""
         from scipy.optimize import linprog
 
         (k, j), unit = np.nonzero(self.used), np.abs(y).max()
@@ -124,13 +130,12 @@ class Alternation:
         slopes = np.zeros(y.shape[:2])
         for row in np.flatnonzero(weights.any(axis=1)):
             kept = np.flatnonzero(weights[row])
-            root, size = np.sqrt(weights[row, kept]), max(2_000_000 // len(kept) ** 3, 1)
-            for start in range(0, len(y), size):
-                some = slice(start, start + size)
+            root = np.sqrt(weights[row, kept])
+            for some in chunks(len(y), 2_000_000 // len(kept) ** 3):
                 slopes[some, row] = SLOPES[norm](x[some, kept] * root, y[some, row][:, kept] * root)
         return slopes
 
-    def _exactly(self, y: Floats, shares: Floats, quickly: bool) -> Product:
+    def _alternate_exact_slopes(self, y: Floats, shares: Floats, quickly: bool) -> Product:
         """A replicate that cycles or drifts takes its sweep with the least objective."""
         tolerance, sweeps = (1e-4, 20) if quickly else (1e-9, 100)
         best = Product(np.zeros(y.shape[:2]), shares.copy(), np.full(len(y), DRIFTS))
@@ -141,7 +146,7 @@ class Alternation:
             shares = self._slopes(levels, own.mT, self.weights.T, self.norm)
             levels, shares = levels * np.abs(shares).sum(axis=1)[:, None], _normalised(shares)
             seen = np.abs(history - shares).max(axis=2) < tolerance
-            # Sweeps that close in from both sides are no cycle.
+            # A tighter tolerance, so that an oscillation that converges is not taken for a cycle.
             cycles = (np.abs(history - shares).max(axis=2) < tolerance / 1e3).any(axis=0)
             value = objective(self.norm, self.residuals(own, levels, shares))
             better = seen[-1] | (value < least[active] * (1 - 1e-9))
@@ -149,7 +154,7 @@ class Alternation:
             best.levels[rows], best.shares[rows] = levels[better], shares[better]
             least[rows] = value[better]
             best.state[active[cycles]] = CYCLES
-            best.state[active[seen[-1]]] = SETTLED
+            best.state[active[seen[-1]]] = CONVERGED
             going = ~(cycles | seen[-1])
             history = np.concatenate([history[-_MEMORY:], shares[None]])[:, going]
             if not len(active := active[going]):

@@ -4,27 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Floats, ratio
 from ..fit import Fit, Parameter
-from ..refusal import Refusal
+from ..regression.bootstrap import semi_parametric
 from ..regression.design import Points, build_design
+from ..regression.estimator import Refit, Regression, ResidualKind
 from ..regression.formula import parse_formula
 from ..regression.options import CELL_COLUMNS, CellModel
-from ..simulation import REPLICATES, Block, Seed, Simulation
+from ..regression.projection import Projection
+from ..simulation import REPLICATES, Seed, Simulation
 from ..tables import Rows
 from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty
-from .alternation import CYCLES, DRIFTS, SETTLED, Alternation, Product
+from .alternation import CONVERGED, CYCLES, DRIFTS, Alternation, Product
 from .norms import Norm, objective
-from .outliers import ROBUST_CELLS, Findings, in_deviations
+from .outliers import ROBUST_CELLS, OutlierReport, in_deviations
 
 _FAR = 100
-_TROUBLE = {
-    CYCLES: "The iteration cycles: it returns to estimates that it has left",
+_NOT_CONVERGED = {
+    CYCLES: "The iteration cycles: it repeats earlier estimates",
     DRIFTS: "The iteration does not converge: the estimates still move",
 }
 
@@ -41,11 +44,10 @@ class DeVylder(CellModel):
     def fit(self, data: Triangle | Segment) -> DeVylderFit:
         triangle = self.triangle_of(data)
         grid, future = triangle.grid, self.future_points(triangle)
-        past = self.past_points(triangle, *np.nonzero(triangle.observed))
-        amounts = triangle.incremental[triangle.observed] / past.price
+        past, amounts = self.known_cells(triangle)
         # The product is identified by the same cells as a sum of the two effects.
         terms = parse_formula("C(k) + C(j)", CELL_COLUMNS)
-        design = build_design(terms, past, np.abs(amounts), future, zeros_vanish=True)
+        design = build_design(terms, past, np.abs(amounts), future, drop_zero_levels=True)
         weights = np.nan_to_num(design.past.on_grid(design.weights))
         y = np.where(weights > 0, past.on_grid(amounts), 0.0)[None]
         solver = Alternation(weights, self.norm)
@@ -54,17 +56,19 @@ class DeVylder(CellModel):
         future.refuse(
             np.abs(cells[future.origin, future.lag]) > _FAR * np.abs(y).max(),
             "The forecast runs away",
-            "A level rests on shares that are nearly zero. Use `chain_ladder` or a coarser grain.",
+            "A level is estimated from shares near zero. Use `chain_ladder` or a coarser grain.",
         )
-        residuals = solver.residuals(y, product.levels, product.shares)[0]
-        residuals[np.abs(residuals) < 1e-9 * np.abs(y * np.sqrt(weights)).max()] = 0.0
+        beta = np.append(product.levels, product.shares)
+        main = ProductRegression(
+            design=replace(design, y=y[0, solver.used]), beta=beta, solver=solver
+        )
+        residuals, scale = main.residuals("pearson"), main.scale
         n, p = len(residuals), design.x.width
-        scale = float(ratio(residuals @ residuals, n - p))
         gaps = residuals / np.sqrt(design.weights) * design.past.price
         warnings = (*self.option_warnings(grid), *design.warnings)
-        if state != SETTLED:
+        if state != CONVERGED:
             kept = "last" if self.norm == "l2" else "one with the least objective"
-            warnings += (f"{_TROUBLE[state]}, and the {kept} is used. Try another norm.",)
+            warnings += (f"{_NOT_CONVERGED[state]}, and the {kept} is used. Try another norm.",)
         whole, extra = product.shares.sum() or 1.0, len(design.zeros) - design.zero_parameters
         fit = DeVylderFit(
             model=self,
@@ -86,14 +90,10 @@ class DeVylder(CellModel):
                 "objective": float(objective(self.norm, residuals[None])[0]),
                 "scale": scale,
                 "gcv": float(ratio((n + len(design.zeros)) * (gaps @ gaps), (n - p + extra) ** 2)),
-                "converged": float(state == SETTLED),
+                "converged": float(state == CONVERGED),
             },
             warnings=warnings,
-            solver=solver,
-            points=future,
-            live=design.live * 1.0,
-            means=cells * solver.used,
-            pool=_pool(residuals, p, self.norm),
+            projection=Projection((main,)),
         )
         if self.norm == "l2" or not n:
             return fit
@@ -102,7 +102,9 @@ class DeVylder(CellModel):
         used, price = solver.used, design.past.price
         few = (used.sum(axis=1)[:, None] <= 2) | (used.sum(axis=0) <= 2)
         deviations = in_deviations(residuals, p)
-        found = Findings(grid, used, y[0, used] * price, cells[used] * price, deviations, few[used])
+        found = OutlierReport(
+            grid, used, y[0, used] * price, cells[used] * price, deviations, few[used]
+        )
         statistics = {**fit.statistics, **found.statistics(*reserves)}
         return replace(fit, findings=found, statistics=statistics, flags=found.flags(*reserves))
 
@@ -111,50 +113,60 @@ def _forecast(future: Points, product: Product) -> Floats:
     return product.cells[0] * np.nan_to_num(future.on_grid(future.price))
 
 
-def _pool(residuals: Floats, parameters: int, norm: Norm) -> Floats | None:
-    if len(residuals) <= parameters:
-        return None
-    centre = residuals.mean() if norm == "l2" else np.median(residuals)
-    return (residuals - centre) * np.sqrt(len(residuals) / (len(residuals) - parameters))
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ProductRegression(Regression):
+    """What the bootstrap refits. `beta` holds the origins' levels, then the lags' shares."""
+
+    solver: Alternation
+
+    def _products(self, beta: Floats, points: Points) -> Floats:
+        return beta[points.origin] * beta[points.grid.n_origins + points.lag]
+
+    @cached_property
+    def fitted(self) -> Floats:
+        return self._products(self.beta, self.design.past)
+
+    def forecast(self, beta: Floats) -> Floats:
+        return self._products(beta, self.design.future)
+
+    def residuals(self, kind: ResidualKind) -> Floats:
+        root = np.sqrt(self.design.weights)
+        residuals = (self.design.y - self.fitted) * root
+        rounding = 1e-9 * np.abs(self.design.y * root).max(initial=0)
+        return np.where(np.abs(residuals) < rounding, 0.0, residuals)
+
+    def centre(self, residuals: Floats) -> float:
+        return float(residuals.mean() if self.solver.norm == "l2" else np.median(residuals))
+
+    def resample(self, generator: Generator, pool: Floats, shape: tuple[int, ...]) -> Floats:
+        """Drawn replicate by replicate, which is the order of this model's random stream."""
+        return generator.choice(pool, shape[::-1]).T
+
+    def refit(self, y: Floats, weights: Floats, adjust_infeasible: bool = False) -> Refit:
+        """With the fit's own weights."""
+        squares = np.zeros((y.shape[1], *self.solver.used.shape))
+        squares[:, self.solver.used] = y.T
+        product = self.solver.solve(squares, quickly=True)
+        beta = np.vstack([product.levels.T, product.shares.T])
+        largest = np.abs(self.forecast(beta)).max(axis=0, initial=0)
+        return Refit(
+            beta, (largest > _FAR * np.abs(self.fitted).max()) | (product.state != CONVERGED)
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class DeVylderFit(Fit):
-    solver: Alternation
-    points: Points
-    """The future cells."""
-    live: Floats
-    """Zero for those in an origin or lag of zeros."""
-    means: Floats
-    pool: Floats | None
-    findings: Findings | None = None
+    projection: Projection
+    findings: OutlierReport | None = None
 
     def bootstrap(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
         """Refits to resampled residuals, which give the process error too."""
         return self.bootstrap_simulation().run(replicates, seed)
 
     def bootstrap_simulation(self) -> Simulation:
-        solver, points, used = self.solver, self.points, self.solver.used
-        if self.pool is None and self.live.any():
-            raise Refusal(
-                "No degrees of freedom: the model has as many parameters as cells, so it has no "
-                "residuals to resample. More history is needed."
-            )
-        pool = np.zeros(1) if self.pool is None else self.pool
-        prices, largest = points.price * self.live, np.abs(self.means).max()
-
-        def draw(generator: Generator, size: int) -> Block:
-            y = np.repeat(self.means[None], size, axis=0)
-            y[:, used] += generator.choice(pool, (size, used.sum())) / np.sqrt(solver.weights[used])
-            product = solver.solve(y, quickly=True)
-            cells = product.levels[:, points.origin] * product.shares[:, points.lag]
-            noise = generator.choice(pool, cells.shape) / np.sqrt(points.weights)
-            broken = np.abs(cells).max(axis=1, initial=0) > _FAR * largest
-            broken |= product.state != SETTLED
-            targets = (self.future.from_cells((x * prices).T) for x in (cells + noise, cells))
-            return Block(next(targets), next(targets), broken)
-
-        return Simulation(self, draw, used.size)
+        self.projection.require_scales()
+        draw = semi_parametric(self.projection, self.future, "pearson", adjust_leverage=False)
+        return Simulation(self, draw, self.forecast.size)
 
     def tables(self) -> Mapping[str, Rows]:
         return {} if self.findings is None else {ROBUST_CELLS.name: self.findings.rows()}

@@ -36,7 +36,7 @@ class ExposureModel(CellModel):
     variance_power: float = Field(default=1, ge=0, le=2, strict=True)
     """The variance is proportional to the volume to this power."""
     lag_variances: Literal["estimated"] | tuple[Positive, ...] = ()
-    """Each lag's relative variance, of which the last goes on; or `"estimated"`."""
+    """Each lag's relative variance, the last for all later lags; or `"estimated"`."""
     correlation: float = Field(default=0, ge=-1, le=1, strict=True)
     """Between the errors of neighbouring lags in an origin."""
     correlation_form: Literal["autoregressive", "constant"] = "autoregressive"
@@ -48,10 +48,6 @@ class ExposureModel(CellModel):
 
     def languages(self) -> dict[str, tuple[str, ...]]:
         return {**super().languages(), "adjustments": CELL_COLUMNS}
-
-    def names(self) -> frozenset[str]:
-        adjustments = self.expression("adjustments")
-        return super().names() | (adjustments.names if adjustments else frozenset())
 
     @model_validator(mode="after")
     def _has_one_scale(self) -> Self:

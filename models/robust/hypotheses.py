@@ -9,7 +9,7 @@ from ..refusal import Refusal
 from ..regression.estimator import Regression
 from ..tables import Table
 from . import ranks
-from .linear import LeastSquares, Ranked, linearised
+from .linear import LeastSquares, Ranked
 
 HYPOTHESIS_TESTS = Table(
     "hypothesis_tests",
@@ -54,7 +54,7 @@ def assess(fit: Regression, matrix: Floats, value: Floats) -> HypothesisTest:
     drop = f = np.nan
     if isinstance(fit, Ranked):
         reduced = x @ null_space(matrix)
-        z = linearised(fit.errors, fit.design.y) - x @ np.linalg.pinv(matrix) @ value
+        z = fit.errors.linearised(fit.design.y) - x @ np.linalg.pinv(matrix) @ value
         # The dispersion ignores a constant, so it cannot test a hypothesis that fixes the level.
         if spans(reduced, np.ones((len(x), 1))):
             fitted = ranks.least_dispersion(reduced, z[None], fit.scores)[0]
@@ -62,8 +62,8 @@ def assess(fit: Regression, matrix: Floats, value: Floats) -> HypothesisTest:
             f = float(ratio(drop / q, fit.tau / 2))
     elif isinstance(fit, LeastSquares):
         drop, f = wald * q * fit.scale, wald
-    chances = fdtrc(q, fit.freedom, [f, wald]).tolist()
-    return HypothesisTest(q, fit.freedom, drop, f, chances[0], wald, chances[1])
+    p_values = fdtrc(q, fit.freedom, [f, wald]).tolist()
+    return HypothesisTest(q, fit.freedom, drop, f, p_values[0], wald, p_values[1])
 
 
 def spans(x: Floats, columns: Floats) -> bool:
@@ -76,7 +76,5 @@ def constraints_of(x: Floats, reduced: Floats, name: str) -> Floats:
     from scipy.linalg import null_space
 
     if not spans(x, reduced):
-        raise Refusal(
-            f'A hypothesis is not nested: "{name}" is no special case of the formula. Change it.'
-        )
+        raise Refusal(f'A hypothesis is not nested: "{name}" is not a special case of the formula.')
     return null_space(np.linalg.lstsq(x, reduced)[0].T, rcond=1e-9).T

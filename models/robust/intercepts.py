@@ -38,23 +38,23 @@ def intercept_tests(triangle: Triangle, volume: Floats, variance: Floats) -> Row
             beta, unit, scale = least_squares(x[kept] / root[:, None], y[kept] / root)
             if scale > 0:
                 se = np.sqrt(scale * np.diag(unit))
-                chance = 2 * stdtr(len(root) - 2, -np.abs(beta / se))
+                p_value = 2 * stdtr(len(root) - 2, -np.abs(beta / se))
                 rows.append(
-                    [j + 1, len(root), *np.column_stack([beta, se, chance]).ravel().tolist()]
+                    [j + 1, len(root), *np.column_stack([beta, se, p_value]).ravel().tolist()]
                 )
     return {key: [row[i] for row in rows] for i, key in enumerate(("lag", "links", *_FIGURES))}
 
 
 def intercept_flags(tests: Rows) -> tuple[Flag, ...]:
-    """The lags at which exposure matters, with Bonferroni's allowance for looking at each."""
+    """The lags at which exposure matters, with Bonferroni's correction."""
     return tuple(
         Flag(
             "link_intercept",
             f"A link ratio misleads: at lag {lag}, exposure predicts the increment beyond what "
             "the amount so far does. Prefer a method based on exposure to the chain ladder.",
-            chance,
+            p_value,
             lag=lag,
         )
-        for lag, chance in zip(tests["lag"], tests["intercept_p"], strict=True)
-        if chance < _LEVEL / len(tests["lag"])
+        for lag, p_value in zip(tests["lag"], tests["intercept_p"], strict=True)
+        if p_value < _LEVEL / len(tests["lag"])
     )

@@ -10,14 +10,17 @@ import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Floats, Mask
-from ..regression.estimator import Errors, Likelihood, Refit, Regression, ResidualKind
+from ..regression.covariates import column_lengths, least_squares_fit
+from ..regression.estimator import Errors, FitLikelihood, Refit, Regression, ResidualKind
 from . import ranks
-from .outliers import Discounting
+from .outliers import Downweighting
 
 
 @dataclass(frozen=True)
 class Lognormal(Errors):
     """Normal errors of the logarithm. What the interface calls the mean is the median."""
+
+    logged = True
 
     def mean(self, predictor: Floats) -> Floats:
         return np.exp(predictor)
@@ -41,11 +44,6 @@ class Lognormal(Errors):
         return super().probability(np.log(y), np.log(mean), dispersion)
 
 
-def linearised(errors: Errors, amounts: Floats) -> Floats:
-    """The amounts on the scale on which their errors add."""
-    return np.log(amounts) if isinstance(errors, Lognormal) else amounts
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LeastSquares(Regression):
     """Kremer's estimator. Both kinds of residual are those of the linear model."""
@@ -58,42 +56,41 @@ class LeastSquares(Regression):
     ) -> Floats:
         return super().respond(residuals, mean, weights, "deviance")
 
-    def refit(self, y: Floats, weights: Floats, mend: bool = False) -> Refit:
-        grams = self.design.x.gram(weights)
-        right = self.design.x.across(weights * linearised(self.errors, y))
-        if len(grams) == 1:
-            beta = np.linalg.solve(grams[0], right)
-        else:
-            beta = np.linalg.solve(grams, right.T[:, :, None])[:, :, 0].T
+    def refit(self, y: Floats, weights: Floats, adjust_infeasible: bool = False) -> Refit:
+        beta = least_squares_fit(self.design.x, self.errors.linearised(y), weights)
         return Refit(beta, np.zeros(beta.shape[1], bool))
 
-    def likelihood(self) -> Likelihood | None:
+    def likelihood(self) -> FitLikelihood | None:
         past, residuals = self.design.past, self.residuals("pearson")
-        weights = past.weights / (1 if isinstance(self.errors, Lognormal) else past.volume**2)
+        weights = past.weights / (1 if self.errors.logged else past.volume**2)
         data = np.array([past.origin, past.lag, self.design.y * past.volume, weights], float)
-        return Likelihood(-float(residuals @ residuals) / 2, self.errors, data)
+        return FitLikelihood(-float(residuals @ residuals) / 2, self.errors, data)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Ranked(Discounting, LeastSquares):
+class Ranked(Downweighting, LeastSquares):
     """The R-estimate (Cheung 1997, 4.3). A row counts, or has a weight of zero."""
 
     scores: ranks.Scores
     intercept: Literal["median", "walsh"]
 
-    def refit(self, y: Floats, weights: Floats, mend: bool = False) -> Refit:
-        z, size = linearised(self.errors, y).T, max(y.shape[1], weights.shape[1])
+    @property
+    def method(self) -> str:
+        return f"ranks, {self.scores}"
+
+    def refit(self, y: Floats, weights: Floats, adjust_infeasible: bool = False) -> Refit:
+        z, size = self.errors.linearised(y).T, max(y.shape[1], weights.shape[1])
         if weights.shape[1] == 1:
-            return Refit(self._solve(z, weights[:, 0] > 0, mend), np.zeros(size, bool))
+            return Refit(self._solve(z, weights[:, 0] > 0, adjust_infeasible), np.zeros(size, bool))
         rows = zip(np.broadcast_to(z, weights.T.shape), weights.T > 0, strict=True)
-        beta = np.hstack([self._solve(each[None], kept, mend) for each, kept in rows])
+        beta = np.hstack([self._solve(each[None], kept, adjust_infeasible) for each, kept in rows])
         return Refit(beta, np.zeros(size, bool))
 
     def _solve(self, z: Floats, kept: Mask, quickly: bool) -> Floats:
         x, z = self.design.x.dense()[kept], z[:, kept]
         fitted = ranks.least_dispersion(x, z, self.scores, quickly)
         fitted += ranks.location(z - fitted, self.intercept)[:, None]
-        sizes = np.sqrt((x**2).sum(axis=0))
+        sizes = column_lengths(x)
         return np.linalg.pinv(x / sizes) @ fitted.T / sizes[:, None]
 
     def drift(self, pool: Floats) -> float:

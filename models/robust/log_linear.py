@@ -23,9 +23,9 @@ from ..tables import Rows
 from ..triangle import Segment, Triangle
 from . import ranks
 from .hypotheses import HYPOTHESIS_TESTS, HypothesisTest, assess, constraints_of, spans
-from .linear import LeastSquares, Lognormal, Ranked, linearised
-from .outliers import Discounting, RobustFit
-from .resistant import Attenuation, Deviation, Resistant
+from .linear import LeastSquares, Lognormal, Ranked
+from .outliers import Downweighting, RobustFit
+from .resistant import Attenuation, Deviation, Reweighted
 
 _MOST_RANKED = 2_000
 
@@ -104,9 +104,9 @@ class LogLinear(RegressionModel):
         return fit.against(_reserve(triangle, self._project(classical, self.estimate)))
 
     def _design(self, triangle: Triangle) -> tuple[Points, Design, tuple[str, ...]]:
-        past = self.past_points(triangle, *np.nonzero(triangle.observed))
+        past, y = self.known_cells(triangle)
         future, logged = self.future_points(triangle), self.transform == "log"
-        y, warnings = triangle.incremental[triangle.observed] / past.price, ()
+        warnings = ()
         if self.offset:
             volume = volume_of(triangle, self.offset)
             past, future = (replace(each, volume=volume[each.origin]) for each in (past, future))
@@ -124,20 +124,22 @@ class LogLinear(RegressionModel):
                 past.refuse(lost, "Zero or negative increments", detail)
             warnings = (
                 f"Zero or negative increments left out: {past.grid.name_cells(past.cells(lost))}. "
-                "The forecast allows for no more like them, so it is too high.",
+                "The forecast has no allowance for similar cells, so it is too high.",
             )
             y = np.where(lost, 0.0, y)
-            vanished = build_design(self.terms, past, y, future, zeros_vanish=True).zeros.cells()
+            vanished = build_design(
+                self.terms, past, y, future, drop_zero_levels=True
+            ).zeros.cells()
             lost &= ~vanished[past.origin, past.lag]
             past = replace(past, prior=np.where(lost, 0.0, past.prior))
-        return past, build_design(self.terms, past, y, future, zeros_vanish=logged), warnings
+        return past, build_design(self.terms, past, y, future, drop_zero_levels=logged), warnings
 
     def _estimate(self, classical: Regression) -> Regression:
         design = classical.design
         if self.estimator == "least_squares" or not design.x.width:
             return classical
         if self.estimator != "rank":
-            return Resistant.around(classical, self.estimator, self.deviation)
+            return Reweighted.around(classical, self.estimator, self.deviation)
         if len(design.y) > _MOST_RANKED:
             raise Refusal(
                 f"Too many cells to rank: {len(design.y):,}, where the limit is {_MOST_RANKED:,}. "
@@ -159,7 +161,7 @@ class LogLinear(RegressionModel):
         """A robust mean comes from the residuals themselves, outliers included."""
         live, shift = main.design.live, np.zeros(len(main.design.future))
         residuals, weights = main.residuals("pearson"), main.design.future.weights[live]
-        logged, robust = self.transform == "log", isinstance(main, Discounting)
+        logged, robust = self.transform == "log", isinstance(main, Downweighting)
         if estimate == "mean" and main.freedom <= 0:
             shift[live] = np.nan
         elif estimate == "mean" and logged:
@@ -167,10 +169,14 @@ class LogLinear(RegressionModel):
             if robust:
                 pool = residuals * np.sqrt(len(residuals) / main.freedom)
                 gain = np.logaddexp.reduce(pool / np.sqrt(weights)[:, None], 1) - np.log(len(pool))
-            shift[live] = gain - (main.design.x_future.times(main.root) ** 2).sum(axis=1) / 2
+            shift[live] = gain - _predictor_variances(main) / 2
         elif estimate == "mean" and robust:
             shift[live] = residuals.mean() / np.sqrt(weights)
-        return Shifted((main,), shift)
+        return MeanAdjusted((main,), shift)
+
+
+def _predictor_variances(main: Regression) -> Floats:
+    return (main.design.x_future.times(main.root) ** 2).sum(axis=1)
 
 
 def _solved(fit: Regression) -> Regression:
@@ -190,7 +196,7 @@ def _reserve(triangle: Triangle, projection: Projection) -> float:
 
 
 def _statistics(main: Regression) -> dict[str, float]:
-    z, residuals = linearised(main.errors, main.design.y), main.residuals("pearson")
+    z, residuals = main.errors.linearised(main.design.y), main.residuals("pearson")
     if isinstance(main, Ranked):
         null, p = ranks.dispersion(z, main.scores), len(main.beta)
         drop = null - main.dispersion
@@ -212,7 +218,7 @@ def _statistics(main: Regression) -> dict[str, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Shifted(Projection):
+class MeanAdjusted(Projection):
     """Forecasts that are moved from the medians to the means, on the scale of the predictor."""
 
     shift: Floats
@@ -221,9 +227,9 @@ class Shifted(Projection):
     def for_draws(self) -> Projection:
         """exp() of an estimate is too high by half its variance, and a draw's by as much again."""
         main, variances = self.main, np.zeros(len(self.points))
-        if not isinstance(main.errors, Lognormal):
+        if not main.errors.logged:
             return self
-        variances[main.design.live] = (main.design.x_future.times(main.root) ** 2).sum(axis=1)
+        variances[main.design.live] = _predictor_variances(main)
         gain = main.scale / self.points.weights / 2 if main.design.live.any() else 0 * variances
         return replace(self, shift=gain, deflator=np.exp(-variances)[:, None])
 
@@ -231,13 +237,13 @@ class Shifted(Projection):
         cells = super().cells(betas, noise) * self.deflator
         if noise is not no_noise:
             return cells
-        if isinstance(self.main.errors, Lognormal):
+        if self.main.errors.logged:
             return cells * np.exp(self.shift)[:, None]
         return cells + (self.shift * self.points.unit)[:, None]
 
     def covariances(self, future: Future) -> tuple[Floats, Floats]:
         main, live = self.main, self.main.design.live
-        if not (isinstance(main.errors, Lognormal) and live.any()):
+        if not (main.errors.logged and live.any()):
             return super().covariances(future)
         medians = Projection.cells(self, self.estimates())[:, 0]
         variances = main.scale / self.points.weights

@@ -1,4 +1,4 @@
-"""What a robust fit did, and what it cannot do: its outliers, its weak cells and its gap."""
+"""A robust fit's outliers, its unprotected cells, and its gap from the classical reserve."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ import numpy as np
 from ..arrays import Floats, Mask, ratio
 from ..calendar import Grid
 from ..fit import Flag
-from ..regression.bootstrap import Draw, semi_parametric
 from ..regression.estimator import Regression
+from ..regression.flags import format_amounts
 from ..regression.result import RegressionFit
 from ..tables import Rows, Table, cell_rows
 from ..text import listed
@@ -48,7 +48,7 @@ def robust_deviation(residuals: Floats, parameters: int) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class OutlierReport:
     """The fitted cells of a robust model, in the row-major order of `cells`."""
 
     grid: Grid
@@ -85,10 +85,11 @@ class Findings:
         names = [f"{grid.labels[k]} lag {j + 1}" for k, j in places]
         worst = np.argsort(-np.abs(self.deviations), kind="stable")[:_MOST_FLAGS]
         for row in worst[self.outliers[worst]]:
+            actual, expected = format_amounts(self.actual[row], self.expected[row])
             message = (
-                f"Outlier: cell {names[row]} is {self.actual[row]:,.6g} where the robust fit "
-                f"expects {self.expected[row]:,.6g}. A discounted large loss is still money owed: "
-                "it stays in the latest amount, but the reserve allows for no more like it."
+                f"Outlier: cell {names[row]} is {actual} where the robust fit expects {expected}. "
+                "A downweighted large loss stays in the latest amount, but the reserve has no "
+                "allowance for similar losses."
             )
             (k, j), size = places[row], float(np.clip(self.deviations[row], -1e9, 1e9))
             flags.append(Flag("outlier", message, size, grid.origins[k], j + 1))
@@ -96,13 +97,14 @@ class Findings:
             weak = listed("cell", [names[row] for row in np.flatnonzero(self.fragile)], 12)
             message = (
                 f"Unprotected cells: one outlier in {weak} breaks the robust fit, since their "
-                "origin or lag has too few others to outvote it. Check them, or fit curves."
+                "origin or lag has too few other cells. Check them, or fit curves."
             )
             flags.append(Flag("fragile_cells", message, float(self.fragile.sum())))
         if abs(reserve - classical) > _WIDE_GAP * abs(classical) + 1e-9:
+            both = " against ".join(format_amounts(reserve, classical))
             message = (
-                f"Robust and classical reserves differ: {reserve:,.6g} against {classical:,.6g}. "
-                "If the discounted amounts are real and can recur, reserve for them separately."
+                f"Robust and classical reserves differ: {both}. "
+                "If the downweighted amounts are real and can recur, reserve for them separately."
             )
             flags.append(Flag("robust_gap", message, reserve - classical))
         return tuple(flags)
@@ -115,10 +117,14 @@ def in_deviations(residuals: Floats, parameters: int) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Discounting(Regression):
-    """An estimator that discounts outliers, and so leaves them out of its scale."""
+class Downweighting(Regression):
+    """An estimator that downweights outliers, and so leaves them out of its scale."""
 
     smooth = False
+
+    def centre(self, residuals: Floats) -> float:
+        """The residuals are not centred, because one outlier would move them all."""
+        return 0.0
 
     @cached_property
     def deviations(self) -> Floats:
@@ -134,16 +140,16 @@ class Discounting(Regression):
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RobustFit(RegressionFit):
     @cached_property
-    def findings(self) -> Findings | None:
+    def findings(self) -> OutlierReport | None:
         main, diagnostics = self.projection.main, self.diagnostics
-        if not isinstance(main, Discounting):
+        if not isinstance(main, Downweighting):
             return None
         levels, past = main.design.indicators, main.design.past
         # Table 44: a level breaks down once half of its cells are outliers.
         few = levels.across(np.ones(len(past))) <= 2
         fragile = (levels.times(few.astype(float)) > 0) | (main.leverage == 1)
         amounts = diagnostics.actual, diagnostics.expected
-        return Findings(past.grid, past.cells(), *amounts, main.deviations, fragile)
+        return OutlierReport(past.grid, past.cells(), *amounts, main.deviations, fragile)
 
     def against(self, classical: float) -> Self:
         """With the findings, and the gap from the classical reserve."""
@@ -163,22 +169,10 @@ class RobustFit(RegressionFit):
         if self.findings is None or not self.findings.outliers.any():
             return result
         warning = (
-            "Outliers are left out of the error: it allows for no more like them. `bootstrap` "
-            "resamples them too."
+            "Outliers are left out of the error: it has no allowance for similar cells. "
+            "`bootstrap` includes them."
         )
         return replace(result, warnings=(*result.warnings, warning))
-
-    def _resampler(self) -> Draw:
-        self.projection.require_scales()
-        main, model = self.projection.main, self.model
-        centred = not isinstance(main, Discounting)
-        return semi_parametric(
-            self.projection.for_draws(),
-            self.future,
-            model.residuals,
-            model.adjust_leverage,
-            centred,
-        )
 
     def tables(self) -> Mapping[str, Rows]:
         own = {} if self.findings is None else {ROBUST_CELLS.name: self.findings.rows()}

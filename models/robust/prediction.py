@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, ratio
 from ..refusal import Refusal
+from ..regression.covariates import column_lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ class Conditioned:
 
 def least_squares(x: Floats, y: Floats) -> tuple[Floats, Floats, float]:
     """The coefficients, their covariance at a scale of 1, and the scale, from whitened rows."""
-    sizes = np.maximum(np.sqrt((x**2).sum(axis=0)), 1e-300)
+    sizes = column_lengths(x)
     left, values, right = np.linalg.svd(x / sizes, full_matrices=False)
     if (values > 1e-9).sum() < x.shape[1]:
         raise Refusal(

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats
+from ..regression.covariates import chunks, column_lengths
 from .interior import Pairs, Quantiles, minimise
 
 Scores = Literal["wilcoxon", "sign", "winsorized", "winsorized_above"]
@@ -36,8 +37,7 @@ def least_dispersion(x: Floats, y: Floats, kind: Scores, quickly: bool = False) 
     `quickly` takes any minimiser, to a tolerance that suits a bootstrap.
     """
     centred = x - x.mean(axis=0)
-    sizes = np.maximum(np.sqrt((x**2).sum(axis=0)), 1e-300)
-    basis, values, _ = np.linalg.svd(centred / sizes, full_matrices=False)
+    basis, values, _ = np.linalg.svd(centred / column_lengths(x), full_matrices=False)
     basis, n = basis[:, values > 1e-9], len(x)
     y = y - y.mean(axis=1, keepdims=True)
     fitted = y @ basis @ basis.T
@@ -48,9 +48,8 @@ def least_dispersion(x: Floats, y: Floats, kind: Scores, quickly: bool = False) 
     scores = scores_of(kind, n)
     problem = Pairs(basis) if kind == "wilcoxon" else Quantiles(basis, scores)
     descend = quickly and n > MOST_EXACT_ROWS
-    size = max(30_000 // (n if descend else n * n // 2), 1)
-    for start in range(0, len(rough), size):
-        some = rough[start : start + size]
+    for chunk in chunks(len(rough), 30_000 // (n if descend else n * n // 2)):
+        some = rough[chunk]
         residuals = (y[some] - fitted[some]) / units[some]
         if descend:
             beta = _descend(basis, residuals, scores)

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, ratio
+from ..regression.covariates import column_lengths
 
 Criterion = Literal["cp", "sp", "aic", "bic", "gcv"]
 _NEW = 1e-8
@@ -17,9 +18,7 @@ _NEW = 1e-8
 
 def span(x: Floats) -> Floats:
     """Orthonormal columns with the same span."""
-    left, values, _ = np.linalg.svd(
-        x / np.maximum(np.sqrt((x**2).sum(axis=0)), 1e-300), full_matrices=False
-    )
+    left, values, _ = np.linalg.svd(x / column_lengths(x), full_matrices=False)
     return left[:, values > 1e-7]
 
 
@@ -56,7 +55,7 @@ class Search:
         """The responses less the fixed terms, the metric, the least squares, and Cp's scale."""
         metric = self.money if self.criterion == "gcv" else np.ones(len(self.z))
         left = y - y @ self.fixed @ self.fixed.T
-        # Among exact fits, rounding must not choose.
+        # A floor on the squares, so that rounding errors do not decide between exact fits.
         floor = 1e-11 * (left**2 @ metric)[:, None] + 1e-20 * (y**2 @ metric)[:, None] + 1e-300
         unexplained = ((y - y @ self.full @ self.full.T) ** 2).sum(axis=1, keepdims=True)
         scale = np.maximum(unexplained, floor) / max(len(self.z) - self.full.shape[1], 1)
@@ -97,7 +96,7 @@ class Search:
             values[np.nonzero(filled)[0], columns[filled]] = dropped[filled]
 
             least = values.min(axis=1)
-            # Of columns that do the same, the first listed.
+            # In a tie, take the column that is listed first.
             move = np.argmax(values <= (least + 1e-8 * np.abs(least))[:, None], axis=1)
             helps = least < best[active] - 1e-7 * np.abs(best[active])
             active, move = active[helps], move[helps]

@@ -58,9 +58,9 @@ def test_the_calendar_test_is_the_f_test_of_adding_the_diagonals():
     small = GLM(power=0, link="identity", formula="C(j) + I(k * j)").fit(triangle)
     large = GLM(power=0, link="identity", formula="C(j) + I(k * j) + C(min(t, now))").fit(triangle)
     before, after = small.statistics["deviance"], large.statistics["deviance"]
-    chance = stats.f.sf((before - after) / 19 / (after / 170), 19, 170)
+    p_value = stats.f.sf((before - after) / 19 / (after / 170), 19, 170)
     values = [flag.value for flag in small.flags if flag.name == "calendar_effect"]
-    assert values == [approx(chance, rel=1e-6, abs=0)]
+    assert values == [approx(p_value, rel=1e-6, abs=0)]
 
 
 def test_an_outlier_is_named():

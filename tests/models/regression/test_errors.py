@@ -34,7 +34,7 @@ def test_batched_refits_equal_statsmodels(new_jersey, formulas, name, power, lin
     for ours, own in zip(refits.beta.T, y.T, strict=True):
         theirs = sm.GLM(own, x, family).fit(main.beta, tol=1e-10, tol_criterion="params")
         assert ours == approx(theirs.params, rel=1e-7, abs=1e-8)
-    assert not refits.mended.any()
+    assert not refits.adjusted.any()
 
 
 def test_sparse_refits_of_a_large_triangle_equal_fresh_fits():
@@ -53,10 +53,10 @@ def test_a_replicate_with_a_negative_lag_forecasts_zero_for_it_and_is_counted(ne
     fit = GLM().fit(new_jersey)
     y = fit.projection.main.design.y.copy()
     y[9] = -5
-    refit = fit.projection.main.refit(y[:, None], np.ones((55, 1)), mend=True)
+    refit = fit.projection.main.refit(y[:, None], np.ones((55, 1)), adjust_infeasible=True)
     zeroed = incremental([[*NEW_JERSEY[0][:9], 0], *NEW_JERSEY[1:]])
     assert fit.projection.cells([refit.beta]).sum() == approx(GLM().fit(zeroed).reserve)
-    assert refit.mended.all()
+    assert refit.adjusted.all()
     error = GLM().fit(textbook("genins")).bootstrap(2_000)
     assert error.statistics["replicates"] == 2_000 and error.statistics["degenerate"] > 100
     # England and Verrall (1999): the analytic error is 2,945,661.
@@ -214,7 +214,7 @@ def test_the_numerical_delta_method_equals_the_closed_form(new_jersey):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LeastSquares(Regression):
-    def refit(self, y, weights, mend=False):
+    def refit(self, y, weights, adjust_infeasible=False):
         y, weights = np.broadcast_arrays(y, weights)
         moments = self.design.x.across(weights * y).T[:, :, None]
         beta = np.linalg.solve(self.design.x.gram(weights), moments)[:, :, 0].T

@@ -5,6 +5,7 @@ from pytest import approx
 from samples import NEW_JERSEY, incremental
 
 from ultimo.models import GLM, LogLinear, ResistantGLM
+from ultimo.models.robust import robust_norms
 
 NORMS = sm.robust.norms
 
@@ -36,6 +37,12 @@ def test_reweighting_matches_statsmodels_rlm(estimator, norm, dummies):
     assert [each.value for each in fit.parameters] == approx(theirs.params, abs=1e-7)
     if estimator != "inverse_square":
         assert [each.se for each in fit.parameters] == approx(theirs.bse, rel=1e-5)
+
+
+def test_the_inverse_square_norm_is_consistent_with_its_derivatives():
+    norm, z = robust_norms.InverseSquare(), np.linspace(-7.05, 7.05, 48)
+    assert (norm.rho(z + 1e-6) - norm.rho(z - 1e-6)) / 2e-6 == approx(norm.psi(z))
+    assert (norm.psi(z + 1e-6) - norm.psi(z - 1e-6)) / 2e-6 == approx(norm.psi_deriv(z))
 
 
 @pytest.mark.parametrize("attenuation", ["huber", "inverse_square", "sine", "biweight"])

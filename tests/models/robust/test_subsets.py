@@ -8,6 +8,7 @@ from scipy.stats import f as fisher
 
 from ultimo.models import GLM, SubsetGLM
 from ultimo.models.robust.search import spjotvoll
+from ultimo.models.robust.selection import Reselection
 
 TERMS = ["k", "I(k**2)", "log(j)", "I(1 / j)", "I(j == 2)", "ramp(j, 4)"]
 LINEAR = {"power": 0, "link": "identity", "weights": "j"}
@@ -59,7 +60,9 @@ def test_the_searches_match_brute_force(criterion, brute_force, new_jersey):
 
 def test_a_replicate_is_selected_and_fitted_as_the_data_were(new_jersey):
     fit = SubsetGLM().fit(new_jersey)
-    means, unsettled = fit.searcher.forecasts(new_jersey.incremental[new_jersey.observed][None])
+    estimator = Reselection.of(fit.projection.main, fit.searcher)
+    refit = estimator.refit(new_jersey.incremental[new_jersey.observed][:, None], np.ones((55, 1)))
+    means, unsettled = estimator.forecast(refit.beta).T, refit.adjusted
     assert means[0] == approx(fit.forecast[new_jersey.ahead], rel=1e-6)
     assert not unsettled.any()
 
