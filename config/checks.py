@@ -1,4 +1,4 @@
-"""The built-in checks of the data: what each finds, how grave it is, and how to mend it."""
+"""The built-in checks of the data: what each finds, its default severity, and its remedy."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -15,27 +15,27 @@ class Check:
     remedy: str
 
 
-_MEND = "Mend the source, or set such rows aside with [validation.quarantine]."
+_CORRECT = "Correct the source, or set such rows aside with [validation.quarantine]."
 _DEFECT = "This is a defect in Ultimo: please report it."
 
 CHECKS: dict[str, Check] = {
-    "missing_keys": Check("rows", "error", "a blank date, lag, label or claim number", _MEND),
+    "missing_keys": Check("rows", "error", "a blank date, lag, label or claim number", _CORRECT),
     "unreadable_values": Check(
         "rows",
         "error",
         "a value that cannot be read",
-        'Mend it, list it under "missing" if it means a blank, or set such rows aside with '
+        'Correct it, list it under "missing" if it means a blank, or set such rows aside with '
         "[validation.quarantine].",
     ),
-    "placeholder_dates": Check("rows", "error", "a placeholder or mistyped date", _MEND),
+    "placeholder_dates": Check("rows", "error", "a placeholder or mistyped date", _CORRECT),
     "beyond_limits": Check(
         "rows",
         "error",
         "an origin too long before the valuation date",
-        'Mend the date, leave the row out with "exclude", or use a coarser [calendar].',
+        'Correct the date, leave the row out with "exclude", or use a coarser [calendar].',
     ),
-    "payment_before_accident": Check("rows", "error", "a date before the accident", _MEND),
-    "report_before_accident": Check("rows", "error", "a report before the accident", _MEND),
+    "payment_before_accident": Check("rows", "error", "a date before the accident", _CORRECT),
+    "report_before_accident": Check("rows", "error", "a report before the accident", _CORRECT),
     "closed_before_reported": Check(
         "rows", "warning", "a closing before the report or the accident", "Check the dates."
     ),
@@ -64,7 +64,7 @@ CHECKS: dict[str, Check] = {
     ),
     "blank_amounts": Check("rows", "warning", "a blank amount", "A blank adds nothing."),
     "short_rows": Check(
-        "rows", "warning", "fewer cells than the header", "Check that the file is whole."
+        "rows", "warning", "fewer cells than the header", "Check that the file is complete."
     ),
     "between_diagonals": Check(
         "rows",
@@ -76,13 +76,13 @@ CHECKS: dict[str, Check] = {
         "rows",
         "error",
         "too large a share of rows quarantined",
-        'Mend the source, or raise "rows" under [validation.quarantine].',
+        'Correct the source, or raise "rows" under [validation.quarantine].',
     ),
     "quarantined_money": Check(
         "rows",
         "error",
         "too large a share of money quarantined",
-        'Mend the source, or raise "money" under [validation.quarantine].',
+        'Correct the source, or raise "money" under [validation.quarantine].',
     ),
     "no_rows": Check(
         "rows",
@@ -91,13 +91,13 @@ CHECKS: dict[str, Check] = {
         "Check the source, its filters and the valuation date.",
     ),
     "assumed_formats": Check(
-        "rows", "warning", "a reading that the data do not prove", "Check that this is meant."
+        "rows", "warning", "a format that the data do not prove", "Check that this is intended."
     ),
     "overlapping_sources": Check(
         "triangles",
         "error",
         "two sources for the same amounts",
-        'Part them with "where" or "exclude", or give them different portfolios. To add up '
+        'Separate them with "where" or "exclude", or give them different portfolios. To add up '
         'sources of one basis, set overlapping_sources = "warning" under [validation.severity].',
     ),
     "sources_added": Check(
@@ -174,7 +174,7 @@ CHECKS: dict[str, Check] = {
         "triangles",
         "warning",
         "claims that drop out of the loss runs",
-        'The source\'s "vanished" says what becomes of their payments.',
+        'The source\'s "vanished" decides what happens to their payments.',
     ),
     "moved_claims": Check(
         "triangles",
@@ -191,7 +191,7 @@ CHECKS: dict[str, Check] = {
         "reconciliation",
         "warning",
         "a totals row that is not the sum of the rows",
-        "Check that the file is whole.",
+        "Check that the file is complete.",
     ),
     "control_totals": Check(
         "reconciliation",
@@ -203,6 +203,6 @@ CHECKS: dict[str, Check] = {
         "reconciliation",
         "warning",
         "history that differs from the previous published run",
-        "Check that the restatement is meant.",
+        "Check that the restatement is intended.",
     ),
 }

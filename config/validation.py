@@ -39,18 +39,18 @@ class ControlTotal(Options):
 
 
 class Expectation(Options):
-    """An expectation of the user's own, from the Great Expectations gallery."""
+    """A user's own expectation, from the Great Expectations gallery."""
 
     type: str
     """Its name, such as "expect_column_values_to_be_between"."""
     on: Literal["rows", "cells"] = "cells"
-    """Whether it judges the rows used, or the cells of the triangles."""
+    """Whether it checks the rows used, or the cells of the triangles."""
     kwargs: dict[str, Any] = Field(default_factory=dict)
     """Its arguments."""
     name: Text | None = None
     """What messages call it. By default its type."""
     where: dict[Label, Texts] = Field(default_factory=dict)
-    """The segments that it judges. By default all."""
+    """The segments that it checks. By default all."""
     severity: Severity = "error"
     """Whether a failure blocks the run."""
 
@@ -66,7 +66,7 @@ class Expectation(Options):
 
 
 class Validation(Options):
-    """How strictly the data are judged."""
+    """How strictly the data are checked."""
 
     severity: dict[str, Severity] = Field(default_factory=dict)
     """A severity for any built-in check, in place of its default."""

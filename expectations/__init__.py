@@ -1,1 +1,1 @@
-"""Great Expectations suites that judge the data, and the reports of their verdicts."""
+"""Every check of rows, triangles and reconciliation, as Great Expectations suites."""

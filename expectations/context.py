@@ -1,7 +1,6 @@
 """One Great Expectations context for one run: quiet, offline, and kept in memory."""
 
 import gc
-import html
 import logging
 import os
 import shutil
@@ -11,8 +10,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..config.checks import CHECKS
+from ..config.validation import Validation
+from .data_docs import add_findings, page_content, site_settings
+from .verdicts import Verdict
+
 if TYPE_CHECKING:
     import pandas as pd
+
+GX_SEVERITY = {"error": "critical", "warning": "warning", "ignore": "info"}
+# The name of a check, and a Great Expectations object. One check can have several expectations.
+NamedExpectation = tuple[str, Any]
 
 
 @contextmanager
@@ -26,7 +34,7 @@ def gx_expectations() -> Any:
     """`great_expectations.expectations`, whose import takes seconds."""
     os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
     logging.getLogger("great_expectations").setLevel(logging.CRITICAL)
-    # A third of the time would go on the collector's passes over objects that are all still new.
+    # Garbage collection would take a third of the import's time, and find nothing.
     collecting = gc.isenabled()
     gc.disable()
     try:
@@ -38,76 +46,92 @@ def gx_expectations() -> Any:
     return expectations
 
 
+def column(name: str) -> Any:
+    """A column for a row condition, as in `column("measure") == "paid"`."""
+    return gx_expectations().row_conditions.Column(name)
+
+
 class Suites:
     """Runs suites on frames, and keeps their results for Data Docs. Not for use across threads."""
 
-    def __init__(self, docs: Path) -> None:
+    def __init__(self, docs: Path, validation: Validation) -> None:
         gx_expectations()
         import great_expectations as gx
         from great_expectations.data_context.types import base
 
+        self.validation = validation
         self._docs = docs
-        site = {
-            "class_name": "SiteBuilder",
-            "show_how_to_buttons": False,
-            "site_index_builder": {"class_name": "DefaultSiteIndexBuilder"},
-            "store_backend": {
-                "class_name": "TupleFilesystemStoreBackend",
-                "base_directory": str(docs.absolute()),
-            },
+        self._outcomes: dict[str, Any] = {}
+        defaults: Any = base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False)
+        defaults.stores["results"] = {
+            "module_name": f"{__package__}.result_store",
+            "class_name": "CompactResultStore",
         }
         settings = base.DataContextConfig(
-            store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+            store_backend_defaults=defaults,
+            validation_results_store_name="results",
             progress_bars=base.ProgressBarsConfig(globally=False),
-            data_docs_sites={"ultimo": site},
+            data_docs_sites={"ultimo": site_settings(docs)},
         )
         with _quiet():
             self._context: Any = gx.get_context(project_config=settings, mode="ephemeral")
-            self._frames = self._context.data_sources.add_pandas("ultimo")
+            asset = self._context.data_sources.add_pandas("ultimo").add_dataframe_asset("frame")
+            self._batch_definition = asset.add_batch_definition_whole_dataframe("whole")
 
-    def run(self, name: str, frame: "pd.DataFrame", expectations: Sequence[Any]) -> list[Any]:
-        """Each expectation's result, in the order given."""
+    def run(
+        self, name: str, frame: "pd.DataFrame", expectations: Sequence[NamedExpectation]
+    ) -> list[tuple[Any, "pd.DataFrame"]]:
+        """Each expectation's result and its unexpected rows, in the order given."""
         import great_expectations as gx
 
-        for index, expectation in enumerate(expectations):
-            expectation.meta = {**(expectation.meta or {}), "index": index}
+        for index, (check, expectation) in enumerate(expectations):
+            expectation.meta = {"check": check, "index": index}
+            expectation.catch_exceptions = True
+        context = self._context
         with _quiet():
-            asset = self._frames.add_dataframe_asset(name)
-            suite = gx.ExpectationSuite(name=name, expectations=expectations)
+            suite = gx.ExpectationSuite(name, [expectation for _, expectation in expectations])
             definition = gx.ValidationDefinition(
-                name=name,
-                data=asset.add_batch_definition_whole_dataframe(name),
-                suite=self._context.suites.add(suite),
+                name=name, data=self._batch_definition, suite=context.suites.add(suite)
             )
-            outcome = self._context.validation_definitions.add(definition).run(
+            outcome = context.validation_definitions.add(definition).run(
                 batch_parameters={"dataframe": frame},
                 result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False},
             )
-        results: list[Any] = outcome.results
-        return sorted(results, key=lambda result: result.expectation_config.meta["index"])
+        outcome.results.sort(key=lambda result: result.expectation_config.meta["index"])
+        self._outcomes[name] = outcome
+        found = []
+        for result in outcome.results:
+            unexpected = result.result.pop("unexpected_index_list", [])
+            rows = frame.loc[[] if result.success else unexpected]
+            result.meta = page_content(rows)
+            found.append((result, rows))
+        return found
 
-    def write_docs(self) -> None:
+    def failing_rows(
+        self, name: str, frame: "pd.DataFrame", expectations: Sequence[NamedExpectation]
+    ) -> list["pd.DataFrame"]:
+        """The rows that fail each expectation of built-in checks."""
+        for check, expectation in expectations:
+            if check in CHECKS:
+                expectation.severity = GX_SEVERITY[self.validation.severity_of(check)]
+        found = self.run(name, frame, expectations)
+        for (check, _), (result, rows) in zip(expectations, found, strict=True):
+            if (error := exception_of(result)) or (not result.success and rows.empty):
+                raise RuntimeError(f"Great Expectations could not run the check {check}: {error}")
+        return [rows for _, rows in found]
+
+    def write_docs(self, verdicts: Sequence[Verdict]) -> None:
+        """Builds Data Docs, with the messages of each failed check beside its result."""
+        store = self._context.validation_results_store
         with _quiet():
-            # Data Docs write unexpected values into their pages as markup.
-            store = self._context.validation_results_store
             for key in store.list_keys():
-                outcome = store.get(key)
+                outcome = self._outcomes[key.expectation_suite_identifier.name]
                 for result in outcome.results:
-                    result.result = _escaped(result.result)
+                    add_findings(result, verdicts)
                 store.set(key, outcome)
             self._context.build_data_docs()
-        # Tutorial animations and fonts would add 4 MB to every published run.
-        shutil.rmtree(self._docs / "static" / "fonts", ignore_errors=True)
-        for animation in self._docs.glob("static/images/*.gif"):
-            animation.unlink()
-
-
-def _escaped(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _escaped(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_escaped(item) for item in value[:1000]]
-    return html.escape(value) if isinstance(value, str) else value
+        # Great Expectations copies 4 MB of fonts and images, which these pages do not use.
+        shutil.rmtree(self._docs / "static", ignore_errors=True)
 
 
 def exception_of(result: Any) -> str | None:

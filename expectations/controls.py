@@ -3,81 +3,86 @@
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyarrow as pa
 
 from ..config.errors import InputError
-from ..config.schema import Config
 from ..config.sources import VOLUMES
 from ..config.validation import ControlTotal
 from ..ingest.database import sql
 from ..ingest.loading import Intake
-from ..ingest.observation import Observation, in_segment
 from ..ingest.parsing.grain import period_of
 from ..models.options import suggest
-from ..models.segment_key import LABELS
+from ..models.segment_key import LABELS, SegmentKey
 from ..models.text import normalize_label, pluralize, quote_value
 from ..models.triangle import Segment
 from ..storage.store import Store
+from .context import Suites, gx_expectations
+from .frames import by_segment
+from .verdicts import Observation, in_segment
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def choose(
-    names: Sequence[tuple[str, str]], where: Mapping[Any, tuple[str, ...]], place: str
-) -> list[bool]:
-    """Which segments a `where` selects."""
-    chosen = [True] * len(names)
+def choose(keys: Sequence[SegmentKey], where: Mapping[Any, Sequence[str]], place: str) -> list[int]:
+    """The positions of the keys that a `where` selects."""
+    chosen = range(len(keys))
     for role, wanted in where.items():
-        labels = [name[LABELS.index(role)] for name in names]
+        labels = [getattr(key, role) for key in keys]
+        normalized = [normalize_label(label) for label in labels]
         for label in wanted:
-            if normalize_label(label) not in map(normalize_label, labels):
-                raise InputError(
-                    f"{place}: there is no {role} {quote_value(label)}. {suggest(label, set(labels))}"
-                )
-        folded = set(map(normalize_label, wanted))
-        chosen = [
-            was and normalize_label(label) in folded
-            for was, label in zip(chosen, labels, strict=True)
-        ]
-    if not any(chosen):
-        raise InputError(f'{place}: no segment has that portfolio and line. Mend "where".')
-    return chosen
+            if normalize_label(label) not in normalized:
+                hint = suggest(label, set(labels))
+                raise InputError(f"{place}: there is no {role} {quote_value(label)}. {hint}")
+        chosen = [i for i in chosen if normalized[i] in map(normalize_label, wanted)]
+    if not chosen:
+        raise InputError(f'{place}: no segment has that {" and ".join(LABELS)}. Correct "where".')
+    return list(chosen)
 
 
 def control_totals(
-    config: Config, segments: list[Segment], blocked: Collection[str]
+    intake: Intake, segments: list[Segment], blocked: Collection[str]
 ) -> Iterator[Observation]:
-    """A total that takes in a blocked portfolio cannot be judged, and is skipped."""
-    names = [(segment.portfolio, segment.line) for segment in segments]
+    """A total that includes a blocked portfolio cannot be checked, and is skipped."""
+    config = intake.config
+    keys = [segment.key for segment in segments]
     for number, control in enumerate(config.validation.control_totals, 1):
         place = f"{config.file.name}, [[validation.control_totals]] number {number}"
         day = control.as_at or config.valuation_date
         if day > config.valuation_date:
             continue
-        mask = choose(names, control.where, place)
-        chosen = [segment for segment, wanted in zip(segments, mask, strict=True) if wanted]
+        chosen = [segments[i] for i in choose(keys, control.where, place)]
         portfolios = {segment.portfolio for segment in chosen}
         if not portfolios.isdisjoint(blocked):
             continue
-        total = _total(config, chosen, control, day, place)
+        total = _total(intake, chosen, control, day, place)
         if control.since:
-            total -= _total(config, chosen, control, control.since, place)
+            total -= _total(intake, chosen, control, control.since, place)
         message = (
             f"{place}: the triangles hold {total:,.2f} of {control.measure} at {day}, and the "
             f"control total is {control.amount:,.2f}"
         )
         # Doubles cannot show that a sum of billions is exact beyond their sixteenth digit.
         limit = control.tolerance + 1e-15 * abs(control.amount)
-        only = portfolios.pop() if len(portfolios) == 1 else None
-        difference = abs(total - control.amount)
-        yield Observation("control_totals", difference, message, limit, portfolio=only)
+        yield Observation(
+            "control_totals",
+            abs(total - control.amount),
+            message,
+            limit,
+            labels={"portfolio": portfolios.pop()} if len(portfolios) == 1 else {},
+            expected=control.amount,
+            actual=total,
+        )
 
 
 def _total(
-    config: Config, segments: list[Segment], control: ControlTotal, day: date, place: str
+    intake: Intake, segments: list[Segment], control: ControlTotal, day: date, place: str
 ) -> float:
-    period, parts = period_of(day, config), []
+    period = period_of(day, intake.config)
+    large_losses = intake.large_loss_parents()
+    parts = []
     if segments[0].grid.period_end(period) != day:
         raise InputError(
             f"{place}: {day} does not end a diagonal. Use {segments[0].grid.period_end(period)}, "
@@ -87,8 +92,8 @@ def _total(
         grid, first = segment.grid, next(iter(segment.triangles.values()))
         if control.measure in VOLUMES:
             volume = getattr(first, control.measure)
-            twin = config.large_losses and segment.line.endswith(("(large)", "(excess)"))
-            if volume is not None and not twin:
+            # A large-loss segment repeats the premium of the segment that it comes from.
+            if volume is not None and segment.key not in large_losses:
                 parts.append(volume[np.array(grid.origins) <= day])
         elif triangle := segment.triangles.get(control.measure):  # pyright: ignore[reportArgumentType]
             for amounts, steps, periods in zip(
@@ -103,8 +108,8 @@ def _total(
     return math.fsum(np.nan_to_num(np.concatenate(parts)))
 
 
-def restated_history(intake: Intake, cells: pa.Table) -> Iterator[Observation]:
-    """`cells` is the table of `cell_table`. The previous run is the latest not valued later."""
+def check_history(suites: Suites, intake: Intake, cells: "pd.DataFrame") -> Iterator[Observation]:
+    """Compares `cells` with the latest published run that is not valued later than this one."""
     config, database = intake.config, intake.database
     if config.validation.severity_of("restated_history") == "ignore":
         return
@@ -119,13 +124,25 @@ def restated_history(intake: Intake, cells: pa.Table) -> Iterator[Observation]:
     run = max(reversed(earlier), key=lambda run: run.valuation_date)
     database.connection.register("previous", run.arrow("triangles"))
     database.connection.register("current", cells)
-    for portfolio, line, count, (_, measure, origin, day, was, now) in database.rows(
-        sql("restated")
-    ):
-        amount = "unknown" if now is None else f"{now:,.2f}"
+    changed = database.query(sql(__file__, "restated")).to_arrow_table()
+    database.connection.unregister("previous")
+    database.connection.unregister("current")
+    frame = changed.to_pandas(date_as_object=False, strings_to_categorical=True)
+    expectation = gx_expectations().ExpectColumnPairValuesAToBeGreaterThanB(
+        column_A="tolerance",
+        column_B="change",
+        or_equal=True,
+        description=f"Cells differ from the run valued at {run.valuation_date} only by rounding.",
+    )
+    (rows,) = suites.failing_rows("history", frame, [("restated_history", expectation)])
+    columns = "change", "measure", "origin", "date", "previous", "cumulative"
+    for key, found in by_segment(rows, *columns):
+        count = len({(origin, day) for _, _, origin, day, _, _ in found})
+        _, measure, origin, day, was, now = max(found)
+        amount = "unknown" if math.isnan(now) else f"{now:,.2f}"
         detail = (
-            f"{pluralize(count, 'cell')} changed since the run valued at {run.valuation_date}; most, "
-            f"{measure} of origin {config.calendar.label(origin)} at {day}, from {was:,.2f} to "
-            f"{amount}"
+            f"{pluralize(count, 'cell')} changed since the run valued at {run.valuation_date}; the "
+            f"largest change is in {measure} of origin {config.calendar.label(origin)} at {day}, "
+            f"from {was:,.2f} to {amount}"
         )
-        yield in_segment("restated_history", (portfolio, line), count, detail)
+        yield in_segment("restated_history", key, count, detail)

@@ -1,147 +1,247 @@
 """The expectations that a user adds in the configuration."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
-from datetime import date, datetime, time
-from typing import Any
-
-import pyarrow as pa
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
 
 from ..config.errors import InputError
 from ..config.schema import Config
+from ..config.sources import DATES
 from ..config.validation import Expectation
 from ..ingest.loading import Intake
 from ..models.options import suggest
-from ..models.text import pluralize, quote_value
-from .builtin import GX_SEVERITY
-from .context import Suites, exception_of, gx_expectations
+from ..models.segment_key import LABELS, SegmentKey
+from ..models.text import first_few, pluralize, quote_value
+from ..models.triangle import Segment
+from .context import GX_SEVERITY, Suites, exception_of, gx_expectations
 from .controls import choose
 from .flagged import FlaggedRow, locate
-from .frames import row_columns, row_table
+from .frames import row_columns, row_frame, wide_cell_frame
 from .verdicts import Verdict, status_of
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def judge_rows(suites: Suites, intake: Intake) -> tuple[list[Verdict], list[FlaggedRow]]:
-    verdicts, flagged = [], []
-    for number, own, place in _listed(intake.config, "rows"):
-        names = _columns(own, list(row_columns(intake)), place)
-        chosen = choose(intake.labels.names(), own.where, place)
-        table = row_table(intake, names, [i for i, wanted in enumerate(chosen) if wanted])
-        if table is None:
-            raise InputError(f"{place}: no one source has all of its columns. Map them in one.")
-        frame = table.to_pandas(date_as_object=False)
-        result, failing = _run(suites, number, own, frame[names or frame.columns], place)
-        check = _name(number)
-        intake.database.put(
-            "unexpected",
-            list(frame.loc[failing, ["_source", "_row"]].itertuples(index=False)),
-            source=pa.int32(),
-            row=pa.int64(),
-        )
-        intake.database.run(
-            "INSERT INTO faults SELECT source, row, $check, $role FROM unexpected",
-            check=check,
-            role=names[0] if names else None,
-        )
-        rows = locate(intake, [check], [])
-        flagged += rows
-        verdicts.append(_verdict(number, own, result, rows[0].place if rows else None))
-    return verdicts, flagged
+# Great Expectations matches sets and patterns only with text, so these get dates as 2024-12-31.
+_ON_TEXT = ("_set", "regex", "strftime", "parseable", "lengths", "divergence")
+# The bounds of these are values of the column. Those of the others are counts, lengths or shares.
+_BOUNDS_ARE_VALUES = ("column_values_to_be_between", "min_to_be_between", "max_to_be_between")
 
 
-def judge_cells(suites: Suites, config: Config, cells: pa.Table) -> list[Verdict]:
+@dataclass(frozen=True)
+class OwnExpectation:
+    """One of `[[validation.expectations]]`, with its class from the gallery."""
+
+    settings: Expectation
+    check: str
+    place: str
+    kind: Any
+    columns: tuple[str, ...]
+    """The columns whose values it tests. An expectation of the whole table has none."""
+
+    @property
+    def tests_column_names(self) -> bool:
+        return not self.columns and "row_count" not in self.kind.expectation_type
+
+    @property
+    def needs_text(self) -> bool:
+        return any(word in self.kind.expectation_type for word in _ON_TEXT)
+
+    @property
+    def needs_objects(self) -> bool:
+        """This one expectation does not recognise the text type of pandas 3."""
+        return self.kind.expectation_type.endswith("in_type_list")
+
+
+def check_own_rows(suites: Suites, intake: Intake) -> tuple[list[Verdict], list[FlaggedRow]]:
+    available = [row_columns(intake, loaded) for loaded in intake.sources]
+    known = list(dict.fromkeys(name for columns in available for name in columns))
     verdicts = []
-    for number, own, place in _listed(config, "cells"):
-        frame = cells.to_pandas(date_as_object=False)
-        names = _columns(own, [name for name in frame if frame[name].notna().any()], place)
-        labels = list(zip(frame["portfolio"], frame["line"], strict=True))
-        frame = frame[choose(labels, own.where, place)].reset_index(drop=True)
-        result, failing = _run(suites, number, own, frame, place)
-        first = None
-        if failing:
-            cell = frame.loc[failing[0]]
-            origin = config.calendar.label(cell["origin"].date())
-            values = ", ".join(f"{name} is {cell[name]}" for name in names)
-            first = f"{cell['portfolio']} / {cell['line']}, {origin} lag {cell['lag']}: {values}"
-        blamed = frozenset(frame.loc[failing, "portfolio"])
-        verdicts.append(replace(_verdict(number, own, result, first), blamed=blamed))
-    return verdicts
+    flagged = []
+    for group in _groups(intake.config, "rows", known):
+        first = group[0]
+        segments = choose(intake.labels.segment_keys(), first.settings.where, first.place)
+        sources = [
+            loaded
+            for loaded, columns in zip(intake.sources, available, strict=True)
+            if columns.keys() >= set(first.columns)
+        ]
+        if not sources:
+            raise InputError(
+                f"{first.place}: no one source has all of its columns. Map them in one."
+            )
+        names = known if first.tests_column_names else list(dict.fromkeys(LABELS + first.columns))
+        frame, places = row_frame(intake, sources, names, segments)
+        for own, result, failing in _run(suites, group, frame):
+            intake.database.connection.register("unexpected", places.take(failing.index.to_numpy()))
+            intake.database.run(
+                "INSERT INTO faults SELECT source, row, $check, $role FROM unexpected",
+                check=own.check,
+                role=own.columns[0] if own.columns else None,
+            )
+            rows = locate(intake, [own.check], []) if len(failing) else []
+            flagged += rows
+            verdicts.append(_verdict(own, result, rows[0].place if rows else None))
+    return _in_order(verdicts), flagged
 
 
-def _listed(config: Config, on: str) -> Iterator[tuple[int, Expectation, str]]:
-    for number, own in enumerate(config.validation.expectations, 1):
-        if own.on == on:
-            yield number, own, f"{config.file.name}, [[validation.expectations]] number {number}"
+def check_own_cells(suites: Suites, config: Config, segments: Sequence[Segment]) -> list[Verdict]:
+    if all(own.on != "cells" for own in config.validation.expectations):
+        return []
+    keys = [segment.key for segment in segments]
+    cells = wide_cell_frame(segments)
+    known = list(cells.dropna(axis="columns", how="all"))
+    verdicts = []
+    for group in _groups(config, "cells", known):
+        first = group[0]
+        frame = cells
+        if first.settings.where:
+            chosen = choose(keys, first.settings.where, first.place)
+            frame = wide_cell_frame([segments[i] for i in chosen])
+        names = [*LABELS, "origin", "lag", *first.columns]
+        if first.tests_column_names:
+            names = known if "column" in first.settings.kwargs else list(frame)
+        for own, result, failing in _run(suites, group, frame[list(dict.fromkeys(names))]):
+            place = None
+            if len(failing):
+                cell = frame.loc[failing.index[0]]
+                origin = config.calendar.label(cell["origin"].date())
+                shown = failing.head(1).astype(str).iloc[0]
+                values = ", ".join(f"{name} is {shown[name]}" for name in own.columns)
+                place = f"{SegmentKey.of(cell)}, {origin} lag {cell['lag']}: {values}"
+            portfolios = frozenset(failing["portfolio"])
+            verdicts.append(replace(_verdict(own, result, place), portfolios=portfolios))
+    return _in_order(verdicts)
 
 
-def _name(number: int) -> str:
-    return f"expectation_{number}"
+def _in_order(verdicts: list[Verdict]) -> list[Verdict]:
+    return sorted(verdicts, key=lambda verdict: int(verdict.check.removeprefix("expectation_")))
 
 
-def _columns(own: Expectation, known: list[Any], place: str) -> list[str]:
+def _groups(config: Config, on: str, known: Collection[Any]) -> Iterable[list[OwnExpectation]]:
+    """Expectations that need the same frame are run as one suite."""
+    groups = defaultdict(list)
+    for number, settings in enumerate(config.validation.expectations, 1):
+        if settings.on == on:
+            place = f"{config.file.name}, [[validation.expectations]] number {number}"
+            kind = _gallery_class(settings.type, place)
+            whole_table = kind.expectation_type.startswith(("expect_table", "expect_column_to_"))
+            columns = () if whole_table else _named_columns(settings, known, place)
+            own = OwnExpectation(settings, f"expectation_{number}", place, kind, columns)
+            groups[str(settings.where), columns or kind, own.needs_text, own.needs_objects].append(
+                own
+            )
+    return groups.values()
+
+
+def _gallery_class(name: str, place: str) -> Any:
+    kinds = {
+        kind.expectation_type: kind
+        for title, kind in vars(gx_expectations()).items()
+        if title.startswith("Expect")
+        and "Query" not in title
+        and getattr(kind, "expectation_type", "")
+    }
+    for kind in kinds.values():
+        if name in (kind.expectation_type, kind.__name__):
+            return kind
+    raise InputError(f"{place}: {quote_value(name)} is not known. {suggest(name, kinds)}")
+
+
+def _named_columns(own: Expectation, known: Collection[Any], place: str) -> tuple[str, ...]:
     names = [own.kwargs[key] for key in ("column", "column_A", "column_B") if key in own.kwargs]
     listed = own.kwargs.get("column_list", [])
     names += listed if isinstance(listed, list) else [listed]
     for name in names:
         if name not in known:
+            hint = suggest(name, known)
             raise InputError(
-                f"{place}: the {own.on} have no column {quote_value(str(name))}. {suggest(name, known)}"
+                f"{place}: the {own.on} have no column {quote_value(str(name))}. {hint}"
             )
-    return list(dict.fromkeys(names))
+    return tuple(dict.fromkeys(names))
 
 
-def _as_timestamps(value: Any) -> Any:
-    """Great Expectations cannot compare a column of dates with a bare date."""
-    if isinstance(value, list):
-        return [_as_timestamps(item) for item in value]
-    return datetime.combine(value, time()) if type(value) is date else value
+def _comparable(value: Any, column: "pd.Series", as_text: bool) -> Any:
+    """A value from the configuration in the type of its column, so that the two can be equal."""
+    if column.name in DATES:
+        try:
+            day = datetime.fromisoformat(str(value))
+        except ValueError:
+            raise ValueError(f"{quote_value(str(value))} is not a date like 2024-12-31") from None
+        return str(day.date()) if as_text else day
+    return str(value) if as_text and column.dtype == "str" else value
+
+
+def _arguments(own: OwnExpectation, frame: "pd.DataFrame") -> dict[str, Any]:
+    arguments = {**own.settings.kwargs, "severity": GX_SEVERITY[own.settings.severity]}
+    columns = [frame[name] for name in own.columns]
+    if not columns:
+        return arguments
+    if own.kind.expectation_type.endswith(_BOUNDS_ARE_VALUES):
+        for key in arguments.keys() & {"min_value", "max_value"}:
+            arguments[key] = _comparable(arguments[key], columns[0], as_text=False)
+    if isinstance(values := arguments.get("value_set"), list):
+        arguments["value_set"] = [_comparable(each, columns[0], as_text=True) for each in values]
+    if "value_pairs_set" in arguments:
+        arguments["value_pairs_set"] = [
+            (_comparable(a, columns[0], as_text=True), _comparable(b, columns[-1], as_text=True))
+            for a, b in arguments["value_pairs_set"]
+        ]
+    return arguments
 
 
 def _run(
-    suites: Suites, number: int, own: Expectation, frame: Any, place: str
-) -> tuple[Any, list[int]]:
-    """The result, and the rows that are unexpected."""
-    kinds = {
-        kind.expectation_type: kind
-        for name, kind in vars(gx_expectations()).items()
-        if name.startswith("Expect") and name != "Expectation" and "Query" not in name
-    }
-    by_class = {kind.__name__: kind for kind in kinds.values()}
-    kind = kinds.get(own.type) or by_class.get(own.type)
-    if kind is None:
-        raise InputError(
-            f"{place}: {quote_value(own.type)} is not known. {suggest(own.type, kinds)}"
-        )
-    arguments = {key: _as_timestamps(value) for key, value in own.kwargs.items()}
-    try:
-        expectation = kind(**{**arguments, "severity": GX_SEVERITY[own.severity]})
-    except (ValueError, TypeError) as error:
-        cause = " ".join(str(error).split())
-        raise InputError(f'{place}: {cause}. Mend its "kwargs".') from None
-    (result,) = suites.run(f"expectation {number}", frame, [expectation])
-    if error := exception_of(result):
-        cause = " ".join(error.split()).rstrip(".")
-        raise InputError(f'{place}: it cannot be applied ({cause}). Mend its "kwargs".')
-    return result, [] if result.success else result.result.get("unexpected_index_list") or []
+    suites: Suites, group: Sequence[OwnExpectation], frame: "pd.DataFrame"
+) -> Iterator[tuple[OwnExpectation, Any, "pd.DataFrame"]]:
+    """Each expectation with its result and its unexpected rows."""
+    first = group[0]
+    for name in first.columns:
+        if first.needs_text and name in DATES:
+            frame = frame.astype({name: "str"})
+        elif first.needs_objects and frame[name].dtype == "str":
+            frame = frame.astype({name: "object"})
+    expectations = []
+    for own in group:
+        try:
+            expectations.append((own.check, own.kind(**_arguments(own, frame))))
+        except (ValueError, TypeError) as error:
+            cause = " ".join(str(error).split())
+            raise InputError(f'{own.place}: {cause}. Correct its "kwargs".') from None
+    results = suites.run(f"{first.settings.on}_{first.check}", frame, expectations)
+    for own, (result, failing) in zip(group, results, strict=True):
+        if error := exception_of(result):
+            cause = " ".join(error.split()).rstrip(".")
+            raise InputError(f'{own.place}: it cannot be applied ({cause}). Correct its "kwargs".')
+        yield own, result, failing
 
 
-def _verdict(number: int, own: Expectation, result: Any, first: str | None) -> Verdict:
-    count, observed = result.result.get("unexpected_count"), result.result.get("observed_value")
+def _verdict(own: OwnExpectation, result: Any, first: str | None) -> Verdict:
+    settings = own.settings
+    count = result.result.get("unexpected_count")
+    observed = result.result.get("observed_value")
     message = None
     if not result.success:
-        message = f"The {own.on} do not meet {own.name or own.type}"
+        title = settings.name or settings.type
+        message = f"The {settings.on} do not meet {title}"
         if first:
-            noun = pluralize(count, own.on[:-1])
-            message = f"{first}. {noun} did not meet {own.name or own.type}"
+            message = f"{first}. {pluralize(count, settings.on[:-1])} did not meet {title}"
         elif observed is not None:
             message += f": the value is {str(observed)[:80]}"
+        for key, word in (
+            ("partial_unexpected_list", "found"),
+            ("partial_missing_list", "missing"),
+        ):
+            if not first and (values := result.result.get(key)):
+                message += f"; {word}: {first_few(values)}"
     figure = observed if count is None else count
     return Verdict(
-        "rows" if own.on == "rows" else "triangles",
-        _name(number),
-        own.severity,
-        status_of(result.success, own.severity),
+        "rows" if settings.on == "rows" else "triangles",
+        own.check,
+        settings.severity,
+        status_of(result.success, settings.severity),
         float(figure) if isinstance(figure, int | float) and math.isfinite(figure) else None,
         None,
         message,

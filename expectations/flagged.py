@@ -9,11 +9,11 @@ from pathlib import Path
 
 from ..config.checks import CHECKS
 from ..config.sources import AMOUNTS, DATES, STEPS
-from ..ingest.loading import MAX_PERIODS, MAX_YEARS, Intake, Loaded
-from ..ingest.observation import Observation
+from ..ingest.loading import MAX_PERIODS, MAX_YEARS, Intake, LoadedSource
 from ..ingest.parsing.dates import EVIDENT
 from ..models.text import escape_formula, pluralize, quote_value
 from .row_checks import UNUSABLE, is_set_aside
+from .verdicts import Observation
 
 MAX_LISTED = 10_000
 MAX_QUARANTINED_LISTED = 500_000
@@ -66,7 +66,7 @@ def locate(intake: Intake, checks: list[str], whole: list[str]) -> list[FlaggedR
 
 
 def _locate(
-    intake: Intake, loaded: Loaded, checks: list[str], whole: list[str]
+    intake: Intake, loaded: LoadedSource, checks: list[str], whole: list[str]
 ) -> Iterator[FlaggedRow]:
     database = intake.database
     in_matrix = "across" if loaded.source.kind == "matrix" else "NULL"
@@ -80,19 +80,19 @@ def _locate(
         whole=whole,
     )
     for file, group in groupby(faults, key=lambda fault: fault[0]):
-        found, survey = list(group), loaded.surveys[file]
-        extract, records = survey.extract, sorted({fault[1] for fault in found})
-        width = len(extract.header) - 2 * (loaded.source.kind == "matrix")
+        found, profile = list(group), loaded.profiles[file]
+        extract, records = profile.extract, sorted({fault[1] for fault in found})
+        width = profile.file_width
         texts = database.rows(
             f"SELECT record, {', '.join(f'c{i}' for i in range(width))} FROM ({extract.relation}) "
             "WHERE record IN (SELECT unnest($records))",
-            **survey.values,
+            **profile.values,
             records=records,
         )
         cells = {record: tuple(row) for record, *row in texts}
-        lines = dict(zip(records, extract.lines(records, survey.records), strict=True))
+        lines = dict(zip(records, extract.lines(records, profile.records), strict=True))
         for _, record, across, check, role in found:
-            index = survey.columns.get(role)
+            index = profile.columns.get(role)
             value = None
             if index is not None:
                 is_header, index = index == width, index if index < width else across
@@ -110,16 +110,17 @@ def _locate(
             )
 
 
-def _expected(loaded: Loaded, file: int, role: str) -> str:
+def _expected(loaded: LoadedSource, file: int, role: str) -> str:
     column, source = loaded.files[file][role], loaded.source
     if role in STEPS:
-        hint = " (if lags count from 0, set first_lag = 0)" * (role == "lag" and source.first_lag)
-        return f" is not a whole number from {source.first_lag if role == 'lag' else 1}{hint}"
+        first = source.first_lag if role == "lag" else 1
+        hint = " (if lags count from 0, set first_lag = 0)" if role == "lag" and first else ""
+        return f" is not a whole number from {first}{hint}"
     if role in AMOUNTS:
-        mark = "point" if column.reading == "." else "comma"
+        mark = "point" if column.format == "." else "comma"
         return f" is not an amount with a decimal {mark}"
-    if role in DATES and column.reading != EVIDENT:
-        return f" is not a date in the column's format, {column.reading}"
+    if role in DATES and column.format != EVIDENT:
+        return f" is not a date in the column's format, {column.format}"
     if not column.values and not source.date_format:
         return " is not a date in a known format (date_format can state one)"
     return " is not a date like the column's others"
@@ -146,6 +147,22 @@ def row_observations(intake: Intake, rows: list[FlaggedRow]) -> list[Observation
         for loaded in intake.sources
         for text in loaded.assumed
     ]
+
+
+def portfolios_at_fault(intake: Intake, check: str, source: str | None) -> set[str] | None:
+    """The portfolios of the rows that fail a check; None if there are none, or one is unknown."""
+    keys = intake.labels.segment_keys()
+    found = set()
+    for loaded in (each for each in intake.sources if source in (None, each.title)):
+        rows = f"rowid IN (SELECT row FROM faults WHERE source = {loaded.number} AND name = $check)"
+        if check in ("quarantined_rows", "quarantined_money"):
+            rows = "row_status = 'quarantined'"
+        query = f"SELECT DISTINCT segment FROM {loaded.table} WHERE {rows}"
+        for (segment,) in intake.database.rows(query, check=check):
+            if segment is None:
+                return None
+            found.add(keys[segment].portfolio)
+    return found or None
 
 
 def write_rows(intake: Intake, rows: list[FlaggedRow], path: Path) -> None:

@@ -7,9 +7,9 @@ from decimal import Context, Decimal, localcontext
 from typing import Any
 
 from ..config.sources import MEASURES, VOLUMES
-from ..ingest.loading import FATES, Intake, Loaded, totals_query
-from ..ingest.observation import Observation
+from ..ingest.loading import ROW_STATUSES, Intake, LoadedSource, totals_query
 from ..models.text import pluralize
+from .verdicts import Observation
 
 _WORDS = {
     "used": "used",
@@ -24,33 +24,39 @@ _EXACT = Context(prec=60)
 
 
 @dataclass(frozen=True)
-class Account:
-    loaded: Loaded
+class SourceTotals:
+    loaded: LoadedSource
     rows: dict[str, int]
-    """By fate."""
+    """By row status."""
     money: dict[str, dict[str, Decimal]]
-    """By role, then by fate."""
+    """By role, then by row status."""
 
     @property
     def read(self) -> int:
-        return sum(survey.rows for survey in self.loaded.surveys.values())
+        return sum(profile.rows for profile in self.loaded.profiles.values())
 
     @property
-    def story(self) -> str:
+    def summary(self) -> str:
         noun = "cell" if self.loaded.source.kind == "matrix" else "row"
-        parts = [f"{n:,} {_WORDS[fate]}" for fate, n in self.rows.items() if n or fate == "used"]
+        parts = [
+            f"{n:,} {_WORDS[status]}" for status, n in self.rows.items() if n or status == "used"
+        ]
         return f"{self.loaded.title}: {pluralize(self.read, noun)} read; {', '.join(parts)}"
 
 
-def account_for(intake: Intake, loaded: Loaded) -> Account:
+def source_totals(intake: Intake, loaded: LoadedSource) -> SourceTotals:
     roles = loaded.source.amounts
     sums = "".join(f', coalesce(sum("{role}"), 0)' for role in roles)
-    found = intake.database.rows(f"SELECT fate, count(*){sums} FROM {loaded.table} GROUP BY fate")
-    by_fate = {fate: figures for fate, *figures in found}
-    figures = {fate: by_fate.get(fate, [0] + [Decimal(0)] * len(roles)) for fate in FATES}
-    return Account(
+    found = intake.database.rows(
+        f"SELECT row_status, count(*){sums} FROM {loaded.table} GROUP BY row_status"
+    )
+    by_status = {status: figures for status, *figures in found}
+    figures = {
+        status: by_status.get(status, [0] + [Decimal(0)] * len(roles)) for status in ROW_STATUSES
+    }
+    return SourceTotals(
         loaded,
-        {fate: row[0] for fate, row in figures.items()},
+        {status: row[0] for status, row in figures.items()},
         {role: {f: row[i] for f, row in figures.items()} for i, role in enumerate(roles, 1)},
     )
 
@@ -59,24 +65,24 @@ def inputs_of(intake: Intake) -> list[dict[str, Any]]:
     """Each file and query, for the manifest, with the formats that it was read under."""
     return [
         {
-            "name": survey.extract.name.partition(', sheet "')[0],
+            "name": profile.extract.name.partition(', sheet "')[0],
             "source": loaded.number,
-            "sha256": survey.extract.sha256,
-            "rows": survey.records,
-            **({"sheet": survey.values["sheet"]} if "sheet" in survey.values else {}),
-            "formats": {role: column.reading for role, column in loaded.files[file].items()},
+            "sha256": profile.extract.sha256,
+            "rows": profile.records,
+            **({"sheet": profile.values["sheet"]} if "sheet" in profile.values else {}),
+            "formats": {role: column.format for role, column in loaded.files[file].items()},
         }
         for loaded in intake.sources
-        for file, survey in loaded.surveys.items()
+        for file, profile in loaded.profiles.items()
     ]
 
 
-def source_observations(intake: Intake, account: Account) -> Iterator[Observation]:
+def source_observations(intake: Intake, account: SourceTotals) -> Iterator[Observation]:
     """Whether a source gives any rows, and whether its quarantine is within the tolerance."""
     loaded, quarantine = account.loaded, intake.config.validation.quarantine
     title, aside = loaded.title, account.rows["quarantined"]
     if not account.rows["used"] and not aside:
-        yield Observation("no_rows", 1, account.story, source=title)
+        yield Observation("no_rows", 1, account.summary, source=title)
     if not (quarantine and aside):
         return
     share = aside / (aside + account.rows["used"])
@@ -87,52 +93,60 @@ def source_observations(intake: Intake, account: Account) -> Iterator[Observatio
     limit = quarantine.rows if quarantine.money is None else quarantine.money
     for role in loaded.source.amounts:
         part, whole = intake.database.one(
-            f'SELECT sum(abs("{role}")) FILTER (fate = \'quarantined\'), sum(abs("{role}")) '
-            f"FROM {loaded.table} WHERE fate IN ('used', 'quarantined')"
+            f'SELECT sum(abs("{role}")) FILTER (row_status = \'quarantined\'), sum(abs("{role}")) '
+            f"FROM {loaded.table} WHERE row_status IN ('used', 'quarantined')"
         )
         share = float(part / whole) if part else 0.0
         message = f"{title}: {share:.2%} of {role} is quarantined; the tolerance is {limit:.2%}"
         yield Observation("quarantined_money", share, message, limit, title)
 
 
-def reconcile(intake: Intake, accounts: list[Account]) -> list[Observation]:
+def reconcile(intake: Intake, accounts: list[SourceTotals]) -> list[Observation]:
     with localcontext(_EXACT):
         found = [seen for account in accounts for seen in _of_source(intake, account)]
         return found + list(_of_triangles(intake, accounts))
 
 
-def _of_source(intake: Intake, account: Account) -> Iterator[Observation]:
-    """Rows read are counted in the first pass, and their fates in the second."""
+def _compared(
+    check: str, expected: Any, actual: Any, message: str, source: str | None
+) -> Observation:
+    difference = float(abs(expected - actual))
+    return Observation(check, difference, message, 0, source, expected=expected, actual=actual)
+
+
+def _of_source(intake: Intake, account: SourceTotals) -> Iterator[Observation]:
+    """Rows read are counted in the first pass, and their statuses in the second."""
     database, loaded = intake.database, account.loaded
     source, title = loaded.source, loaded.title
-    lost = abs(account.read - sum(account.rows.values()))
-    yield Observation("rows_reconcile", lost, account.story, source=title)
-    for role, by_fate in account.money.items():
+    accounted = sum(account.rows.values())
+    yield _compared("rows_reconcile", account.read, accounted, account.summary, title)
+    for role, by_status in account.money.items():
         if role in VOLUMES and source.of_cells:
             continue
         (read,) = database.one(f'SELECT coalesce(sum("{role}"), 0) FROM {loaded.table}')
-        parts = {**by_fate, "used": _entered(intake, loaded, role)}
-        told = [f"{n:,.2f} {_WORDS[fate]}" for fate, n in parts.items() if n or fate == "used"]
-        message = f"{title}: {read:,.2f} of {role} read; {', '.join(told)}"
-        difference = float(abs(read - sum(parts.values())))
-        yield Observation("money_reconciles", difference, message, source=title)
+        parts = {**by_status, "used": _amount_entered(intake, loaded, role)}
+        amounts = [
+            f"{n:,.2f} {_WORDS[status]}" for status, n in parts.items() if n or status == "used"
+        ]
+        message = f"{title}: {read:,.2f} of {role} read; {', '.join(amounts)}"
+        yield _compared("money_reconciles", read, sum(parts.values()), message, title)
     if account.rows["total"] and source.amounts:
         for file, record, role, stated, summed in database.rows(
-            f"FROM ({totals_query(loaded, 'fate = $total')}) "
+            f"FROM ({totals_query(loaded, 'row_status = $total')}) "
             "WHERE abs(stated - summed) > 0.005 QUALIFY row_number() OVER "
             "(PARTITION BY file ORDER BY role, stated, summed) = 1 ORDER BY file",
             total="total",
         ):
-            survey = loaded.surveys[file]
-            line = survey.extract.lines([record], survey.records)[0]
+            profile = loaded.profiles[file]
+            line = profile.extract.lines([record], profile.records)[0]
             message = (
-                f"{survey.extract.name}, {survey.extract.unit} {line}: the totals row has "
+                f"{profile.extract.name}, {profile.extract.unit} {line}: the totals row has "
                 f"{stated:,.2f} of {role}, and the rows add up to {summed:,.2f}"
             )
-            yield Observation("totals_rows", float(abs(stated - summed)), message, source=title)
+            yield _compared("totals_rows", stated, summed, message, title)
 
 
-def _entered(intake: Intake, loaded: Loaded, role: str) -> Decimal:
+def _amount_entered(intake: Intake, loaded: LoadedSource, role: str) -> Decimal:
     """A source's used amount, as it stands in the tables that the triangles are built from."""
     source, number = loaded.source, loaded.number
     if source.kind == "snapshots":
@@ -146,8 +160,8 @@ def _entered(intake: Intake, loaded: Loaded, role: str) -> Decimal:
     return intake.database.one(query, role=role.removesuffix("_change"))[0] or Decimal(0)
 
 
-def _of_triangles(intake: Intake, accounts: list[Account]) -> Iterator[Observation]:
-    """Everything that the sources' used rows hold must have found a cell of some grid."""
+def _of_triangles(intake: Intake, accounts: list[SourceTotals]) -> Iterator[Observation]:
+    """Everything that the sources' used rows hold must be in a cell of some triangle."""
     database = intake.database
     used: Counter[str] = Counter()
     for account in accounts:
@@ -164,4 +178,4 @@ def _of_triangles(intake: Intake, accounts: list[Account]) -> Iterator[Observati
             message = (
                 f"{used[measure]:,.2f} of {measure} used; {total:,.2f} in the triangles' cells"
             )
-            yield Observation("triangles_reconcile", float(abs(used[measure] - total)), message)
+            yield _compared("triangles_reconcile", used[measure], total, message, None)

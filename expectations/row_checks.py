@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from ..config.sources import MEASURES
 from ..ingest.database import sql
-from ..ingest.loading import Intake, Loaded, earliest_origin
+from ..ingest.loading import Intake, LoadedSource, earliest_origin
 from ..ingest.parsing.rows import EARLIEST, latest_date
 from ..ingest.triangles.claims import pool_transactions, summarise_claims
 
@@ -46,7 +46,7 @@ def is_set_aside(intake: Intake, check: str) -> bool:
     return check in UNUSABLE or intake.config.validation.severity_of(check) == "error"
 
 
-def _tests(loaded: Loaded) -> dict[str, str]:
+def _tests(loaded: LoadedSource) -> dict[str, str]:
     """For each check of single rows, SQL for the role at fault; null where there is none."""
     roles, source = loaded.roles, loaded.source
 
@@ -80,21 +80,22 @@ def _tests(loaded: Loaded) -> dict[str, str]:
     return tests
 
 
-def _flag_single_rows(intake: Intake, loaded: Loaded) -> None:
+def _flag_single_rows(intake: Intake, loaded: LoadedSource) -> None:
     database, tests = intake.database, _tests(loaded)
     if loaded.source.of_cells and "date" in loaded.roles:
         # A table by calendar period has an empty corner, before each origin's first date.
         measures = [role for role in loaded.source.amounts if role in MEASURES]
         database.run(
-            f"UPDATE {loaded.table} SET fate = 'blank' WHERE fate = 'used' AND date < origin "
-            "AND unreadable IS NULL" + "".join(f' AND coalesce("{m}", 0) = 0' for m in measures)
+            f"UPDATE {loaded.table} SET row_status = 'blank' WHERE row_status = 'used' "
+            "AND date < origin AND unreadable IS NULL"
+            + "".join(f' AND coalesce("{m}", 0) = 0' for m in measures)
         )
     values = {
         "earliest": EARLIEST,
         "latest": latest_date(intake.config),
         "oldest": earliest_origin(intake),
     }
-    used = f"FROM {loaded.table} WHERE fate = 'used'"
+    used = f"FROM {loaded.table} WHERE row_status = 'used'"
     counts = database.one(
         f"SELECT {', '.join(f'count({test})' for test in tests.values())} {used}", **values
     )
@@ -105,33 +106,34 @@ def _flag_single_rows(intake: Intake, loaded: Loaded) -> None:
                 f"{used} AND at_fault IS NOT NULL",
                 **values,
             )
-    for file, survey in loaded.surveys.items():
-        reach = max(survey.columns.values())
-        if short := [record for record, cells in survey.extract.short.items() if cells <= reach]:
+    for file, profile in loaded.profiles.items():
+        last_mapped = max(profile.columns.values())
+        short = [record for record, n in profile.extract.short.items() if n <= last_mapped]
+        if short:
             database.run(
                 f"INSERT INTO faults SELECT {loaded.number}, rowid, 'short_rows', NULL "
-                f"FROM {loaded.table} WHERE fate = 'used' AND file = {file} "
+                f"FROM {loaded.table} WHERE row_status = 'used' AND file = {file} "
                 "AND record IN (SELECT unnest($short))",
                 short=short,
             )
 
 
 def _set_aside(intake: Intake) -> None:
-    """Also where a fault will block the run: the checks that follow need sound rows."""
+    """Done even if a fault will block the run, because the next checks need valid rows."""
     for number, name in intake.database.rows("SELECT DISTINCT source, name FROM faults"):
         if is_set_aside(intake, name):
             intake.database.run(
-                f"UPDATE rows{number} SET fate = 'quarantined' WHERE fate = 'used' AND rowid IN "
-                f"(SELECT row FROM faults WHERE source = {number} AND name = $name)",
+                f"UPDATE rows{number} SET row_status = 'quarantined' WHERE row_status = 'used' "
+                f"AND rowid IN (SELECT row FROM faults WHERE source = {number} AND name = $name)",
                 name=name,
             )
 
 
-def _flag_between_diagonals(intake: Intake, loaded: Loaded) -> None:
+def _flag_between_diagonals(intake: Intake, loaded: LoadedSource) -> None:
     """Increments finer than the grid add up to it. Cumulative amounts between diagonals do not."""
     if not loaded.source.of_cells:
         return
-    database, used = intake.database, f"FROM {loaded.table} WHERE fate = 'used'"
+    database, used = intake.database, f"FROM {loaded.table} WHERE row_status = 'used'"
     on, off = database.one(f"SELECT count_if(NOT off_diagonal), count_if(off_diagonal) {used}")
     if not off or (on and loaded.source.basis == "incremental"):
         return
@@ -141,11 +143,12 @@ def _flag_between_diagonals(intake: Intake, loaded: Loaded) -> None:
         f"{used} AND off_diagonal"
     )
     database.run(
-        f"UPDATE {loaded.table} SET fate = 'filtered' WHERE fate = 'used' AND off_diagonal"
+        f"UPDATE {loaded.table} SET row_status = 'filtered' "
+        "WHERE row_status = 'used' AND off_diagonal"
     )
 
 
-def _flag_repeats(intake: Intake, loaded: Loaded) -> None:
+def _flag_repeats(intake: Intake, loaded: LoadedSource) -> None:
     source = loaded.source
     if source.kind == "snapshots":
         key, name, role = "claim, date", "repeated_cells", "claim"
@@ -155,7 +158,7 @@ def _flag_repeats(intake: Intake, loaded: Loaded) -> None:
         steps = loaded.roles & {"lag", "age", "date"}
         key, name, role = ", ".join(["origin", *steps]), "rows_added", "origin"
     intake.database.run(
-        sql("repeats").format(source=loaded.number, rows=loaded.table, key=key),
+        sql(__file__, "repeats").format(source=loaded.number, rows=loaded.table, key=key),
         name=name,
         role=role,
     )

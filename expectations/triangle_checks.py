@@ -1,152 +1,154 @@
-"""Counts what is odd in the triangles, and in how the sources make them up."""
+"""The suites of the triangles: their cells, origins, latest diagonals and related measures."""
 
-import re
-from collections.abc import Iterator, Mapping
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 from ..config.sources import VOLUMES
-from ..ingest.database import sql
-from ..ingest.loading import Intake
-from ..ingest.observation import Observation, in_segment
-from ..ingest.parsing.labels import TOTAL
-from ..models.arrays import Floats, Mask
-from ..models.calendar import month_start
-from ..models.text import normalize_label, pluralize, quote_value
-from ..models.triangle import Segment, Triangle
+from ..models.calendar import Calendar
+from ..models.segment_key import SegmentKey
+from ..models.text import listed
+from ..models.triangle import Segment
+from .context import Suites, column, gx_expectations
+from .frames import by_segment, diagonal_frame, origin_frame
+from .verdicts import Observation, in_segment
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 OUTLYING_RATIO = 3
+MAX_NAMED = 5
+_CELL_FAULTS = {
+    "gaps": "{} is unknown",
+    "negative_cumulatives": "cumulative {} is negative",
+    "negative_increments": "{} falls",
+    "closed_above_reported": "more claims are closed than reported",
+}
 
 
-def triangle_observations(intake: Intake, segments: list[Segment]) -> list[Observation]:
-    found = list(_of_sources(intake))
-    skeletons: dict[tuple[str, ...], tuple[str, str]] = {}
-    for segment in segments:
-        name = segment.portfolio, segment.line
-        twin = skeletons.setdefault(
-            tuple(re.sub(r"[\W_]", "", normalize_label(n)) for n in name), name
-        )
-        if twin != name:
-            detail = f"the labels are nearly those of {' / '.join(twin)}"
-            found.append(in_segment("similar_labels", name, 1, detail))
-        found += [in_segment(check, name, n, text) for check, n, text in _of_cells(segment) if n]
-        if len(segments) > 1 and any(re.fullmatch(TOTAL, normalize_label(label)) for label in name):
-            found.append(in_segment("total_segments", name, 1, "the label reads as a total"))
-    return found
-
-
-def _of_cells(segment: Segment) -> Iterator[tuple[str, int, str]]:
-    grid, triangles = segment.grid, segment.triangles
-    main = next(iter(triangles.values()))
-
-    def cells(check: str, masks: Mapping[Any, Mask], what: str) -> tuple[str, int, str]:
-        measure = next((measure for measure, mask in masks.items() if mask.any()), None)
-        if measure is None:
-            return check, 0, ""
-        count = int(np.logical_or.reduce(list(masks.values())).sum())
-        return check, count, f"{what.format(measure)} in {grid.name_cells(masks[measure])}"
-
-    missing = ~np.logical_or.reduce([triangle.present for triangle in triangles.values()])
-    yield "missing_origins", int(missing.sum()), f"nothing is known of {grid.name_origins(missing)}"
-    past = grid.past & ~missing[:, None]
-    unknown = {m: past & np.isnan(t.cumulative) & ~t.observed for m, t in triangles.items()}
-    yield cells("gaps", unknown, "{} is unknown")
-    negative = {
-        m: t.cumulative < 0 for m, t in triangles.items() if m not in ("case", "open_count")
+def check_cells(suites: Suites, cells: "pd.DataFrame", calendar: Calendar) -> Iterator[Observation]:
+    gx = gx_expectations()
+    measure = column("measure")
+    expectations = {
+        "gaps": gx.ExpectColumnValuesToNotBeNull(
+            column="cumulative",
+            row_condition=column("incremental").is_null(),
+            description="Where the increment is unknown, the cumulative amount is known.",
+        ),
+        "negative_cumulatives": gx.ExpectColumnValuesToBeBetween(
+            column="cumulative",
+            min_value=0,
+            row_condition=measure.is_not_in(["case", "open_count"]),
+            description="No cumulative paid, incurred, reported or closed value is negative.",
+        ),
+        "negative_increments": gx.ExpectColumnValuesToBeBetween(
+            column="incremental",
+            min_value=0,
+            row_condition=measure == "paid",
+            description="No paid increment is negative.",
+        ),
+        "closed_above_reported": gx.ExpectColumnValuesToBeBetween(
+            column="cumulative",
+            min_value=0,
+            row_condition=measure == "open_count",
+            description="The count of open claims is never negative.",
+        ),
     }
-    yield cells("negative_cumulatives", negative, "cumulative {} is negative")
-    if "paid" in triangles:
-        yield cells("negative_increments", {"paid": triangles["paid"].incremental < 0}, "{} falls")
-    if "open_count" in triangles:
-        above = {"": triangles["open_count"].cumulative < 0}
-        yield cells("closed_above_reported", above, "more claims are closed than reported")
-    yield from _latest_diagonal(segment)
-    for role in VOLUMES:
-        if (volume := getattr(main, role)) is not None:
-            bad = ~(volume > 0) & ~missing
-            detail = f"{role} is missing, zero or negative for {grid.name_origins(bad)}"
-            yield "unusable_premium", int(bad.sum()), detail
+    for check, needed in (("negative_increments", "paid"), ("closed_above_reported", "open_count")):
+        if needed not in cells["measure"].cat.categories:
+            del expectations[check]
+    failing = suites.failing_rows("triangles", cells, list(expectations.items()))
+    for check, rows in zip(expectations, failing, strict=True):
+        for key, found in by_segment(rows, "measure", "origin", "lag"):
+            first = found[0][0]
+            count = len({cell[1:] for cell in found})
+            places = _name_cells([cell[1:] for cell in found if cell[0] == first], calendar)
+            yield in_segment(check, key, count, f"{_CELL_FAULTS[check].format(first)} in {places}")
 
 
-def _latest_diagonal(segment: Segment) -> Iterator[tuple[str, int, str]]:
-    grid, triangles = segment.grid, segment.triangles.values()
-    latest = grid.periods == 0
+def check_origins(suites: Suites, segments: Sequence[Segment]) -> Iterator[Observation]:
+    import pandas as pd
 
-    def moved(triangle: Triangle) -> Floats:
-        return np.nan_to_num(np.where(triangle.observed, triangle.incremental, triangle.cumulative))
+    gx = gx_expectations()
+    known = gx.ExpectColumnValuesToBeBetween(
+        column="latest_known_lag", min_value=1, description="Every origin has a known cell."
+    )
+    expectations = [("missing_origins", known)]
+    frame = origin_frame(segments)
+    roles = [role for role in VOLUMES if frame[f"has_{role}"].any()]
+    for role in roles:
+        common = {
+            "column": role,
+            "row_condition": (column(f"has_{role}") == 1) & (column("latest_known_lag") > 0),
+            "description": f"If a segment has {role}, every known origin has a positive amount.",
+        }
+        given = gx.ExpectColumnValuesToNotBeNull(**common)
+        positive = gx.ExpectColumnValuesToBeBetween(min_value=0, strict_min=True, **common)
+        expectations += [("unusable_premium", given), ("unusable_premium", positive)]
+    missing, *unusable = suites.failing_rows("origins", frame, expectations)
+    findings = [("missing_origins", "nothing is known of", missing)]
+    for role, blank, not_positive in zip(roles, unusable[::2], unusable[1::2], strict=True):
+        rows = pd.concat([blank, not_positive]).sort_index()
+        findings.append(("unusable_premium", f"{role} is missing, zero or negative for", rows))
+    label = segments[0].grid.calendar.label
+    for check, detail, rows in findings:
+        for key, found in by_segment(rows, "origin"):
+            origins = listed("origin", [label(origin) for (origin,) in found])
+            yield in_segment(check, key, len(found), f"{detail} {origins}")
 
-    if not any(moved(triangle)[latest].any() for triangle in triangles):
-        if any(moved(triangle).any() for triangle in triangles):
-            detail = f"no movement is known in the period to {grid.valuation_date}"
-            yield "empty_latest_diagonal", 1, detail
+
+def check_diagonals(suites: Suites, segments: Sequence[Segment]) -> Iterator[Observation]:
+    gx = gx_expectations()
+    frame = diagonal_frame(segments)
+    frame["least"] = frame["lowest"] / OUTLYING_RATIO
+    frame["most"] = frame["highest"] * OUTLYING_RATIO
+    comparable = {
+        "or_equal": True,
+        "row_condition": (column("latest_cells_moved") > 0) & (column("lowest") > 0),
+        "description": f"The latest movement is within {OUTLYING_RATIO} times the four before.",
+    }
+    at_least = gx.ExpectColumnPairValuesAToBeGreaterThanB
+    moved = gx.ExpectColumnValuesToBeBetween(
+        column="latest_cells_moved",
+        min_value=1,
+        row_condition=column("cells_moved") > 0,
+        description="A segment with any movement has some in the latest period.",
+    )
+    expectations = [
+        ("empty_latest_diagonal", moved),
+        ("outlying_latest_diagonal", at_least(column_A="latest", column_B="least", **comparable)),
+        ("outlying_latest_diagonal", at_least(column_A="most", column_B="latest", **comparable)),
+    ]
+    empty, low, high = suites.failing_rows("diagonals", frame, expectations)
+    for row in empty.to_dict("records"):
+        detail = f"no movement is known in the period to {segments[0].grid.valuation_date}"
+        yield in_segment("empty_latest_diagonal", SegmentKey.of(row), 1, detail)
+    for row in low.to_dict("records") + high.to_dict("records"):
+        detail = (
+            f"{row['measure']} moved by {row['latest']:,.0f} in the latest period, and by "
+            f"{row['lowest']:,.0f} to {row['highest']:,.0f} in the four before"
+        )
+        yield in_segment("outlying_latest_diagonal", SegmentKey.of(row), 1, detail)
+
+
+def check_related_measures(
+    suites: Suites, frame: "pd.DataFrame", calendar: Calendar
+) -> Iterator[Observation]:
+    if frame.empty:
         return
-    measure, triangle = next(iter(segment.triangles.items()))
-    now, *before = (np.nansum(triangle.incremental[grid.periods == -back]) for back in range(5))
-    low, high = min(before), max(before)
-    if low > 0 and not low / OUTLYING_RATIO <= now <= high * OUTLYING_RATIO:
-        detail = (
-            f"{measure} moved by {now:,.0f} in the latest period, and by {low:,.0f} to "
-            f"{high:,.0f} in the four before"
-        )
-        yield "outlying_latest_diagonal", 1, detail
+    expectation = gx_expectations().ExpectColumnPairValuesAToBeGreaterThanB(
+        column_A="tolerance",
+        column_B="difference",
+        or_equal=True,
+        description="Incurred is paid plus case, and the reported count is closed plus open.",
+    )
+    (rows,) = suites.failing_rows("measures", frame, [("inconsistent_measures", expectation)])
+    for key, found in by_segment(rows, "origin", "lag"):
+        cells = sorted(set(found))
+        detail = f"the measures do not add up in {_name_cells(cells, calendar)}"
+        yield in_segment("inconsistent_measures", key, len(cells), detail)
 
 
-def _of_sources(intake: Intake) -> Iterator[Observation]:
-    database, names = intake.database, intake.segment_names()
-    titles = {loaded.number: loaded.title for loaded in intake.sources}
-    titles[0] = ", ".join(loaded.title for loaded in intake.of_kind("transactions"))
-
-    def label(month: int) -> str:
-        return intake.config.calendar.label(month_start(month))
-
-    for segment, count, (month, measure, first, second) in database.rows(sql("overlaps")):
-        detail = (
-            f"{titles[first]} and {titles[second]} both give {measure} of origin {label(month)}"
-        )
-        yield in_segment("overlapping_sources", names[segment], count, detail)
-    for segment, count, (month, measure, first, second) in database.rows(
-        "SELECT segment, count(*), min((origin_month, measure, first, second)) FROM ("
-        "SELECT segment, measure, origin_month, period, min(source) AS first, "
-        "max(source) AS second FROM moves "
-        "WHERE layer = 0 AND amount != 0 AND measure NOT LIKE '%count' GROUP BY ALL "
-        "HAVING first != second) GROUP BY ALL"
-    ):
-        detail = (
-            f"{titles[first]} and {titles[second]} both add to {measure} of origin {label(month)}"
-        )
-        yield in_segment("sources_added", names[segment], count, detail)
-    for segment, count in database.rows(
-        "SELECT segment, count(DISTINCT (origin_month, period)) FROM assembled SEMI JOIN "
-        "(FROM entries WHERE layer != 0 AND NOT is_level) USING (segment, measure) WHERE absent "
-        "GROUP BY ALL"
-    ):
-        detail = f"there is no row for {pluralize(count, 'incremental cell')}"
-        yield in_segment("absent_cells", names[segment], count, detail)
-    for segment, count, (month, measure) in database.rows(
-        "SELECT segment, count(*), min((origin_month, measure)) FROM volumes WHERE varies "
-        "GROUP BY ALL"
-    ):
-        detail = f"{measure} differs between the rows of origin {label(month)}"
-        yield in_segment("varying_premium", names[segment], count, detail)
-    for segment, count, month, source in database.rows(
-        "SELECT segment, count(DISTINCT origin_month), min(origin_month), min(source) FROM volumes "
-        "LEFT JOIN grids USING (segment) WHERE amount != 0 AND "
-        "coalesce(origin_month < first_origin, true) GROUP BY ALL"
-    ):
-        detail = (
-            f"{titles[source]} has volumes for {pluralize(count, 'origin')} from {label(month)} that "
-            "no triangle holds"
-        )
-        yield in_segment("unmatched_exposure", names[segment], count, detail)
-    for loaded in intake.of_kind("snapshots"):
-        kept = "stay in" if loaded.source.vanished == "keep" else "are taken out of"
-        for segment, event, count, (day, claim) in database.rows(
-            f"SELECT segment, event, count(DISTINCT claim), min((date, claim)) "
-            f"FROM states{loaded.number} WHERE event != 'seen' GROUP BY ALL"
-        ):
-            what = "moved to another segment or origin"
-            if event == "vanished":
-                what = f"dropped out of the loss runs, and the payments {kept} the triangle"
-            detail = f"{pluralize(count, 'claim')} {what} (first {quote_value(claim)}, on {day})"
-            yield in_segment(f"{event}_claims", names[segment], count, detail)
+def _name_cells(cells: Sequence[tuple[Any, ...]], calendar: Calendar) -> str:
+    # Only the cells that the message names are formatted.
+    names = [f"{calendar.label(origin)} lag {lag}" for origin, lag in cells[:MAX_NAMED]]
+    return listed("cell", [*names, *cells[MAX_NAMED:]], MAX_NAMED)

@@ -6,23 +6,24 @@ from functools import cached_property
 from pathlib import Path
 from typing import NoReturn
 
+from ..config.checks import CHECKS, Level
 from ..config.errors import ValidationFailure
 from ..config.schema import Config
 from ..ingest.book import Book
-from ..ingest.facts import portfolios_at_fault
 from ..ingest.loading import Intake
 from ..ingest.triangles.building import Triangles
 from ..models.text import quote_value
-from .builtin import judge
 from .context import Suites
-from .controls import control_totals, restated_history
-from .custom import judge_cells, judge_rows
-from .flagged import FlaggedRow, flagged_rows, row_observations, write_rows
-from .frames import cell_table
-from .reconciliation import account_for, inputs_of, reconcile, source_observations
+from .controls import check_history, control_totals
+from .custom import check_own_cells, check_own_rows
+from .flagged import FlaggedRow, flagged_rows, portfolios_at_fault, row_observations, write_rows
+from .frames import cell_frame, related_measure_frame
+from .reconciliation import inputs_of, reconcile, source_observations, source_totals
 from .row_checks import flag_rows
-from .triangle_checks import triangle_observations
-from .verdicts import Verdict, as_table, blocking_message, report, summary
+from .source_checks import SOURCE_CHECKS, label_faults, source_faults
+from .totals import check_totals
+from .triangle_checks import check_cells, check_diagonals, check_origins, check_related_measures
+from .verdicts import Observation, Verdict, as_table, blocking_message, report, summary, verdicts_of
 
 REPORT, ROWS, DOCS = "findings.txt", "flagged_rows.csv", "data_docs"
 
@@ -41,7 +42,7 @@ class Validator:
     @cached_property
     def suites(self) -> Suites:
         self.folder.mkdir(exist_ok=True)
-        return Suites(self.folder / DOCS)
+        return Suites(self.folder / DOCS, self.intake.config.validation)
 
     def check_rows(self) -> None:
         intake = self.intake
@@ -49,10 +50,11 @@ class Validator:
         self.flagged = flagged_rows(intake)
         found = row_observations(intake, self.flagged)
         for loaded in intake.sources:
-            found += source_observations(intake, account_for(intake, loaded))
-        self.verdicts += judge(self.suites, "rows", found, intake.config.validation)
+            found += source_observations(intake, source_totals(intake, loaded))
+        checks = [name for name, check in CHECKS.items() if check.level == "rows"]
+        self._record("rows", check_totals(self.suites, "rows", found, checks))
         self.stop_if_blocked()
-        verdicts, flagged = judge_rows(self.suites, intake)
+        verdicts, flagged = check_own_rows(self.suites, intake)
         self.verdicts += verdicts
         self.flagged += flagged
         self.stop_if_blocked()
@@ -60,58 +62,67 @@ class Validator:
     def check_triangles(self, built: Triangles) -> Book:
         intake, segments = self.intake, built.segments
         config = intake.config
-        accounts = [account_for(intake, loaded) for loaded in intake.sources]
-        notes = [account.story for account in accounts]
+        accounts = [source_totals(intake, loaded) for loaded in intake.sources]
+        notes = [account.summary for account in accounts]
         if not segments:
             self.stop(blocking_message(self.verdicts) or _nothing_to_build(config, notes, self))
-        cells = cell_table(segments)
+        suites = self.suites
+        cells = cell_frame(segments)
+        faults = [*source_faults(intake), *label_faults([segment.key for segment in segments])]
         found = [
-            *built.observations,
-            *triangle_observations(intake, segments),
-            *reconcile(intake, accounts),
-            *control_totals(config, segments, self.blocked),
-            *restated_history(intake, cells),
+            *check_totals(suites, "sources", faults, SOURCE_CHECKS),
+            *check_cells(suites, cells, config.calendar),
+            *check_related_measures(suites, related_measure_frame(intake), config.calendar),
+            *check_origins(suites, segments),
+            *check_diagonals(suites, segments),
         ]
-        self.verdicts += judge(self.suites, "triangles", found, config.validation)
-        self.verdicts += judge_cells(self.suites, config, cells)
-        self.verdicts += judge(self.suites, "reconciliation", found, config.validation)
+        self._record("triangles", found)
+        self.verdicts += check_own_cells(suites, config, segments)
+        totals = [*reconcile(intake, accounts), *control_totals(intake, segments, self.blocked)]
+        totals = check_totals(suites, "reconciliation", totals)
+        self._record("reconciliation", [*totals, *check_history(suites, intake, cells)])
         self.stop_if_blocked()
         if all(segment.portfolio in self.blocked for segment in segments):
             self.stop(f"{blocking_message(self.verdicts)}")
         if merged := intake.labels.merged():
-            more = f", and {len(merged) - 1} more labels likewise" * (len(merged) > 1)
+            more = f", and {len(merged) - 1} more labels likewise" if merged[1:] else ""
             notes.append(
                 f"{' and '.join(map(quote_value, merged[0][:3]))} are read as one label{more}"
             )
-        but = f", but for the portfolios {', '.join(self.blocked)}" if self.blocked else ""
+        heading = f"The data for {config.valuation_date} passed validation"
+        if self.blocked:
+            heading += f", except for the portfolios {', '.join(self.blocked)}"
         return Book(
             segments=tuple(s for s in segments if s.portfolio not in self.blocked),
             validation=as_table(self.verdicts),
             inputs=tuple(inputs_of(intake)),
             warnings=tuple(summary(self.verdicts)),
             notes=tuple(notes),
-            attachments=self.write(f"The data for {config.valuation_date} passed validation{but}."),
+            attachments=self.write(f"{heading}."),
             blocked=self.blocked,
             blocked_segments=tuple(s for s in segments if s.portfolio in self.blocked),
         )
+
+    def _record(self, level: Level, found: list[Observation]) -> None:
+        self.verdicts += verdicts_of(level, found, self.intake.config.validation)
 
     def write(self, heading: str) -> Path:
         """The report, the flagged rows and Data Docs, in a folder of the workspace."""
         (self.folder / REPORT).write_text(report(self.verdicts, heading), encoding="utf-8")
         if self.flagged:
             write_rows(self.intake, self.flagged, self.folder / ROWS)
-        self.suites.write_docs()
+        self.suites.write_docs(self.verdicts)
         return self.folder
 
     def stop_if_blocked(self) -> None:
-        """Or, if so configured, sets aside the portfolios that all the failures belong to."""
-        if message := blocking_message([v for v in self.verdicts if not self._confined(v)]):
+        """Sets aside the portfolios at fault, if they are known and the configuration asks."""
+        if message := blocking_message([v for v in self.verdicts if not self._block_portfolios(v)]):
             self.stop(message)
 
-    def _confined(self, verdict: Verdict) -> bool:
+    def _block_portfolios(self, verdict: Verdict) -> bool:
         if verdict.status != "failed" or self.intake.config.validation.block == "run":
             return False
-        portfolios = {verdict.portfolio} if verdict.portfolio else set(verdict.blamed)
+        portfolios = {verdict.labels["portfolio"]} if verdict.labels else verdict.portfolios
         if not portfolios and verdict.level == "rows":
             portfolios = portfolios_at_fault(self.intake, verdict.check, verdict.source)
         for portfolio in sorted(portfolios or ()):
@@ -147,8 +158,8 @@ def _nothing_to_build(config: Config, notes: list[str], validator: Validator) ->
     between = [
         v.message for v in validator.verdicts if v.check == "between_diagonals" and v.message
     ]
-    told = "".join(f"{line}.\n" for line in notes + between)
+    details = "".join(f"{line}.\n" for line in notes + between)
     return (
-        f"{told}No claims data fall on a diagonal of a valuation at {config.valuation_date}. "
+        f"{details}No claims data fall on a diagonal of a valuation at {config.valuation_date}. "
         "Check the valuation date, [calendar] and the sources' filters."
     )

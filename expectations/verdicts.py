@@ -1,20 +1,23 @@
 """The outcome of validation: its table, its summary, its report and its message."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Literal
 
 import pyarrow as pa
 
-from ..config.checks import CHECKS, Severity
+from ..config.checks import CHECKS, Level, Severity
+from ..config.validation import Validation
+from ..models.segment_key import LABELS, SegmentKey
 from ..models.text import pluralize
 
 Status = Literal["passed", "ignored", "warning", "quarantined", "failed"]
 SCHEMA = pa.schema(
     [
         *((name, pa.string()) for name in ("level", "check", "severity", "status")),
-        *((name, pa.string()) for name in ("source", "portfolio", "line")),
+        *((name, pa.string()) for name in ("source", *LABELS)),
         ("observed", pa.float64()),
         ("limit", pa.float64()),
         ("message", pa.string()),
@@ -24,7 +27,34 @@ _ON_FAILURE: dict[Severity, Status] = {"error": "failed", "warning": "warning", 
 
 
 @dataclass(frozen=True)
+class Observation:
+    """What a built-in check found in one source or segment."""
+
+    check: str
+    value: float
+    """A count of faults, a share, or the size of a difference."""
+    message: str
+    limit: float = 0
+    source: str | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """The columns of the segment's key, or only the portfolio."""
+    quarantined: bool = False
+    """The rows were set aside, so they do not block the run."""
+    passed: bool = False
+    """Set once Great Expectations has accepted it."""
+    expected: Decimal | float | None = None
+    actual: Decimal | float | None = None
+    """The two totals that a reconciliation compares."""
+
+
+def in_segment(check: str, key: SegmentKey, value: float, detail: str) -> Observation:
+    return Observation(check, value, f"{key}: {detail}", labels=key.columns)
+
+
+@dataclass(frozen=True)
 class Verdict:
+    """A row of the `validation` table."""
+
     level: str
     check: str
     severity: Severity
@@ -33,10 +63,9 @@ class Verdict:
     limit: float | None = None
     message: str | None = None
     source: str | None = None
-    portfolio: str | None = None
-    line: str | None = None
-    blamed: frozenset[str] = frozenset()
-    """The portfolios at fault, where the check spans several and can tell."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    portfolios: frozenset[str] = frozenset()
+    """The portfolios at fault, if the check spans several and they are known."""
 
     @property
     def remedy(self) -> str:
@@ -44,15 +73,32 @@ class Verdict:
             return "They are quarantined."
         if self.check in CHECKS:
             return CHECKS[self.check].remedy
-        return "Mend the data, or change the expectation or its severity."
+        return "Correct the data, or change the expectation or its severity."
 
 
 def status_of(success: bool, severity: Severity) -> Status:
     return "passed" if success else _ON_FAILURE[severity]
 
 
+def verdicts_of(
+    level: Level, observations: Sequence[Observation], validation: Validation
+) -> list[Verdict]:
+    """A verdict for each observation, and one for each check of the level that found nothing."""
+    verdicts = []
+    for check in (name for name in CHECKS if CHECKS[name].level == level):
+        severity = validation.severity_of(check)
+        found = [seen for seen in observations if seen.check == check]
+        for seen in sorted(found, key=lambda seen: tuple(seen.labels.values())):
+            status = "quarantined" if seen.quarantined else status_of(seen.passed, severity)
+            details = float(seen.value), float(seen.limit), seen.message, seen.source, seen.labels
+            verdicts.append(Verdict(level, check, severity, status, *details))
+        if not found:
+            verdicts.append(Verdict(level, check, severity, "passed", 0, 0))
+    return verdicts
+
+
 def as_table(verdicts: Sequence[Verdict]) -> pa.Table:
-    return pa.Table.from_pylist([asdict(verdict) for verdict in verdicts], SCHEMA)
+    return pa.Table.from_pylist([{**vars(each), **each.labels} for each in verdicts], SCHEMA)
 
 
 def _by_check(verdicts: Sequence[Verdict], *statuses: Status) -> dict[str, list[Verdict]]:
@@ -65,17 +111,19 @@ def _by_check(verdicts: Sequence[Verdict], *statuses: Status) -> dict[str, list[
 
 
 def summary(verdicts: Sequence[Verdict]) -> list[str]:
-    """A line a check, however many segments or sources fail it."""
+    """One line per check, however many segments or sources fail it."""
     lines = []
     for check, (first, *others) in _by_check(verdicts, "quarantined", "warning").items():
         line = f"{first.message}"
-        if others and first.line is not None and check in CHECKS:
-            segments = len({(verdict.portfolio, verdict.line) for verdict in (first, *others)})
+        if others and len(first.labels) == len(LABELS):
+            segments = len({SegmentKey.of(verdict.labels) for verdict in (first, *others)})
             if segments > 1:
                 line = f"{segments:,} segments have {CHECKS[check].finds}"
         elif others:
             line += f" (and {len(others)} more like it)"
-        lines.append(f"{'Quarantined: ' * (first.status == 'quarantined')}{line} [{check}]")
+        if first.status == "quarantined":
+            line = f"Quarantined: {line}"
+        lines.append(f"{line} [{check}]")
     return lines
 
 

@@ -10,15 +10,20 @@ import duckdb
 import pyarrow as pa
 
 from ..models.calendar import Calendar, month_end, month_number
+from ..models.segment_key import LABELS
 from ..storage.database import connect
 
 # Beyond this DuckDB spills to the workspace, so memory does not grow with the sources.
 MEMORY_LIMIT = "1100MB"
+KEY_COLUMNS = ", ".join(LABELS)
+KEY_TYPES = dict.fromkeys(LABELS, pa.string())
 
 
 @cache
-def sql(name: str) -> str:
-    return (Path(__file__).parent / "sql" / f"{name}.sql").read_text(encoding="utf-8")
+def sql(module_file: str, name: str) -> str:
+    """A statement from the `sql` folder beside a module, with the key's columns filled in."""
+    text = (Path(module_file).parent / "sql" / f"{name}.sql").read_text(encoding="utf-8")
+    return text.replace("{segment_key}", KEY_COLUMNS)
 
 
 def _named(statement: str, values: dict[str, Any]) -> dict[str, Any]:
@@ -26,14 +31,14 @@ def _named(statement: str, values: dict[str, Any]) -> dict[str, Any]:
 
 
 class Database:
-    """Runs SQL with bound values. No text of a user's is ever part of a statement."""
+    """Runs SQL with bound values. A user's text is never part of a statement."""
 
     def __init__(self, workspace: Path, calendar: Calendar, valuation_date: date) -> None:
         self.connection = connect(workspace / "intake.duckdb")
         self.connection.execute(f"SET memory_limit = '{MEMORY_LIMIT}'")
         month = month_number(valuation_date)
         self.connection.execute(
-            sql("macros").format(
+            sql(__file__, "macros").format(
                 valuation_month=month,
                 last_day=31 if valuation_date == month_end(month) else valuation_date.day,
                 origin_months=calendar.origin_months,
@@ -47,7 +52,7 @@ class Database:
         return self.connection.execute(statement, _named(statement, values))
 
     def stream(self, statement: str, /, **values: Any) -> None:
-        """Runs joins as written. DuckDB takes a file for small, and would hold it in memory."""
+        """Keeps the order of joins: DuckDB assumes a file is small, and would load all of it."""
         self.connection.execute("SET disabled_optimizers = 'join_order, build_side_probe_side'")
         try:
             self.run(statement, **values)

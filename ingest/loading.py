@@ -1,4 +1,4 @@
-"""Loads every source into a table of typed rows, in two passes: survey, then parse."""
+"""Loads every source into a table of typed rows, in two passes: profile, then parse."""
 
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -11,11 +11,11 @@ from ..config.errors import InputError
 from ..config.schema import Config
 from ..config.sources import AMOUNTS, DATES, STEPS, Source
 from ..models.calendar import month_end, month_number, month_start
-from ..models.segment_key import LABELS
+from ..models.segment_key import LABELS, SegmentKey
 from .database import Database, sql
-from .parsing.column_profile import Survey, check_filters, take_survey
+from .parsing.column_profile import ColumnProfile, check_filters, profile_columns
 from .parsing.format_inference import UNEXPECTED
-from .parsing.formats import Column, prove_formats
+from .parsing.formats import SourceColumn, prove_formats
 from .parsing.grain import check_grain
 from .parsing.labels import Labels
 from .parsing.rows import parsed_rows
@@ -25,18 +25,18 @@ from .readers.queries import Secrets, open_query
 
 MAX_PERIODS = 600
 MAX_YEARS = 120
-FATES = ("used", "later", "filtered", "quarantined", "total", "blank")
+ROW_STATUSES = ("used", "later", "filtered", "quarantined", "total", "blank")
 
 
 @dataclass
-class Loaded:
+class LoadedSource:
     """A source whose rows are in the database."""
 
     number: int
     source: Source
     title: str
-    files: dict[int, dict[str, Column]] = field(default_factory=dict)
-    """Each extract's columns, under a number that no other source's extract has."""
+    files: dict[int, dict[str, SourceColumn]] = field(default_factory=dict)
+    """The columns of each extract, by a file number that is unique in the run."""
     assumed: list[str] = field(default_factory=list)
 
     @property
@@ -44,12 +44,12 @@ class Loaded:
         return f"rows{self.number}"
 
     @property
-    def surveys(self) -> dict[int, Survey]:
-        return {file: columns["origin"].survey for file, columns in self.files.items()}
+    def profiles(self) -> dict[int, ColumnProfile]:
+        return {file: columns["origin"].profile for file, columns in self.files.items()}
 
     @property
     def roles(self) -> set[str]:
-        return {role for survey in self.surveys.values() for role in survey.columns}
+        return {role for profile in self.profiles.values() for role in profile.columns}
 
     def amount(self, role: str) -> str:
         """SQL for an amount of a claim: a blank is zero, and only an unmapped role is null."""
@@ -67,28 +67,38 @@ class Intake:
         self.workspace = workspace
         self.database = Database(workspace, config.calendar, config.valuation_date)
         self.labels = Labels()
-        self.sources: list[Loaded] = []
+        self.sources: list[LoadedSource] = []
         roles = (*LABELS, "claim", *DATES, *STEPS, *AMOUNTS)
         self.database.run(f"CREATE TYPE IF NOT EXISTS role AS ENUM {roles}")
-        self.database.run(f"CREATE TYPE IF NOT EXISTS fate AS ENUM {FATES}")
+        self.database.run(f"CREATE TYPE IF NOT EXISTS row_status AS ENUM {ROW_STATUSES}")
 
-    def of_kind(self, *kinds: str) -> list[Loaded]:
+    def of_kind(self, *kinds: str) -> list[LoadedSource]:
         return [loaded for loaded in self.sources if loaded.source.kind in kinds]
 
-    def segment_names(self) -> list[tuple[str, str]]:
-        """Each segment's portfolio and line, and then those of its large claims."""
-        names, large = self.labels.names(), self.config.large_losses
-        suffix = "(excess)" if large and large.treatment == "cap" else "(large)"
-        return names + [(portfolio, f"{line} {suffix}") for portfolio, line in names if large]
+    def large_loss_parents(self) -> dict[SegmentKey, SegmentKey]:
+        """The key of each segment that [large_losses] can add, and the key that it comes from."""
+        large = self.config.large_losses
+        if large is None:
+            return {}
+        suffix = "(excess)" if large.treatment == "cap" else "(large)"
+        return {
+            key._replace(line=f"{key.line} {suffix}"): key for key in self.labels.segment_keys()
+        }
+
+    def segment_keys(self) -> list[SegmentKey]:
+        """By segment number: the segments of the sources, then their large-loss segments."""
+        return [*self.labels.segment_keys(), *self.large_loss_parents()]
 
     def load(self, secrets: Secrets) -> None:
-        """Loads the sources not yet loaded, so that another try goes on where one failed."""
+        """Loads the sources not yet loaded, so that a retry continues after the last success."""
         titles = [source.title for source in self.config.sources]
         for number, source in list(enumerate(self.config.sources, 1))[len(self.sources) :]:
-            title = source.title + f" (source {number})" * (titles.count(source.title) > 1)
-            self.sources.append(self._load(Loaded(number, source, title), secrets))
+            title = source.title
+            if titles.count(title) > 1:
+                title += f" (source {number})"
+            self.sources.append(self._load(LoadedSource(number, source, title), secrets))
 
-    def _load(self, loaded: Loaded, secrets: Secrets) -> Loaded:
+    def _load(self, loaded: LoadedSource, secrets: Secrets) -> LoadedSource:
         config, source = self.config, loaded.source
         first = sum(len(earlier.files) for earlier in self.sources)
         paths = find_files(config, source)
@@ -99,30 +109,32 @@ class Intake:
         ] or [open_query(config, source, loaded.title, self.workspace / f"query{first}", secrets)]
         labels = deepcopy(self.labels)
         try:
-            self._parse(loaded, extracts, first, presuming=True)
+            self._parse(loaded, extracts, first, infer=True)
         except duckdb.InvalidInputException as error:
             if UNEXPECTED not in str(error):
                 raise
             self.labels = labels
-            self._parse(loaded, extracts, first, presuming=False)
+            self._parse(loaded, extracts, first, infer=False)
         for name, path in paths.items():
             if _stamp(path) != stamps[name]:
                 raise InputError(
-                    f"{name}: it changed while it was read. Run again once it is whole."
+                    f"{name}: it changed while it was read. Run again when it is complete."
                 )
         self._mark_bare_totals(loaded)
         loaded.assumed += self._partial_lags(loaded)
         return loaded
 
-    def _parse(self, loaded: Loaded, extracts: list[Extract], first: int, presuming: bool) -> None:
+    def _parse(
+        self, loaded: LoadedSource, extracts: list[Extract], first: int, infer: bool
+    ) -> None:
         config, database, source = self.config, self.database, loaded.source
-        surveys = [take_survey(database, config, source, each, presuming) for each in extracts]
-        check_filters(source, surveys)
-        _refuse_copies(surveys)
-        files, loaded.assumed = prove_formats(database, config, surveys)
-        loaded.assumed += [text for survey in surveys for text in survey.extract.assumed]
+        profiles = [profile_columns(database, config, source, each, infer) for each in extracts]
+        check_filters(source, profiles)
+        _refuse_copies(profiles)
+        files, loaded.assumed = prove_formats(database, config, profiles)
+        loaded.assumed += [text for profile in profiles for text in profile.extract.assumed]
         loaded.files = dict(enumerate(files, first))
-        if len({survey.columns.keys() == surveys[0].columns.keys() for survey in surveys}) > 1:
+        if len({profile.columns.keys() == profiles[0].columns.keys() for profile in profiles}) > 1:
             raise InputError(
                 f"{loaded.title}: the files have different kinds of headers across. Give each kind "
                 "a source of its own."
@@ -141,20 +153,21 @@ class Intake:
             insert = f"INSERT INTO {loaded.table} BY NAME"
             database.stream(f"{create if file == first else insert} {query}", **values)
 
-    def _mark_bare_totals(self, loaded: Loaded) -> None:
+    def _mark_bare_totals(self, loaded: LoadedSource) -> None:
         """A last row with no caption and no dates is a total if it is the sum of the others."""
         if not loaded.source.amounts:
             return
-        bare = "origin IS NULL AND unreadable IS NULL AND fate IN ('used', 'later')"
-        bare += " AND date IS NULL" * loaded.source.of_claims
+        bare = "origin IS NULL AND unreadable IS NULL AND row_status IN ('used', 'later')"
+        if loaded.source.of_claims:
+            bare += " AND date IS NULL"
         if self.database.rows(f"SELECT 1 FROM {loaded.table} WHERE {bare} LIMIT 1"):
             self.database.run(
-                f"UPDATE {loaded.table} SET fate = 'total' WHERE (file, record) IN ("
+                f"UPDATE {loaded.table} SET row_status = 'total' WHERE (file, record) IN ("
                 f"SELECT (file, record) FROM ({totals_query(loaded, bare)}) GROUP BY file, record "
                 "HAVING max(abs(stated - summed)) < 0.005)"
             )
 
-    def _partial_lags(self, loaded: Loaded) -> list[str]:
+    def _partial_lags(self, loaded: LoadedSource) -> list[str]:
         calendar, day = self.config.calendar, self.config.valuation_date
         age = (month_number(day) - calendar.year_end) % calendar.development_months + 1
         whole = age == calendar.development_months and day == month_end(month_number(day))
@@ -172,22 +185,22 @@ def earliest_origin(intake: Intake) -> date:
     return calendar.origin_of(month_start(now - months + calendar.origin_months))
 
 
-def totals_query(loaded: Loaded, is_total: str) -> str:
+def totals_query(loaded: LoadedSource, is_total: str) -> str:
     """Each file's last totals row beside the sums of its other rows."""
     source = loaded.source
     across = loaded.roles & {*STEPS, "date"} if source.kind == "matrix" else ()
     amounts = [source.measure] if source.measure else source.amounts
     return " UNION ALL ".join(
-        sql("totals").format(
+        sql(__file__, "totals").format(
             rows=loaded.table, role=role, is_total=is_total, across=next(iter(across), "file")
         )
         for role in amounts
     )
 
 
-def _refuse_copies(surveys: list[Survey]) -> None:
+def _refuse_copies(profiles: list[ColumnProfile]) -> None:
     seen: dict[str, str] = {}
-    for extract in (survey.extract for survey in surveys if survey.rows):
+    for extract in (profile.extract for profile in profiles if profile.rows):
         if (first := seen.setdefault(extract.sha256, extract.name)) != extract.name:
             raise InputError(
                 f"{extract.name}: this is a copy of {first}, so its amounts would count twice. "

@@ -20,7 +20,7 @@ from ..models.calendar import MONTHS, Calendar, Grain, month_end, month_number
 from ..models.segment_key import LABELS
 from .database import Database
 from .parsing.amounts import read_shape
-from .parsing.column_profile import take_survey
+from .parsing.column_profile import profile_columns
 from .parsing.dates import DateReader, Span, whole_number
 from .parsing.formats import prove_formats
 from .readers.extract import Extract
@@ -107,7 +107,9 @@ def _sample(database: Database, extract: Extract) -> dict[str, list[str]]:
             raise InputError(f"{extract.name}: it cannot be read. Save it again.") from None
         return _sample(database, extract.rewritten())
     if not rows:
-        raise InputError(f"{extract.name}: there are no rows under the header. Name a fuller file.")
+        raise InputError(
+            f"{extract.name}: there are no rows under the header. Use a file with data."
+        )
     return {
         name.strip(): [(row[i] or "").strip() for row in rows]
         for i, name in enumerate(extract.header)
@@ -120,13 +122,13 @@ def _words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", parted)).lower()
 
 
-def _suits(role: str, values: Sequence[str]) -> bool:
+def _fits_role(role: str, values: Sequence[str]) -> bool:
     reader = DateReader(Calendar(), date.today())
 
     def fits(text: str) -> bool:
         if role in DATES:
             day = re.split(r"[ T]\d\d?:", text)[0]
-            spans = (reader.read(way, day) for way in reader.readings.values())
+            spans = (reader.read(way, day) for way in reader.formats.values())
             return any(span and 1900 < span[0].year < 2100 for span in spans)
         if role in STEPS:
             return 0 <= (whole_number(text) or 0) < 1500 and whole_number(text) is not None
@@ -138,7 +140,7 @@ def _suits(role: str, values: Sequence[str]) -> bool:
 
 def _from_names(sample: dict[str, list[str]], last_year_end: date) -> Guess:
     across = [n for n in sample if re.fullmatch(r"\D{0,12}\d[\d./-]*\D{0,7}", n)]
-    across = [name for name in across if _suits("paid", sample[name])]
+    across = [name for name in across if _fits_role("paid", sample[name])]
     is_matrix = len(across) > max(1, len(sample) / 2 - 1)
     columns: dict[str, str] = {}
 
@@ -146,7 +148,7 @@ def _from_names(sample: dict[str, list[str]], last_year_end: date) -> Guess:
         for name, values in sample.items():
             free = name not in columns.values() and not (is_matrix and name in across)
             wanted = free and role not in columns and re.search(pattern, _words(name))
-            if wanted and _suits(role, values):
+            if wanted and _fits_role(role, values):
                 columns[role] = name
 
     for role, patterns in _NAMES.items():
@@ -195,18 +197,18 @@ def _guess_basis(guess: Guess, sample: dict[str, list[str]]) -> None:
     mapped = guess.columns
     if guess.kind == "matrix":
         rows = zip(*(v for name, v in sample.items() if name not in mapped.values()), strict=True)
-        strands = [list(row) for row in rows]
+        histories = [list(row) for row in rows]
     else:
         amounts = next((sample[mapped[role]] for role in MEASURES if role in mapped), [])
         keys = [sample[mapped[role]] for role in (*LABELS, "origin") if role in mapped]
         cells = sorted(zip(*keys, amounts, strict=False), key=lambda cell: cell[:-1])
-        strands = [[c[-1] for c in group] for _, group in groupby(cells, key=lambda c: c[:-1])]
+        histories = [[c[-1] for c in group] for _, group in groupby(cells, key=lambda c: c[:-1])]
 
     def size(text: str) -> int:
         whole = re.sub(r"[.,](\d\d?|\d{4,})\D*$", "", text)
         return int(re.sub(r"\D", "", whole) or 0)
 
-    links = [(size(a), size(b)) for row in strands for a, b in pairwise(filter(None, row))]
+    links = [(size(a), size(b)) for row in histories for a, b in pairwise(filter(None, row))]
     moving = [later > earlier for earlier, later in links if later != earlier]
     rising = sum(moving) >= 0.7 * len(moving)
     guess.settings["basis"] = (
@@ -234,8 +236,8 @@ def _guess_calendar(guess: Guess, database: Database, extract: Extract) -> None:
         {"kind": guess.kind, "path": extract.name, "columns": guess.columns, **settings}
     )
     config = Config.model_construct(valuation_date=date.today(), sources=(source,))
-    survey = take_survey(database, config, source, extract)
-    (columns,), _ = prove_formats(database, config, [survey])
+    profile = profile_columns(database, config, source, extract)
+    (columns,), _ = prove_formats(database, config, [profile])
 
     def spans(role: str) -> list[Span]:
         values = columns[role].values.values() if role in columns else ()
@@ -257,7 +259,7 @@ def _guess_calendar(guess: Guess, database: Database, extract: Extract) -> None:
     if dates:
         latest = max(last for _, last in dates)
         guess.valuation_date = month_end(month_number(min(latest, date.today())))
-        # Development long after the last origin is hindsight, as in a full square.
+        # Development long after the last origin is later knowledge, as in a full square.
         newest = max(last for _, last in origins)
         if latest.year > newest.year + 1:
             guess.valuation_date = date(newest.year, 12, 31)

@@ -6,7 +6,7 @@ from typing import Any
 from ..config import Config, InputError
 from ..config.finance import SpotRate
 from ..models.text import normalize_label, quote_value
-from .readers.small_files import Entry, read_small_file
+from .readers.small_files import SmallFileRow, read_small_file
 
 _MOST_BARE_RATE = 0.25
 
@@ -30,7 +30,7 @@ def resolve_curve(config: Config) -> tuple[Config, list[dict[str, Any]]]:
     ]
 
 
-def _currency(entry: Entry, config: Config) -> str:
+def _currency(entry: SmallFileRow, config: Config) -> str:
     """A typo here would quietly take one point off a curve, so the name must be a real one."""
     finance, text = config.finance, entry.cells["currency"]
     for name in (finance.currency, *(each.currency for each in finance.currencies)):
@@ -44,7 +44,7 @@ def _currency(entry: Entry, config: Config) -> str:
     return text.upper()
 
 
-def _point(entry: Entry, currency: str | None) -> SpotRate:
+def _point(entry: SmallFileRow, currency: str | None) -> SpotRate:
     term, rate, text = entry.number("term"), entry.number("rate"), entry.cells["rate"]
     if not 0 <= term <= 1000 or "%" in entry.cells["term"]:
         raise InputError(f"{entry.place}: the term is {term:g}. Give it in years, from 0 to 1000.")

@@ -1,4 +1,4 @@
-"""The spellings of amounts, judged by their shape: the text with 9 for each digit."""
+"""The formats of amounts, recognised by their shape: the text with 9 for each digit."""
 
 import re
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ class Shape:
 
 @cache
 def read_shape(shape: str, mark: str) -> Shape | None:
-    """None if amounts of this shape are no numbers under this decimal mark."""
+    """None if amounts of this shape are not numbers under this decimal mark."""
     text = re.sub(r"\s", " ", shape).strip()
     if scientific := _SCIENTIFIC.fullmatch(text):
         return Shape(text, narrow=False, plain=scientific["mark"] != "," and text == shape)

@@ -18,7 +18,7 @@ from .matrix import unpivot
 
 
 @dataclass
-class Survey:
+class ColumnProfile:
     source: Source
     extract: Extract
     columns: dict[str, int]
@@ -28,19 +28,24 @@ class Survey:
     """SQL for the rows that pass the source's filters."""
     values: dict[str, Any] = field(default_factory=dict)
     keys: dict[str, str] = field(default_factory=dict)
-    """SQL for what is counted of each role and filter."""
+    """For each role and filter, SQL for the key by which its rows are counted."""
     counts: dict[str, dict[Any, int]] = field(default_factory=lambda: defaultdict(dict))
     """Rows by key. Rows that are filtered out count as 0, for they prove nothing."""
     rows: int = 0
-    presumed: dict[str, str] = field(default_factory=dict)
+    inferred: dict[str, str] = field(default_factory=dict)
     """The format of each role that was counted in the first rows alone."""
     untimed: set[str] = field(default_factory=set)
-    """The presumed dates that have no times, which are much quicker to look up."""
+    """The inferred date columns that have no times, which are much quicker to look up."""
 
     @property
     def records(self) -> int:
-        """A record of a matrix makes a row for each column across."""
+        """The rows in the file. In a matrix, each gives one row per development column."""
         return self.rows // len(self.values.get("steps", [None]))
+
+    @property
+    def file_width(self) -> int:
+        """The columns in the file, without the two that unpivoting adds to a matrix."""
+        return len(self.extract.header) - (2 if self.source.kind == "matrix" else 0)
 
     def text(self, role: str) -> str:
         column = f"c{self.columns[role]}"
@@ -66,26 +71,26 @@ class Survey:
         return f"{self.extract.unit} {line}: {quote_value(text)}"
 
 
-def take_survey(
-    database: Database, config: Config, source: Source, extract: Extract, presuming: bool = False
-) -> Survey:
-    survey = _plan(database, config, source, extract)
+def profile_columns(
+    database: Database, config: Config, source: Source, extract: Extract, infer: bool = False
+) -> ColumnProfile:
+    profile = _plan(database, config, source, extract)
     try:
-        _count(database, survey, format_inference.HEAD_ROWS if presuming else None)
-        if presuming and survey.rows == format_inference.HEAD_ROWS:
-            _presume(database, survey)
-            _count(database, survey)
+        _count(database, profile, format_inference.HEAD_ROWS if infer else None)
+        if infer and profile.rows == format_inference.HEAD_ROWS:
+            _infer_formats(database, profile)
+            _count(database, profile)
     except duckdb.OutOfMemoryException:
         raise
     except duckdb.Error as error:
         if extract.rewritten:
-            return take_survey(database, config, source, extract.rewritten(), presuming)
+            return profile_columns(database, config, source, extract.rewritten(), infer)
         cause = str(error).splitlines()[0]
         raise InputError(f"{extract.name}: it cannot be read ({cause}). Save it again.") from None
-    return survey
+    return profile
 
 
-def _plan(database: Database, config: Config, source: Source, extract: Extract) -> Survey:
+def _plan(database: Database, config: Config, source: Source, extract: Extract) -> ColumnProfile:
     columns = {
         role: column_of(extract, name, f"for {role}") for role, name in source.columns.items()
     }
@@ -105,74 +110,76 @@ def _plan(database: Database, config: Config, source: Source, extract: Extract) 
     def folded(texts: tuple[str, ...]) -> list[str]:
         return [database.one("SELECT folded($text)", text=text)[0] for text in texts]
 
-    survey = Survey(source, extract, columns, attributes)
-    survey.values = {**extract.values, "missing": folded(source.missing)}
+    profile = ColumnProfile(source, extract, columns, attributes)
+    profile.values = {**extract.values, "missing": folded(source.missing)}
     for i, ((key, name), column) in enumerate(filters.items()):
-        survey.values[f"filter{i}"] = folded(getattr(source, key)[name])
+        profile.values[f"filter{i}"] = folded(getattr(source, key)[name])
         test = f"list_contains($filter{i}::VARCHAR[], folded(c{column}))"
-        survey.kept += f" AND {test}" if key == "where" else f" AND NOT {test}"
-        survey.keys[f"filter{i}"] = f"list_position($filter{i}::VARCHAR[], folded(c{column}))"
+        profile.kept += f" AND {test}" if key == "where" else f" AND NOT {test}"
+        profile.keys[f"filter{i}"] = f"list_position($filter{i}::VARCHAR[], folded(c{column}))"
     for role in columns:
         if role in DATES:
-            survey.keys[role] = f"day_text({survey.text(role)})"
+            profile.keys[role] = f"day_text({profile.text(role)})"
         elif role in AMOUNTS:
-            survey.keys[role] = f"shape({survey.text(role)})"
+            profile.keys[role] = f"shape({profile.text(role)})"
         elif role in STEPS:
-            survey.keys[role] = f"coalesce({survey.text(role)}, '')"
+            profile.keys[role] = f"coalesce({profile.text(role)}, '')"
     for role in LABELS:
-        survey.keys[role] = f"coalesce(c{columns[role]}, '')" if role in columns else "''"
-    return survey
+        profile.keys[role] = f"coalesce(c{columns[role]}, '')" if role in columns else "''"
+    return profile
 
 
-def _presume(database: Database, survey: Survey) -> None:
-    # Rows that are filtered out prove nothing, so they allow no format_inference.
-    for role in survey.columns if survey.kept == "true" else ():
-        if form := format_inference.presume(survey.source, role, survey.counts[role]):
-            survey.presumed[role] = form
-    for role in survey.presumed.keys() & DATES:
-        head = f"{survey.extract.relation} LIMIT {format_inference.HEAD_ROWS}"
-        timed = f"SELECT bool_or(strlen({survey.text(role)}) > 10) FROM ({head})"
-        if not database.one(timed, **survey.values)[0]:
-            survey.keys[role] = f"coalesce({survey.text(role)}, '')"
-            survey.untimed.add(role)
+def _infer_formats(database: Database, profile: ColumnProfile) -> None:
+    # Rows that are filtered out prove nothing, so a source with filters is profiled in full.
+    for role in profile.columns if profile.kept == "true" else ():
+        if form := format_inference.infer_format(profile.source, role, profile.counts[role]):
+            profile.inferred[role] = form
+    for role in profile.inferred.keys() & DATES:
+        head = f"{profile.extract.relation} LIMIT {format_inference.HEAD_ROWS}"
+        timed = f"SELECT bool_or(strlen({profile.text(role)}) > 10) FROM ({head})"
+        if not database.one(timed, **profile.values)[0]:
+            profile.keys[role] = f"coalesce({profile.text(role)}, '')"
+            profile.untimed.add(role)
 
 
-def _count(database: Database, survey: Survey, limit: int | None = None) -> None:
-    singles = [name for name in survey.keys if name not in (*LABELS, *survey.presumed)]
-    relation = survey.extract.relation + (f" LIMIT {limit}" if limit else "")
-    survey.rows = 0
+def _count(database: Database, profile: ColumnProfile, limit: int | None = None) -> None:
+    singles = [name for name in profile.keys if name not in (*LABELS, *profile.inferred)]
+    relation = profile.extract.relation + (f" LIMIT {limit}" if limit else "")
+    profile.rows = 0
     names = [*singles, *LABELS]
-    keys = ", ".join(f"{survey.keys[name]} AS k{i}" for i, name in enumerate(names))
+    keys = ", ".join(f"{profile.keys[name]} AS k{i}" for i, name in enumerate(names))
     n = len(singles)
-    sets = "".join(f"(k{i}), " for i in range(n)) + f"(k{n}, k{n + 1})"
+    labels = ", ".join(f"k{i}" for i in range(n, len(names)))
+    sets = "".join(f"(k{i}), " for i in range(n)) + f"({labels})"
     which = " ".join(f"WHEN grouping(k{i}) = 0 THEN {i}" for i in range(n + 1))
-    kept = "count(*)" if survey.kept == "true" else "sum(kept::INTEGER)"
+    kept = "count(*)" if profile.kept == "true" else "sum(kept::INTEGER)"
     found = database.rows(
         f"SELECT CASE {which} END, count(*), {kept}, COLUMNS('^k[0-9]') FROM "
-        f"(SELECT {survey.kept} AS kept, {keys} FROM ({relation})) "
+        f"(SELECT {profile.kept} AS kept, {keys} FROM ({relation})) "
         f"GROUP BY GROUPING SETS ({sets})",
-        **survey.values,
+        **profile.values,
     )
     for index, rows, kept_rows, *texts in found:
         if index < n:
-            survey.counts[singles[index]][texts[index]] = kept_rows
+            profile.counts[singles[index]][texts[index]] = kept_rows
         else:
-            survey.counts["labels"][texts[n], texts[n + 1]] = kept_rows
-            survey.rows += rows
+            profile.counts["labels"][tuple(texts[n:])] = kept_rows
+            profile.rows += rows
 
 
-def check_filters(source: Source, surveys: list[Survey]) -> None:
+def check_filters(source: Source, profiles: list[ColumnProfile]) -> None:
     filters = [(k, n, v) for k in ("where", "exclude") for n, v in getattr(source, k).items()]
     for i, (key, name, texts) in enumerate(filters):
         met = {
-            survey.values[f"filter{i}"][position - 1]
-            for survey in surveys
-            for position in survey.counts[f"filter{i}"]
+            profile.values[f"filter{i}"][position - 1]
+            for profile in profiles
+            for position in profile.counts[f"filter{i}"]
             if position
         }
-        for text, folded in zip(texts, surveys[0].values[f"filter{i}"], strict=True):
+        for text, folded in zip(texts, profiles[0].values[f"filter{i}"], strict=True):
             if folded not in met:
                 raise InputError(
-                    f"{source.title}: {key} has {quote_value(text)} for column {quote_value(name)}, and no row "
-                    "has that value. Mend its spelling, or remove it."
+                    f"{source.title}: {key} has {quote_value(text)} for column "
+                    f"{quote_value(name)}, and no row has that value. "
+                    "Correct its spelling, or remove it."
                 )

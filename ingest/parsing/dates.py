@@ -1,4 +1,4 @@
-"""The spellings of dates and periods. A reading turns a text into the days that it spans."""
+"""The formats of dates and periods. A format turns a text into the days that it spans."""
 
 import re
 from collections.abc import Callable
@@ -71,7 +71,7 @@ class DateReader:
     declared: str | None = None
 
     @property
-    def readings(self) -> dict[str, Callable[[str], Span | None]]:
+    def formats(self) -> dict[str, Callable[[str], Span | None]]:
         """Each way to read a whole column. A declared format comes first."""
         if self.declared:
             return {self.declared: self._as_declared, EVIDENT: self._evident}
@@ -85,9 +85,9 @@ class DateReader:
             "financial year": self._two_years,
         }
 
-    def read(self, reading: Callable[[str], Span | None], text: str) -> Span | None:
+    def read(self, parse: Callable[[str], Span | None], text: str) -> Span | None:
         try:
-            return reading(_plain(" ".join(text.split())))
+            return parse(_plain(" ".join(text.split())))
         except (ValueError, OverflowError, KeyError, re.error):
             return None
 
@@ -136,7 +136,7 @@ class DateReader:
         match = re.fullmatch(r"(?i)(?:fy ?)?(\d{4})[-/](\d\d|\d{4})", text)
         if match is None or not str(int(match[1]) + 1).endswith(match[2]):
             return None
-        # "2019/20" cannot be a calendar year, and which one it would stand for is anyone's guess.
+        # "2019/20" cannot be a calendar year, and which one it would stand for cannot be known.
         return self._financial_year(int(match[1]) + 1) if self.calendar.year_end != 12 else None
 
     def _as_declared(self, text: str) -> Span | None:

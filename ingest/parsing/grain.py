@@ -7,7 +7,7 @@ from ...config.schema import Config
 from ...models.calendar import month_end, month_number
 from ..database import Database
 from .dates import Span
-from .formats import Column
+from .formats import SourceColumn
 
 
 def period_of(day: date, config: Config) -> int:
@@ -17,13 +17,13 @@ def period_of(day: date, config: Config) -> int:
     return -((month_number(now) - month_number(day) - late) // config.calendar.development_months)
 
 
-def check_grain(database: Database, config: Config, columns: dict[str, Column]) -> None:
+def check_grain(database: Database, config: Config, columns: dict[str, SourceColumn]) -> None:
     calendar, origin = config.calendar, columns["origin"]
-    survey = origin.survey
-    source = survey.source
+    profile = origin.profile
+    source = profile.source
 
-    def periods(column: Column) -> dict[str, Span]:
-        counts = survey.counts[column.role]
+    def periods(column: SourceColumn) -> dict[str, Span]:
+        counts = profile.counts[column.role]
         return {
             key: (first, last)
             for key, (first, last) in column.values.items()
@@ -32,8 +32,8 @@ def check_grain(database: Database, config: Config, columns: dict[str, Column]) 
 
     def refuse(role: str, keys: list[str], cause: str) -> None:
         if keys:
-            example = survey.example(database, role, keys)
-            raise InputError(f"{survey.place(role)} ({example}): {cause}")
+            example = profile.example(database, role, keys)
+            raise InputError(f"{profile.place(role)} ({example}): {cause}")
 
     origins = periods(origin)
     starts = {key: calendar.origin_of(first) for key, (first, _) in origins.items()}

@@ -5,12 +5,13 @@ from collections import Counter, defaultdict
 
 from ...config.errors import InputError
 from ...config.sources import Source
-from ...models.segment_key import LABELS
+from ...models.segment_key import LABELS, SegmentKey
 from ...models.text import normalize_label, normalize_spaces, quote_value
 from ..readers.extract import Extract
 
 TOTAL = r"(?:grand |sub-? ?)?(?:totals?|sum|summe|gesamt(?:summe|ergebnis)?|totaal|totale|totaux)"
-_STATED = 1 << 60
+# A spelling in the configuration counts for more than any number of rows.
+_CONFIGURED = 1 << 60
 
 
 class Labels:
@@ -22,9 +23,9 @@ class Labels:
         self._spellings: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
 
     def number(
-        self, source: Source, texts: tuple[str, str], rows: int
+        self, source: Source, texts: tuple[str, ...], rows: int
     ) -> tuple[int, int] | tuple[None, None]:
-        """The segment and the part of these labels of a source; nothing if one is blank."""
+        """The segment and the part of these labels of a source; None if a label is blank."""
         names = []
         for role, text in zip(LABELS, texts, strict=True):
             name, weight = (text, rows) if role in source.columns else (getattr(source, role), 0)
@@ -32,30 +33,30 @@ class Labels:
                 if normalize_label(text) in map(normalize_label, members):
                     name, weight = group, 0
             names.append(normalize_label(name))
-            self._spellings[role, normalize_label(name)][normalize_spaces(name)] += (
-                weight or _STATED
-            )
+            self._spellings[role, names[-1]][normalize_spaces(name)] += weight or _CONFIGURED
         if not all(names):
             return None, None
         segment = self._segments.setdefault(tuple(names), len(self._segments))
-        return segment, self._parts.setdefault(
-            (*names, *map(normalize_label, texts)), len(self._parts)
-        )
+        part = self._parts.setdefault((*names, *map(normalize_label, texts)), len(self._parts))
+        return segment, part
 
-    def names(self) -> list[tuple[str, str]]:
-        """Each segment's labels, spelled as the configuration does, or else as most rows do."""
+    def segment_keys(self) -> list[SegmentKey]:
+        """Each segment's key, spelled as in the configuration, or else as in most rows."""
         best = {
             key: min(counts, key=lambda name: (-counts[name], name))
             for key, counts in self._spellings.items()
         }
-        return [(best["portfolio", key[0]], best["line", key[1]]) for key in self._segments]
+        return [
+            SegmentKey(*(best[label] for label in zip(LABELS, names, strict=True)))
+            for names in self._segments
+        ]
 
     def merged(self) -> list[list[str]]:
         return sorted(sorted(counts) for counts in self._spellings.values() if len(counts) > 1)
 
 
 def check_code_page(extract: Extract, label: str) -> None:
-    """A code page may go unstated where the labels do not depend on which Latin one it is."""
+    """The code page need not be declared if the common Latin ones read the label alike."""
     if not extract.code_page_assumed or label.isascii():
         return
     letters = re.sub("[\x00-\x7f\xa0–’]", "", label)
@@ -64,6 +65,6 @@ def check_code_page(extract: Extract, label: str) -> None:
         return
     raise InputError(
         f"{extract.name}: the file is not UTF-8, and its labels depend on its code page. If "
-        f'{quote_value(label)} is right, set encoding = "cp1252" on this source; otherwise name the code '
-        'page, such as "cp1250" or "cp1251".'
+        f'{quote_value(label)} is right, set encoding = "cp1252" on this source; otherwise name '
+        'the code page, such as "cp1250" or "cp1251".'
     )

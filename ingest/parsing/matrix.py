@@ -62,15 +62,15 @@ def _read_headers(
     name: str, headers: list[str], source: Source, config: Config
 ) -> tuple[str, list[str]]:
     reader = DateReader(config.calendar, config.valuation_date, source.date_format)
-    dated = any(all(reader.read(r, text) for text in headers) for r in reader.readings.values())
+    dated = any(all(reader.read(r, text) for text in headers) for r in reader.formats.values())
     if source.across == "date" or (dated and source.across is None):
         return "date", headers
     matches = [_STEP.fullmatch(str(whole_number(t) or t) if "e+" in t else t) for t in headers]
     for text, match in zip(headers, matches, strict=True):
         if not match or not matches[0] or match["before"] != matches[0]["before"]:
             raise InputError(
-                f"{name}: the header {quote_value(text)} is not a lag or an age like the others. Map "
-                "that column under columns, or remove it."
+                f"{name}: the header {quote_value(text)} is not a lag or an age like the others. "
+                "Map that column under columns, or remove it."
             )
     numbers = [int(match["number"]) for match in matches if match]
     steps = [str(number) for number in numbers]

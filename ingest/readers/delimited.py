@@ -61,10 +61,10 @@ def csv_relation(
 ) -> tuple[str, dict[str, object]]:
     """Nothing is left to DuckDB's sniffer, which guesses from a sample.
 
-    It takes the first line break for the file's kind, even one inside a cell. The copies that are
-    our `own` state theirs, since they have no slower reading to fall back on.
+    DuckDB takes the first line break as the file's line ending, even one inside a cell. So for our
+    `own` working copies, which have no slower reader to fall back on, the ending is declared.
     """
-    ending = "new_line = '\\r\\n', " * own
+    ending = "new_line = '\\r\\n', " if own else ""
     columns = ", ".join(f"c{i}: 'VARCHAR'" for i in range(width))
     relation = (
         "SELECT * RENAME (ordinality AS record) FROM read_csv($path, auto_detect = false, "
@@ -129,7 +129,7 @@ def _as_utf8(path: Path, name: str, source: Source | None, scratch: Path) -> tup
             f"{name}, line {line}: a NUL byte shows that this is not text, and it is not Parquet "
             "or a workbook. Save it as one of these."
         )
-    # Text in a code page is all but never valid UTF-8, so one glob can hold both.
+    # Text in a code page is almost never valid UTF-8, so one glob can hold both.
     seven_bit = (declared or "").startswith(("utf-16", "utf-32", "utf-7", "iso2022"))
     if (marked == "utf-8-sig" or not (marked or seven_bit)) and _is_utf8(path):
         return path, False
@@ -220,7 +220,7 @@ def _lines(
 
 
 def _rewritten(extract: Extract, path: Path, skipped: int, scratch: Path) -> Extract:
-    """Evens out short rows, mixed line endings and stray quotes."""
+    """A working copy without short rows, mixed line endings and stray quotes."""
     width, delimiter = len(extract.header), extract.delimiter or ","
     clean = scratch.with_suffix(".clean")
     short: dict[int, int] = {}

@@ -32,11 +32,11 @@ class Extract:
     code_page_assumed: bool = False
     assumed: tuple[str, ...] = ()
     rewritten: Callable[[], "Extract"] | None = None
-    """A slower and more forgiving reading, for a file that DuckDB rejects."""
+    """A slower and more tolerant reader, for a file that DuckDB rejects."""
 
 
 def header_row(rows: Iterable[Sequence[str]], source: Source | None) -> tuple[int, int]:
-    """The index of the row most like the header, and how like it is.
+    """The index of the row most likely to be the header, and its score.
 
     That is the first with the most mapped names or, with no source yet, with the most cells.
     """

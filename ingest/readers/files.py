@@ -46,7 +46,7 @@ def _not_found(pattern: str, path: Path) -> str:
     if path.is_dir():
         return f'{pattern}: this is a folder. Name its files, as in "{pattern.rstrip("/")}/*.csv".'
     cause = "no file matches" if any(c in pattern for c in "*?[") else "there is no such file"
-    remedy = "Mend the path, which is relative to the configuration."
+    remedy = "Correct the path, which is relative to the configuration."
     if path.parent.is_dir():
         hint = suggest(path.name, [file.name for file in path.parent.iterdir()])
         remedy = f"{hint} {remedy}" if hint.startswith("Did") else remedy

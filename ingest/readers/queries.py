@@ -26,7 +26,7 @@ from .workbooks import write_cells
 
 Secrets = Callable[[str], str]
 
-# Lost connections, deadlocks, want of resources, locks and shutdowns: PostgreSQL's appendix A.
+# Lost connections, deadlocks, lack of resources, locks and shutdowns: PostgreSQL's appendix A.
 _TRANSIENT_STATES = ("08", "40", "53", "55P03", "57P")
 _TRANSIENT_WORDS = re.compile(
     "connection refused|timeout expired|timed out|closed the connection|connection reset|"
@@ -38,7 +38,7 @@ _TRANSIENT_WORDS = re.compile(
 
 
 class TransientError(InputError):
-    """A database failed in a way that may pass, so the load is worth another try."""
+    """A database failed in a way that may be temporary, so the load can be retried."""
 
 
 def open_query(

@@ -1,4 +1,4 @@
-"""What python-calamine does not tell of a workbook: how large it is, and its error cells.
+"""What python-calamine does not report about a workbook: how large it is, and its error cells.
 
 It reads #DIV/0! and a formula that was never calculated as empty, and an empty amount is zero.
 """

@@ -23,27 +23,27 @@ _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?) ?(%?)
 
 
 @dataclass(frozen=True)
-class Entry:
+class SmallFileRow:
     """One row: its place in the file, and the text of its cells by column."""
 
     place: str
     cells: dict[str, str]
 
     def number(self, column: str) -> float:
-        """A figure too small to have thousands, so that a comma can only be a decimal mark."""
+        """These figures are too small for thousands separators, so a comma is a decimal mark."""
         text = self.cells[column]
         plain = unicodedata.normalize("NFKC", text).replace("−", "-")
         match = _NUMBER.fullmatch(re.sub(r"^\((.*)\)$|^(.*)-$", r"-\1\2", plain))
         if match is None:
             raise InputError(
-                f'{self.place}, column "{column}": {quote_value(text)} is not a number. Mend it.'
+                f'{self.place}, column "{column}": {quote_value(text)} is not a number. Correct it.'
             )
         return float(Decimal(match[1].replace(",", ".")) / (100 if match[2] else 1))
 
 
 def read_small_file(
     config: Config, name: str, columns: Sequence[str], optional: Sequence[str] = ()
-) -> tuple[list[Entry], dict[str, Any]]:
+) -> tuple[list[SmallFileRow], dict[str, Any]]:
     """The rows that are not blank, and the file's record for the manifest."""
     # The readers look for the header by a source's column names, and ask nothing else of it.
     wanted = {column: column for column in (*columns, *optional)}
@@ -63,17 +63,17 @@ def read_small_file(
         *(each for each in optional if each in map(normalize_label, extract.header)),
     ]
     indexes = {column: column_of(extract, column, "which the file needs") for column in present}
-    entries = [
-        Entry(
+    filled = [
+        SmallFileRow(
             f"{name}, {extract.unit} {line}",
             {column: normalize_spaces(row[f"c{i}"] or "") for column, i in indexes.items()},
         )
         for row, line in zip(rows, lines, strict=True)
     ]
-    entries = [entry for entry in entries if any(entry.cells.values())]
-    if not entries:
+    filled = [row for row in filled if any(row.cells.values())]
+    if not filled:
         raise InputError(f"{name}: it has no rows under its header. Fill it in.")
-    return entries, {"name": name, "sha256": extract.sha256, "rows": len(entries)}
+    return filled, {"name": name, "sha256": extract.sha256, "rows": len(filled)}
 
 
 def _rows(database: duckdb.DuckDBPyConnection, extract: Extract) -> list[dict[str, Any]]:

@@ -43,7 +43,8 @@ def open_workbook(
         raise InputError(f"{name}: the sheet is empty. It needs a header and rows.")
     if len(filled) > 1 and source:
         raise InputError(
-            f"{name}: the workbook has {len(filled)} sheets: {', '.join(map(quote_value, filled))}. "
+            f"{name}: the workbook has {len(filled)} sheets: "
+            f"{', '.join(map(quote_value, filled))}. "
             f"Name one on this source, as in sheet = {quote_value(filled[0])}."
         )
     title = max(filled, key=lambda title: len(sheets[title]))

@@ -38,7 +38,7 @@ CREATE OR REPLACE TEMP MACRO day_text(x) AS CASE
     ELSE coalesce(x, '')
 END;
 
--- An amount with 9 for each digit. A zero before a mark stays, for 0,125 is no thousand.
+-- An amount with 9 for each digit. A zero before a mark stays, for 0,125 cannot be thousands.
 CREATE OR REPLACE TEMP MACRO shape(x) AS CASE
     WHEN x IS NULL THEN ''
     WHEN regexp_full_match(x, '-?\d{{1,12}}(\.\d\d?|\.\d{{4,6}})?')
@@ -50,7 +50,7 @@ CREATE OR REPLACE TEMP MACRO shape(x) AS CASE
     )
 END;
 
--- The value of an amount whose shape is known to be sound under this decimal mark.
+-- The value of an amount whose shape is known to be valid under this decimal mark.
 CREATE OR REPLACE TEMP MACRO plain_number(x, mark) AS CASE
     WHEN regexp_matches(x, '\d[eE][+-]?\d') THEN replace(trim(x), ',', '.')
     WHEN NOT regexp_matches(x, '\d') THEN '0'

@@ -4,7 +4,7 @@
     JOIN (
         SELECT file, {across} AS across, coalesce(sum("{role}"), 0) AS summed
         FROM {rows}
-        WHERE NOT ({is_total}) AND fate != 'total'
+        WHERE NOT ({is_total}) AND row_status != 'total'
         GROUP BY ALL
     ) AS sums USING (file)
     WHERE {is_total} AND totals.{across} = sums.across AND "{role}" IS NOT NULL

@@ -10,22 +10,20 @@ from ...config.errors import InputError
 from ...config.sources import AMOUNTS, MEASURES, VOLUMES
 from ...models.arrays import Floats
 from ...models.calendar import Grid, month_number, month_start
-from ...models.text import normalize_label, quote_value
+from ...models.segment_key import SegmentKey
+from ...models.text import quote_value
 from ...models.triangle import Measure, Segment, Triangle
-from ..database import sql
-from ..loading import Intake, Loaded, earliest_origin
-from ..observation import Observation, in_segment
+from ..database import KEY_TYPES, sql
+from ..loading import Intake, LoadedSource, earliest_origin
 from .claims import gather_movements
 
-_TRIOS = ({"paid", "case", "incurred"}, {"reported_count", "closed_count", "open_count"})
+_RELATED_MEASURES = ({"paid", "case", "incurred"}, {"reported_count", "closed_count", "open_count"})
 
 
 @dataclass(frozen=True)
 class Triangles:
     segments: list[Segment]
     """In the order of their keys."""
-    observations: list[Observation]
-    """The cells whose measures contradict one another."""
 
 
 def build_segments(intake: Intake) -> Triangles:
@@ -38,57 +36,50 @@ def build_segments(intake: Intake) -> Triangles:
         source=pa.int32(),
         first_observed=pa.date32(),
     )
-    database.run(sql("entries"))
+    database.run(sql(__file__, "entries"))
     for loaded in intake.of_kind("snapshots"):
-        database.run(sql("snapshot_entries").format(source=loaded.number))
+        database.run(sql(__file__, "snapshot_entries").format(source=loaded.number))
     for loaded in intake.of_kind("cells", "matrix"):
         _enter_cells(intake, loaded)
-    database.run(sql("prune_entries"))
+    database.run(sql(__file__, "prune_entries"))
     _enter_volumes(intake)
     cumulative = [loaded.number for loaded in intake.sources if loaded.source.basis == "cumulative"]
-    database.run(sql("grids"), cumulative=cumulative)
-    database.run(sql("assemble"))
-    return Triangles(*_as_arrays(intake))
+    database.run(sql(__file__, "grids"), cumulative=cumulative)
+    database.run(sql(__file__, "assemble"))
+    return Triangles(_as_arrays(intake))
 
 
 def _put_segments(intake: Intake) -> None:
-    names = intake.segment_names()
-    ranks = {name: rank for rank, name in enumerate(sorted(names))}
-    if len(
-        {(normalize_label(portfolio), normalize_label(line)) for portfolio, line in names}
-    ) < len(names):
-        line = next(line for _, line in names if line.lower().endswith(("(large)", "(excess)")))
-        raise InputError(
-            f"The line {quote_value(line)} has the name that [large_losses] gives to a line of its own. "
-            'Rename it with "regroup".'
-        )
-    intake.database.put(
-        "segments",
-        [(number, *name, ranks[name]) for number, name in enumerate(names)],
-        segment=pa.int32(),
-        portfolio=pa.string(),
-        line=pa.string(),
-        rank=pa.int32(),
-    )
+    in_sources = {key.normalized: key for key in intake.labels.segment_keys()}
+    for key in intake.large_loss_parents():
+        if clash := in_sources.get(key.normalized):
+            raise InputError(
+                f"The line {quote_value(clash.line)} has the name that [large_losses] gives to a "
+                'line of its own. Rename it with "regroup".'
+            )
+    keys = intake.segment_keys()
+    ranks = {key: rank for rank, key in enumerate(sorted(keys))}
+    rows = [(number, *key, ranks[key]) for number, key in enumerate(keys)]
+    intake.database.put("segments", rows, segment=pa.int32(), **KEY_TYPES, rank=pa.int32())
 
 
-def unknown_cells() -> str:
-    """SQL for quarantined cells that have a place, which must be unknown there and not zero."""
+def _unknown_cells() -> str:
+    """SQL for quarantined rows whose cell is known. That cell is unknown, and not zero."""
     return (
-        f"(fate = 'quarantined' AND unreadable::VARCHAR IN {AMOUNTS} AND missing IS NULL "
+        f"(row_status = 'quarantined' AND unreadable::VARCHAR IN {AMOUNTS} AND missing IS NULL "
         "AND origin BETWEEN $oldest AND period_end(period) AND period <= 0 AND NOT off_diagonal)"
     )
 
 
-def _enter_cells(intake: Intake, loaded: Loaded) -> None:
+def _enter_cells(intake: Intake, loaded: LoadedSource) -> None:
     amounts = {role: f'"{role}"' for role in loaded.source.amounts if role in MEASURES}
     if "case" not in amounts and {"paid", "incurred"} <= set(amounts):
         # Later transactions carry the case estimate on from here.
         amounts["case"] = "exact(incurred) - exact(paid)"
     for measure, amount in amounts.items():
         intake.database.run(
-            sql("cell_entries").format(
-                source=loaded.number, amount=amount, unknown=unknown_cells()
+            sql(__file__, "cell_entries").format(
+                source=loaded.number, amount=amount, unknown=_unknown_cells()
             ),
             measure=measure,
             is_level=loaded.source.basis == "cumulative",
@@ -105,40 +96,48 @@ def _enter_volumes(intake: Intake) -> None:
     for loaded in intake.sources:
         for role in loaded.roles.intersection(VOLUMES):
             if loaded.source.of_cells:
-                intake.database.run(sql("cell_volumes").format(source=loaded.number, role=role))
+                intake.database.run(
+                    sql(__file__, "cell_volumes").format(source=loaded.number, role=role)
+                )
             else:
                 intake.database.run(
                     f"INSERT INTO volumes SELECT {loaded.number}, segment, '{role}', origin_month, "
                     f"sum({role}), false FROM {loaded.table} "
-                    f"WHERE fate = 'used' AND {role} IS NOT NULL GROUP BY ALL"
+                    f"WHERE row_status = 'used' AND {role} IS NOT NULL GROUP BY ALL"
                 )
 
 
-def _volumes(intake: Intake) -> dict[tuple[int, str], dict[int, float]]:
-    """Sources that agree on an origin's premium are saying it twice."""
-    volumes: dict[tuple[int, str], dict[int, float]] = defaultdict(dict)
+def _volumes(intake: Intake) -> dict[tuple[SegmentKey, str], dict[int, float]]:
+    """Premium and exposure by origin. An amount on which the sources agree counts once."""
+    keys = intake.segment_keys()
+    volumes: dict[tuple[SegmentKey, str], dict[int, float]] = defaultdict(dict)
     for segment, measure, month, amount in intake.database.rows(
         "SELECT segment, measure, origin_month, "
         "nearest(if(min(amount) = max(amount), min(amount), sum(amount))) FROM volumes GROUP BY ALL"
     ):
-        volumes[segment, measure][month] = amount
+        volumes[keys[segment], measure][month] = amount
     return volumes
 
 
 def _with_derived(given: list[str]) -> list[Measure]:
-    known = set(given).union(*(trio for trio in _TRIOS if len(trio.intersection(given)) == 2))
+    known = set(given).union(
+        *(related for related in _RELATED_MEASURES if len(related.intersection(given)) == 2)
+    )
     return [measure for measure in MEASURES if measure in known]
 
 
-def _as_arrays(intake: Intake) -> tuple[list[Segment], list[Observation]]:
-    config, database, names = intake.config, intake.database, intake.segment_names()
+def _as_arrays(intake: Intake) -> list[Segment]:
+    config, database, keys = intake.config, intake.database, intake.segment_keys()
     bases = []
     for basis in ("cumulative", "incremental"):
-        table = database.query(sql("cells").format(basis=basis)).to_arrow_table()
+        table = database.query(sql(__file__, "cells").format(basis=basis)).to_arrow_table()
         bases.append({name: table[name].to_numpy() for name in table.column_names})
-    cells, volumes, plain = bases[0], _volumes(intake), len(intake.labels.names())
-    segments, found = [], []
+    cells = bases[0]
+    volumes = _volumes(intake)
+    parents = intake.large_loss_parents()
+    segments = []
     for number, first, n_lags, given in database.rows("FROM grids"):
+        key: SegmentKey = keys[number]
         grid = Grid.up_to(config.calendar, config.valuation_date, month_start(first), n_lags)
         span = slice(*np.searchsorted(cells["segment"], [number, number + 1]))
         origins = (cells["origin_month"][span] - first) // config.calendar.origin_months
@@ -146,7 +145,7 @@ def _as_arrays(intake: Intake) -> tuple[list[Segment], list[Observation]]:
         months = [month_number(origin) for origin in grid.origins]
         premium, exposure = (
             np.array([by_month.get(month, np.nan) for month in months])
-            if (by_month := volumes.get((number % plain, role)))
+            if (by_month := volumes.get((parents.get(key, key), role)))
             else None
             for role in VOLUMES
         )
@@ -156,10 +155,5 @@ def _as_arrays(intake: Intake) -> tuple[list[Segment], list[Observation]]:
             for array, columns in zip(arrays, bases, strict=True):
                 array[where] = columns[measure][span]
             triangles[measure] = Triangle(grid, arrays[0], arrays[1], premium, exposure)
-        segments.append(Segment(triangles, portfolio=names[number][0], line=names[number][1]))
-        if (wrong := cells["inconsistent"][span]).any():
-            mask = np.zeros(grid.shape, bool)
-            mask[where] = wrong
-            detail = f"the measures do not add up in {grid.name_cells(mask)}"
-            found.append(in_segment("inconsistent_measures", names[number], wrong.sum(), detail))
-    return sorted(segments, key=lambda segment: (segment.portfolio, segment.line)), found
+        segments.append(Segment(triangles, **key.columns))
+    return sorted(segments, key=lambda segment: segment.key)

@@ -11,18 +11,19 @@ import pyarrow.parquet as pq
 
 from ...models.text import normalize_label
 from ..database import sql
-from ..loading import Intake, Loaded
+from ..loading import Intake, LoadedSource
 from ..parsing.rows import attribute_names
 
 
-def _attributes(intake: Intake, loaded: Loaded | None = None, form: str = "{}") -> str:
+def _attributes(intake: Intake, loaded: LoadedSource | None = None, form: str = "{}") -> str:
     """Each attribute's column in `form`, for the end of a select list."""
     own = set(map(normalize_label, loaded.source.attributes)) if loaded else None
-    return "".join(
-        f", {form.format(f'attribute{i}') if own is None or normalize_label(name) in own else 'NULL::VARCHAR'}"
-        f" AS attribute{i}"
-        for i, name in enumerate(attribute_names(intake.config))
-    )
+    columns = ""
+    for i, name in enumerate(attribute_names(intake.config)):
+        mapped = own is None or normalize_label(name) in own
+        value = form.format(f"attribute{i}") if mapped else "NULL::VARCHAR"
+        columns += f", {value} AS attribute{i}"
+    return columns
 
 
 # The value on the claim's latest row that has one. Ties must not depend on the order of rows.
@@ -36,17 +37,19 @@ def pool_transactions(intake: Intake) -> None:
         f"origin_month, date, period, {loaded.day('reported')} AS reported, "
         f"{loaded.day('closed')} AS closed, {'closed' in loaded.roles} AS has_closings, "
         f'{loaded.amount("paid")} AS paid, {loaded.amount("case_change")} AS "case"'
-        f"{_attributes(intake, loaded)} FROM {loaded.table} WHERE fate = 'used'"
+        f"{_attributes(intake, loaded)} FROM {loaded.table} WHERE row_status = 'used'"
         for loaded in intake.of_kind("transactions")
     ]
-    none = sql("no_transactions").format(attributes=_attributes(intake, None, "NULL::VARCHAR"))
+    none = sql(__file__, "no_transactions").format(
+        attributes=_attributes(intake, None, "NULL::VARCHAR")
+    )
     pool = " UNION ALL ".join(selects) or none
     intake.database.run(f"CREATE OR REPLACE TEMP VIEW transactions AS {pool}")
 
 
 def summarise_claims(intake: Intake) -> None:
     intake.database.run(
-        sql("claim_facts").format(attributes=_attributes(intake, None, _LATEST)),
+        sql(__file__, "claim_facts").format(attributes=_attributes(intake, None, _LATEST)),
         valuation=intake.config.valuation_date,
     )
 
@@ -54,30 +57,30 @@ def summarise_claims(intake: Intake) -> None:
 def gather_movements(intake: Intake) -> None:
     """Fills the table `moves`: claim-level amounts and counts by cell, large losses apart."""
     database = intake.database
-    views = [sql("transaction_moves")]
+    views = [sql(__file__, "transaction_moves")]
     for loaded in intake.of_kind("snapshots"):
         _difference(intake, loaded)
-        views.append(sql("snapshot_moves").format(source=loaded.number))
+        views.append(sql(__file__, "snapshot_moves").format(source=loaded.number))
     database.run(f"CREATE OR REPLACE TEMP VIEW claim_moves AS {' UNION ALL BY NAME '.join(views)}")
-    database.run(sql("moves"))
+    database.run(sql(__file__, "moves"))
     if large := intake.config.large_losses:
         values = {
             "threshold": repr(large.threshold),
-            "offset": len(intake.labels.names()),
+            "offset": len(intake.labels.segment_keys()),
             "cap": large.treatment == "cap",
         }
-        database.run(sql("large_claims"), **values)
-        database.run(sql("large_moves"), **values)
+        database.run(sql(__file__, "large_claims"), **values)
+        database.run(sql(__file__, "large_moves"), **values)
 
 
-def _difference(intake: Intake, loaded: Loaded) -> None:
+def _difference(intake: Intake, loaded: LoadedSource) -> None:
     paid, case, incurred = map(loaded.amount, ("paid", "case", "incurred"))
     if "case" not in loaded.roles:
         case = f"{incurred} - {paid}"
     if {"paid", "incurred"} <= loaded.roles and "case" not in loaded.roles:
         incurred = loaded.amount("")
     intake.database.run(
-        sql("loss_runs").format(
+        sql(__file__, "loss_runs").format(
             source=loaded.number,
             paid=paid,
             case=case,
@@ -98,7 +101,7 @@ def export_claims(intake: Intake, path: Path) -> Path:
         f'SELECT 0 AS layer, segment, claim, origin, reported, closed, paid, "case"{attributes} '
         "FROM claim_facts"
     ] + [
-        sql("last_states").format(source=loaded.number, attributes=attributes)
+        sql(__file__, "last_states").format(source=loaded.number, attributes=attributes)
         for loaded in intake.of_kind("snapshots")
     ]
     large = intake.config.large_losses
@@ -106,13 +109,14 @@ def export_claims(intake: Intake, path: Path) -> Path:
     if large and large.treatment == "split":
         is_large = "(layer, segment, claim) IN (SELECT (layer, segment, claim) FROM large)"
         segment += f" + if({is_large}, $offset, 0)"
-    query = sql("claims").format(
+    query = sql(__file__, "claims").format(
         claims=" UNION ALL ".join(selects), segment=segment, attributes=attributes
     )
-    batches = intake.database.query(query, offset=len(intake.labels.names())).to_arrow_reader(
-        250_000
-    )
-    names = [*batches.schema.names[:8], *attribute_names(intake.config)]
+    batches = intake.database.query(
+        query, offset=len(intake.labels.segment_keys())
+    ).to_arrow_reader(250_000)
+    own_names = {f"attribute{i}": name for i, name in enumerate(attribute_names(intake.config))}
+    names = [own_names.get(name, name) for name in batches.schema.names]
     schema = pa.schema(zip(names, batches.schema.types, strict=True))
     with pq.ParquetWriter(path, schema) as writer:
         for batch in batches:

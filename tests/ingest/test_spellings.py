@@ -75,13 +75,13 @@ def test_a_column_of_dates_is_read_under_the_one_format_that_fits(project, days)
 def test_periods_span_their_days(text, first, last):
     reader = DateReader(Calendar(year_end=6), date(2024, 12, 31))
     span = date.fromisoformat(first), date.fromisoformat(last)
-    assert reader.read(reader.readings[EVIDENT], text) == span
+    assert reader.read(reader.formats[EVIDENT], text) == span
 
 
 @pytest.mark.parametrize("text", ["2021-02-30", "2024Q5", "2024-13", "31-Foo-24", "12", "soon"])
 def test_what_is_no_date_is_not_read_as_one(text):
     reader = DateReader(Calendar(), date(2024, 12, 31))
-    assert not any(reader.read(reading, text) for reading in reader.readings.values())
+    assert not any(reader.read(reading, text) for reading in reader.formats.values())
 
 
 def test_dates_that_fit_both_orders_need_the_setting(project):
@@ -230,8 +230,8 @@ def test_what_the_first_rows_suggest_never_changes_a_reading(project, monkeypatc
         f"{first};{first};1.5\n{first};{second};2\n{second};{last if day is None else day};{paid}"
     )
     project.write("a.csv", "acc;day;paid\n" + rows)
-    surveyed = project.read(SOURCE)
+    profiled = project.read(SOURCE)
     monkeypatch.setattr(format_inference, "HEAD_ROWS", 2)
-    presumed = project.read(SOURCE)
-    assert (presumed.cells(), presumed.found) == (surveyed.cells(), surveyed.found)
-    assert presumed.rows == surveyed.rows
+    inferred = project.read(SOURCE)
+    assert (inferred.cells(), inferred.found) == (profiled.cells(), profiled.found)
+    assert inferred.rows == profiled.rows

@@ -7,7 +7,7 @@ FROM (
         arg_max({role}, ({role} != 0, period, {role})) AS amount,
         count(DISTINCT {role}) FILTER ({role} != 0) > 1 AS varies
     FROM rows{source}
-    WHERE fate = 'used' AND {role} IS NOT NULL
+    WHERE row_status = 'used' AND {role} IS NOT NULL
     GROUP BY ALL
 )
 GROUP BY segment, origin_month

@@ -1,4 +1,4 @@
--- An implied zero gives way to another source's movements on that origin.
+-- An implied zero is dropped if another source has movements on that origin.
 DELETE FROM entries
 WHERE implied AND (segment, measure, origin_month) IN (
     SELECT (segment, measure, origin_month) FROM entries WHERE NOT is_level

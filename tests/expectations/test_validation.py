@@ -6,7 +6,7 @@ import pytest
 
 from ultimo.config import InputError, ValidationFailure
 from ultimo.config.checks import CHECKS
-from ultimo.expectations import reconciliation as ledger
+from ultimo.expectations import reconciliation
 
 GOOD = "claim,acc,rep,shut,day,paid\n" + "".join(
     f"C{n},202{n % 3}-01-10,202{n % 3}-02-01,,2022-03-01,100\n" for n in range(9)
@@ -124,7 +124,7 @@ def test_clean_data_pass_every_check_and_leave_data_docs(project):
     )
     assert [(entry["name"], entry["rows"]) for entry in book.inputs] == [("claims.csv", 10)]
     pages = {path.parts[-4] for path in book.attachments.glob("data_docs/validations/*/*/*/*.html")}
-    assert pages == {"rows", "triangles", "reconciliation"}
+    assert pages == {"rows", "sources", "triangles", "origins", "diagonals", "reconciliation"}
     assert project.ingest(SOURCE).validation.equals(book.validation)
     assert sorted(path.name for path in project.folder.iterdir()) == ["claims.csv", "ultimo.toml"]
 
@@ -184,13 +184,17 @@ def test_nothing_before_the_valuation_date_is_a_clear_failure(project):
     [
         ("DELETE FROM rows1 WHERE record = 1", "rows_reconcile"),
         ("UPDATE moves SET amount = amount + 0.01", "money_reconciles"),
+        # No double can tell this sum from 900.
+        ("UPDATE moves SET amount = amount + 0.000000000000000001", "money_reconciles"),
         ("DELETE FROM assembled WHERE period = 0", "triangles_reconcile"),
     ],
 )
 def test_a_row_or_a_cent_lost_on_the_way_blocks_the_run(project, monkeypatch, damage, check):
     def damaged(intake, accounts):
         intake.database.run(damage)
-        return ledger.reconcile(intake, [ledger.account_for(intake, intake.sources[0])])
+        return reconciliation.reconcile(
+            intake, [reconciliation.source_totals(intake, intake.sources[0])]
+        )
 
     monkeypatch.setattr("ultimo.expectations.validator.reconcile", damaged)
     project.write("claims.csv", GOOD)
@@ -291,3 +295,16 @@ def test_history_restated_since_the_previous_run(project, ultimo):
     project.write("claims.csv", later.replace("100", "160", 1))
     (found,) = verdicts(project.ingest(toml, "2023-12-31"), "restated_history")
     assert "paid of origin 2020 at 2022-12-31, from 300.00 to 360.00" in found["message"]
+
+
+def test_a_control_total_counts_premium_once_whatever_the_lines_are_called(project):
+    project.write("claims.csv", GOOD)
+    project.write("premium.csv", "year,premium\n2022,50")
+    line = 'line = "Fleet (large)"\n'
+    book = project.ingest(
+        f'{SOURCE}{line}[[sources]]\nkind = "exposure"\npath = "premium.csv"\n{line}'
+        'columns = { origin = "year", premium = "premium" }\n[large_losses]\nthreshold = 10\n'
+        '[[validation.control_totals]]\nmeasure = "premium"\namount = 50'
+    )
+    assert [segment.line for segment in book.segments] == ["Fleet (large)", "Fleet (large) (large)"]
+    assert verdicts(book, "control_totals")[0]["status"] == "passed"

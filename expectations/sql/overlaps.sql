@@ -1,10 +1,10 @@
--- Layers overlap in an origin if two give a level for one cell, or if one's steps fall in the
--- stretch that another covers.
+-- Layers overlap in an origin if two give an amount to date for one cell, or if the increments of
+-- one fall in the periods that another covers.
 WITH given AS (FROM entries WHERE known AND NOT implied AND NOT derived),
 shared AS (
     FROM given
-    WINDOW strand AS (PARTITION BY segment, measure, origin_month)
-    QUALIFY min(layer) OVER strand != max(layer) OVER strand
+    WINDOW history AS (PARTITION BY segment, measure, origin_month)
+    QUALIFY min(layer) OVER history != max(layer) OVER history
 ),
 spans AS (
     SELECT layer, segment, measure, origin_month, is_level, list(period) AS periods

@@ -1,4 +1,4 @@
--- Of identical rows the first is sound. Of rows that disagree none is, for order must not matter.
+-- Of identical rows, the first is kept. Rows that disagree are all flagged, so order does not matter.
 INSERT INTO faults
 SELECT
     {source},
@@ -7,7 +7,7 @@ SELECT
         'duplicate_rows', $name),
     $role
 FROM {rows}
-WHERE fate = 'used'
+WHERE row_status = 'used'
 WINDOW cell AS (PARTITION BY part, {key})
 QUALIFY row_number() OVER (PARTITION BY part, {key} ORDER BY file, record) > 1
     OR min(fingerprint) OVER cell != max(fingerprint) OVER cell

@@ -1,4 +1,4 @@
--- What each layer says of each cell: a level (an amount to date) or a step (an increment).
+-- What each layer gives for each cell: a level (an amount to date) or a step (an increment).
 -- An implied entry is the zero of an origin that has no claims in a loss run.
 CREATE OR REPLACE TEMP TABLE entries (
     layer INTEGER, segment INTEGER, measure VARCHAR, origin_month INTEGER, period INTEGER,

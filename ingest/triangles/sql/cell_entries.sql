@@ -3,11 +3,11 @@ INSERT INTO entries BY NAME
 WITH given AS (
     SELECT segment, part, origin, origin_month,
         greatest(period, period_holding(origin_month)) AS period,
-        if(fate = 'used', exact({amount}), NULL) AS amount
+        if(row_status = 'used', exact({amount}), NULL) AS amount
     FROM rows{source}
-    WHERE fate = 'used' OR {unknown}
+    WHERE row_status = 'used' OR {unknown}
 ),
-strands AS (
+histories AS (
     SELECT segment, origin_month, list(origin) AS starts
     FROM (SELECT DISTINCT segment, origin_month, part, origin FROM given)
     GROUP BY ALL
@@ -26,4 +26,4 @@ SELECT
         OR present >= len(list_filter(starts, lambda day: day <= period_end(period)))
     ) AS known
 FROM sums
-JOIN strands USING (segment, origin_month)
+JOIN histories USING (segment, origin_month)

@@ -1,5 +1,5 @@
--- Every past cell of every measure. A cumulative amount is the last level plus the steps since,
--- and is unknown if one of those steps is.
+-- Every past cell of every measure. A cumulative amount is the last amount to date (level) plus
+-- the increments (steps) since then. It is unknown if one of those increments is.
 CREATE OR REPLACE TEMP TABLE assembled AS
 WITH origins AS (
     SELECT segment, n_lags, measure, unnest(origins_from(first_origin))::INTEGER AS origin_month
@@ -25,8 +25,8 @@ spans AS (
     FROM entries
     GROUP BY ALL
 ),
--- Where a layer of steps says nothing, nothing moved. Beside another layer, that holds only from
--- its own first origin, and on the other's origins only from its own first diagonal.
+-- In an incremental source, a missing cell is zero. If another source covers the same origins, this
+-- holds only from the incremental source's own first origin and first diagonal.
 covers AS (
     SELECT
         own.segment, own.measure, own.first_origin, own.first_period,

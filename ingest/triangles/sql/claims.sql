@@ -1,5 +1,5 @@
 SELECT
-    portfolio, line, claim, origin, reported, closed,
+    {segment_key}, claim, origin, reported, closed,
     paid::DOUBLE AS paid, "case"::DOUBLE AS "case" {attributes}
 FROM (SELECT * REPLACE ({segment} AS segment) FROM ({claims}))
 JOIN segments USING (segment)

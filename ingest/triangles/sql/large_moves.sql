@@ -1,4 +1,4 @@
--- Takes large claims, or their excess, out of a segment and puts them in its twin.
+-- Takes large claims, or their excess, out of a segment and puts them in its large-loss segment.
 INSERT INTO moves BY NAME
 WITH shares AS (
     SELECT
@@ -24,7 +24,7 @@ SELECT * REPLACE (-amount AS amount) FROM transfers
 UNION ALL BY NAME
 SELECT * REPLACE (segment + $offset AS segment) FROM transfers
 UNION ALL BY NAME
--- Zeros give the twin the same grid and measures.
+-- Zeros give the large-loss segment the same grid and measures.
 SELECT * REPLACE (segment + $offset AS segment, amount * 0 AS amount)
 FROM measured
 SEMI JOIN large USING (segment)

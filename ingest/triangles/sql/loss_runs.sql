@@ -1,5 +1,5 @@
--- Each claim's state on each date: as a loss run shows it, or as it is left on dropping out.
--- A claim that changes segment or origin leaves nothing behind.
+-- Each claim's state on each date: as a loss run shows it, or after it has dropped out.
+-- A claim that changes segment or origin takes all its amounts with it.
 CREATE OR REPLACE TEMP TABLE states{source} AS
 WITH seen AS (
     SELECT
@@ -13,7 +13,7 @@ WITH seen AS (
         {attributes}
     FROM rows{source}
     JOIN segments USING (segment)
-    WHERE fate = 'used'
+    WHERE row_status = 'used'
     GROUP BY segment, portfolio, claim, origin_month, date
 ),
 runs AS (

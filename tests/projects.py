@@ -1,0 +1,95 @@
+"""A project in a temporary folder, read with or without Great Expectations."""
+
+import tempfile
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ultimo.config import load_config
+from ultimo.expectations import triangle_checks
+from ultimo.expectations.context import Suites
+from ultimo.expectations.flagged import flagged_rows, row_observations
+from ultimo.expectations.frames import cell_frame, related_measure_frame
+from ultimo.expectations.reconciliation import reconcile, source_totals
+from ultimo.expectations.row_checks import flag_rows
+from ultimo.expectations.source_checks import label_faults, source_faults
+from ultimo.flows.pipeline import ingest
+from ultimo.ingest.loading import Intake
+from ultimo.ingest.triangles.building import build_segments
+
+
+class Direct:
+    def call(self, step, *args, **kwargs):
+        return step(*args, **kwargs)
+
+
+@dataclass
+class ReadResult:
+    intake: Intake
+    segments: dict
+    counted: list
+    related_measures: object
+    flagged: list
+    rows: list
+
+    @cached_property
+    def found(self):
+        """A message for each check that fails. Only a test that asks runs the triangles' suites."""
+        config = self.intake.config
+        found = list(self.counted)
+        if segments := list(self.segments.values()):
+            suites = Suites(self.intake.workspace / "docs", config.validation)
+            found += triangle_checks.check_cells(suites, cell_frame(segments), config.calendar)
+            found += triangle_checks.check_origins(suites, segments)
+            found += triangle_checks.check_diagonals(suites, segments)
+            found += triangle_checks.check_related_measures(
+                suites, self.related_measures, config.calendar
+            )
+        return {seen.check: seen.message for seen in found}
+
+    def cells(self, measure="paid", basis="cumulative", line=None):
+        """The past cells, a list an origin, with None for unknown."""
+        (segment,) = (s for (_, name), s in self.segments.items() if line in (None, name))
+        values = getattr(segment.triangles[measure], basis)
+        return [
+            [None if value != value else value for value in row[past].tolist()]
+            for row, past in zip(values, segment.grid.past, strict=True)
+        ]
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder = folder / "project"
+        self.folder.mkdir()
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    def configure(self, toml, valuation="2022-12-31"):
+        return load_config(self.write("ultimo.toml", f"valuation_date = {valuation}\n{toml}"))
+
+    def workspace(self):
+        return Path(tempfile.mkdtemp(dir=self.folder.parent))
+
+    def ingest(self, toml, valuation="2022-12-31"):
+        return ingest(self.configure(toml, valuation), Direct(), self.workspace())
+
+    def read(self, toml, valuation="2022-12-31"):
+        """Everything up to the suites, which are slow. Every source must reconcile."""
+        intake = Intake(self.configure(toml, valuation), self.workspace())
+        with closing(intake.database):
+            intake.load(lambda name: None)
+            flag_rows(intake)
+            flagged = flagged_rows(intake)
+            segments = {segment.key: segment for segment in build_segments(intake).segments}
+            totals = [source_totals(intake, loaded) for loaded in intake.sources]
+            found = [*row_observations(intake, flagged), *reconcile(intake, totals)]
+            found += [*source_faults(intake), *label_faults(list(segments))]
+            related = related_measure_frame(intake)
+        faults = [seen for seen in found if seen.value > seen.limit]
+        assert not [seen.message for seen in faults if "reconcile" in seen.check]
+        return ReadResult(intake, segments, faults, related, flagged, [t.rows for t in totals])
