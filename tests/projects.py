@@ -20,7 +20,7 @@ from ultimo.ingest.triangles.building import build_segments
 
 
 class Direct:
-    def call(self, step, *args, **kwargs):
+    def run(self, step, *args, **kwargs):
         return step(*args, **kwargs)
 
 
