@@ -20,8 +20,8 @@ from ultimo.ingest.triangles.building import build_segments
 
 
 class Direct:
-    def run(self, step, *args, **kwargs):
-        return step(*args, **kwargs)
+    def run(self, step, *args, after=()):
+        return step(*args)
 
 
 @dataclass
