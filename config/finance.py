@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from ..models.close.finance import Curve, Margin
 from ..models.close.totals import Loadings, correlation_root
-from ..models.options import Options
+from ..models.options import Options, published_as
 from ..models.triangle import Segment
 from .entries import Where
 from .selection import NonBlank
@@ -103,8 +103,11 @@ class Finance(Options):
     """When in its period a payment is made."""
     margins: tuple[Margin, ...] = (Margin(method="adequacy", probability=0.75),)
     """The risk margins to publish."""
-    dependence: Literal["independent", "correlated", "in_step"] = "independent"
-    """How segments move together. It is "correlated" if `correlation` is given."""
+    dependence: Annotated[
+        Literal["independent", "correlated", "synchronous", "in_step"],
+        published_as(synchronous="in_step"),
+    ] = "independent"
+    """How segments move together. `correlation` implies "correlated"; "in_step" is synchronous."""
     correlation: Correlation | None = None
     """One number for every pair of segments, or a table with a matrix."""
 

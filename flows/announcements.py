@@ -1,5 +1,6 @@
 """Shows an attempt in Prefect: as artifacts for people, and as events for automations."""
 
+import re
 from dataclasses import asdict
 from typing import Any
 
@@ -35,7 +36,7 @@ def announce(attempt: Attempt, threshold: float) -> None:
 
 
 def _facts(attempt: Attempt) -> list[dict[str, str]]:
-    """Those that are known, in the words of the attempt's record."""
+    """The facts of the attempt's record, as far as it got."""
     slowest = sorted(attempt.timings.items(), key=lambda step: -step[1])[:3]
     facts = {
         "State": attempt.state,
@@ -58,7 +59,7 @@ def _facts(attempt: Attempt) -> list[dict[str, str]]:
         "Attempt": attempt.id,
     }
     return [
-        {"fact": fact, "value": f"{value:,}" if isinstance(value, int) else str(value)}
+        {"fact": fact, "value": f"{value:,}" if isinstance(value, int) else _as_text(value)}
         for fact, value in facts.items()
         if value not in (None, "")
     ]
@@ -68,11 +69,16 @@ def _reserves(movements: tuple[Movement, ...]) -> list[dict[str, str]]:
     decimals = decimals_for(each.reserve for each in movements)
     return [
         {
-            "portfolio": each.portfolio or "All portfolios",
-            "currency": each.currency or "-",
+            "portfolio": _as_text(each.portfolio or "All portfolios"),
+            "currency": _as_text(each.currency or ""),
             "reserve": format_amount(each.reserve, decimals),
-            "previous": format_amount(each.previous, decimals),
-            "change": "-" if each.change is None else f"{each.change:+.1%}",
+            "previous": "" if each.previous is None else format_amount(each.previous, decimals),
+            "change": "" if each.change is None else f"{each.change:+.1%}",
         }
         for each in movements[:_MOST_ROWS]
     ]
+
+
+def _as_text(value: object) -> str:
+    """Prefect draws a table's cells as Markdown, and they can hold users' text."""
+    return re.sub(r"[\\`*\[\]<>&~#]|\b_|_\b", r"\\\g<0>", str(value))

@@ -5,7 +5,7 @@ from datetime import date
 from difflib import get_close_matches
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
 
 
 def as_text(value: Any) -> Any:
@@ -16,6 +16,11 @@ def as_text(value: Any) -> Any:
 def as_list(value: Any) -> Any:
     """One value may stand for a list of it."""
     return value if isinstance(value, list | tuple) else [value]
+
+
+def published_as(**names: str) -> AfterValidator:
+    """A value may have two names. Tables and manifests always hold the one given here."""
+    return AfterValidator(lambda value: names.get(value, value))
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -7,12 +7,13 @@ from typing import Any
 
 from ...config import Config
 from ...config.errors import Unavailable
+from .workers import cores
 
 WAIT_SECONDS = 60
 
 
 @contextmanager
-def dask_runner(config: Config, local_workers: int) -> Generator[tuple[Any, int]]:
+def dask_runner(config: Config) -> Generator[tuple[Any, int]]:
     """A started task runner, and the number of tasks that it can run at once."""
     try:
         from prefect_dask.task_runners import DaskTaskRunner
@@ -25,7 +26,7 @@ def dask_runner(config: Config, local_workers: int) -> Generator[tuple[Any, int]
     if config.cluster == "local":
         # Unless told, Dask's dashboard and its workers' listen on every interface.
         cluster = {
-            "n_workers": local_workers,
+            "n_workers": config.workers or cores(),
             "threads_per_worker": 1,
             "host": "127.0.0.1",
             "dashboard_address": None,

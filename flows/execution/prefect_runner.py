@@ -91,9 +91,7 @@ class PrefectRunner(Runner):
             if config.cluster:
                 from .cluster import dask_runner
 
-                self._pool, self.n_workers = stack.enter_context(
-                    dask_runner(config, self.n_workers)
-                )
+                self._pool, self.n_workers = stack.enter_context(dask_runner(config))
             elif self.n_workers > 1:
                 sharing: Any = [partial(_share_settings, get_settings_context())]
                 processes = ProcessPoolTaskRunner(self.n_workers, sharing, start_worker)

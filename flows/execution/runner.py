@@ -125,8 +125,7 @@ class Runner(ABC):
         Only two batches for each worker are under way at a time, which bounds the memory.
         """
         self.planned_seconds, start = sum(seconds), time.perf_counter()
-        light = self.planned_seconds < LIGHT_SECONDS and not config.cluster
-        self.n_workers = 1 if light else config.workers or cores()
+        self.n_workers = 1 if self.planned_seconds < LIGHT_SECONDS else config.workers or cores()
         # On an error the workers end first, which frees the threads that wait for them.
         with one_thread(), ThreadPoolExecutor(len(items)) as threads, self._workers(config):
             batches = cut(items, seconds, self.n_workers)

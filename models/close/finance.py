@@ -1,13 +1,13 @@
 """Present values and risk margins."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from ..arrays import Floats, ratio
-from ..options import Options
+from ..options import Options, published_as
 from .distribution import probability_below, quantiles
 
 
@@ -57,8 +57,11 @@ def payment_years(n_periods: int, months: int, middle: bool) -> Floats:
 class Margin(Options):
     """A risk margin on the present value."""
 
-    method: Literal["adequacy", "tail_expectation", "cost_of_capital"]
-    """A quantile, the mean beyond it, or the cost of holding capital up to it."""
+    method: Annotated[
+        Literal["var", "tvar", "cost_of_capital", "adequacy", "tail_expectation"],
+        published_as(var="adequacy", tvar="tail_expectation"),
+    ]
+    """VaR (also `adequacy`), TVaR (also `tail_expectation`), or the cost of capital up to VaR."""
     probability: float = Field(gt=0, lt=1)
     """The quantile's probability. Default: 0.75, or 0.995 for the cost of capital."""
     cost: float = Field(default=0.06, ge=0, le=1)

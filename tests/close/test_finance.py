@@ -3,6 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 from books import SOURCE, aggregate, close, segment, square
+from processes import assert_identical
 from pytest import approx
 from scipy.stats import lognorm
 
@@ -60,6 +61,15 @@ def test_margins_match_the_lognormal(tmp_path):
     assert [row["confidence"] for row in published] == approx(
         law.cdf(mean + np.array(excesses)), 1e-3
     )
+
+
+def test_the_trades_words_and_the_released_ones_publish_the_same_tables(tmp_path):
+    first, second = (
+        close(tmp_path, BOOK, finance={"margins": [{"method": a}, {"method": b}], "dependence": c})
+        for a, b, c in (("var", "tvar", "synchronous"), ("adequacy", "tail_expectation", "in_step"))
+    )
+    assert_identical(first, second)
+    assert set(first.table("margins")["method"]) == {"adequacy", "tail_expectation"}
 
 
 def test_the_next_years_payments_span_four_quarters(tmp_path):

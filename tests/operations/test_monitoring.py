@@ -71,7 +71,7 @@ def test_an_incomplete_run_says_so_in_its_summary_and_status(ultimo, tmp_path):
     write_project(tmp_path, BOOK, f"{BY_PORTFOLIO}\n{control}", MACK)
     done = ultimo("run", "--direct")
     assert (done.status, done.out.splitlines()[0].endswith("INCOMPLETE")) == (4, True)
-    assert "leave out the portfolio B" in done.out
+    assert "Portfolio B was blocked, and the totals leave it out" in done.out
 
 
 @pytest.mark.parametrize(
@@ -180,3 +180,13 @@ def test_prefect_gets_artifacts_and_events(tmp_path, prefect_url):
         ("All portfolios", "373,346"),
         ("A", "373,346"),
     ]
+
+
+def test_a_label_stays_text_in_an_artifact():
+    from markdown_it import MarkdownIt
+
+    from ultimo.flows.announcements import _as_text
+
+    label = r"![x](logo.png) <b>*R&amp;D*</b> _a_ `b` \\ motor_fleet"
+    (inline,) = MarkdownIt().parseInline(_as_text(label))
+    assert [(each.type, each.content) for each in inline.children] == [("text", label)]
