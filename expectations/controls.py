@@ -115,7 +115,7 @@ def check_history(suites: Suites, intake: Intake, cells: "pd.DataFrame") -> Iter
         return
     earlier = [
         run
-        for run in Store(config.resolve(config.store)).runs()
+        for run in Store(config.store_path).runs()
         if run.valuation_date <= config.valuation_date
         and run.manifest.get("configuration", {}).get("calendar") == config.calendar.model_dump()
     ]

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from ..config.errors import InputError
@@ -18,6 +17,7 @@ from ..models.text import first_few, pluralize, quote_value
 from ..models.triangle import Segment
 from .context import GX_SEVERITY, Suites, exception_of, gx_expectations
 from .controls import choose
+from .data_docs import MAX_SHOWN, page_content
 from .flagged import FlaggedRow, locate
 from .frames import row_columns, row_frame, wide_cell_frame
 from .verdicts import Verdict, status_of
@@ -84,6 +84,10 @@ def check_own_rows(suites: Suites, intake: Intake) -> tuple[list[Verdict], list[
             )
             rows = locate(intake, [own.check], []) if len(failing) else []
             flagged += rows
+            places_shown = [f"{row.file}, {row.unit} {row.line}" for row in rows[:MAX_SHOWN]]
+            result.meta = page_content(
+                failing.head(len(places_shown)).assign(**{"in": places_shown})
+            )
             verdicts.append(_verdict(own, result, rows[0].place if rows else None))
     return _in_order(verdicts), flagged
 
@@ -166,17 +170,26 @@ def _named_columns(own: Expectation, known: Collection[Any], place: str) -> tupl
 
 def _comparable(value: Any, column: "pd.Series", as_text: bool) -> Any:
     """A value from the configuration in the type of its column, so that the two can be equal."""
+    import pandas as pd
+
     if column.name in DATES:
         try:
-            day = datetime.fromisoformat(str(value))
+            day = pd.Timestamp(str(value)).to_pydatetime()
         except ValueError:
             raise ValueError(f"{quote_value(str(value))} is not a date like 2024-12-31") from None
         return str(day.date()) if as_text else day
-    return str(value) if as_text and column.dtype == "str" else value
+    if column.dtype == "str":
+        return str(value) if as_text else value
+    number = pd.to_numeric(value, errors="coerce") if isinstance(value, str) else None
+    return value if pd.isna(number) else float(number)
 
 
 def _arguments(own: OwnExpectation, frame: "pd.DataFrame") -> dict[str, Any]:
-    arguments = {**own.settings.kwargs, "severity": GX_SEVERITY[own.settings.severity]}
+    arguments = {
+        "description": own.settings.name,
+        **own.settings.kwargs,
+        "severity": GX_SEVERITY[own.settings.severity],
+    }
     columns = [frame[name] for name in own.columns]
     if not columns:
         return arguments

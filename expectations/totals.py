@@ -40,7 +40,10 @@ def check_totals(
 
 def _expectation(checks: list[str], finds: str) -> Any:
     gx = gx_expectations()
-    common = {"row_condition": column("check").is_in(checks), "description": f"Looks for {finds}."}
+    common = {
+        "row_condition": column("check").is_in(checks),
+        "description": f"Looks for {finds}. Each row here is a count or a total.",
+    }
     if checks[0] in EXACT_CHECKS:
         return gx.ExpectColumnPairValuesToBeEqual(column_A="expected", column_B="actual", **common)
     return gx.ExpectColumnPairValuesAToBeGreaterThanB(

@@ -110,10 +110,10 @@ def _by_check(verdicts: Sequence[Verdict], *statuses: Status) -> dict[str, list[
     return grouped
 
 
-def summary(verdicts: Sequence[Verdict]) -> list[str]:
-    """One line per check, however many segments or sources fail it."""
+def summary(verdicts: Sequence[Verdict], *also: Status) -> list[str]:
+    """One line per check that warns or `also` has a status, however many segments fail it."""
     lines = []
-    for check, (first, *others) in _by_check(verdicts, "quarantined", "warning").items():
+    for check, (first, *others) in _by_check(verdicts, *also, "quarantined", "warning").items():
         line = f"{first.message}"
         if others and len(first.labels) == len(LABELS):
             segments = len({SegmentKey.of(verdict.labels) for verdict in (first, *others)})

@@ -16,6 +16,10 @@ class Model(Specification):
     def fit(self, data: Triangle | Segment) -> Fit:
         """Fits a triangle, or a segment's triangle of `measure`. Raises `Refusal` if it cannot."""
 
+    def measure_of(self, data: Triangle | Segment) -> Measure:
+        """The measure that it will fit in these data."""
+        return self.measure
+
     def with_options(self, **options: Any) -> Self:
         """A copy with those of these options that the method has."""
         known = type(self).model_fields

@@ -30,7 +30,7 @@ def differences(first: Run, second: Run) -> list[Difference]:
         ("inputs", _inputs),
         ("data", _data),
         ("configuration", _configuration),
-        ("packages", lambda run: run.manifest["packages"]),
+        ("packages", _software),
         ("results", _results),
     ):
         before, after = read(first), read(second)
@@ -53,6 +53,11 @@ def _inputs(run: Run) -> Mapping[str, Any]:
         each["name"]: f"{each['rows']:,} rows, {each['sha256'][:12]}"
         for each in run.manifest["inputs"]
     }
+
+
+def _software(run: Run) -> Mapping[str, Any]:
+    corrections = {f"correction {name}": "included" for name in run.manifest.get("corrections", ())}
+    return {**run.manifest["packages"], **corrections}
 
 
 def _configuration(run: Run) -> Mapping[str, Any]:
@@ -110,6 +115,7 @@ def _results(run: Run) -> Mapping[str, Any]:
     keys, levels = ["level", *_SEGMENT, "currency"], ["group", "segment"]
     wanted = pd.concat(aggregates[aggregates["level"] == level] for level in levels)
     errors = run.table("uncertainty")
+    steps = run.table("changes").groupby([*_SEGMENT, "step"], as_index=False)[["amount"]].sum()
     return {
         **_named(wanted, keys, ["ultimate", "reserve", "se", "present_value"]),
         **_named(
@@ -117,4 +123,5 @@ def _results(run: Run) -> Mapping[str, Any]:
         ),
         **_named(run.table("totals"), [*_SEGMENT, "model"], ["status", "reserve"]),
         **_named(errors[errors["origin"].isna()], [*_SEGMENT, "model", "error"], ["mean", "se"]),
+        **_named(steps, [*_SEGMENT, "step"], ["amount"]),
     }

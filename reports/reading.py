@@ -28,7 +28,7 @@ class Reading:
             return
         file = self.run.path / f"{name}.parquet"
         try:
-            with file.open("rb") as stream:
+            with pa.OSFile(str(file)) as stream:
                 parquet = pq.ParquetFile(stream)
                 held = parquet.schema_arrow.names
                 wanted = columns or [c for c in held if c not in ("run_id", "valuation_date")]

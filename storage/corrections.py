@@ -26,6 +26,11 @@ def _previous_fell_back(run: Run) -> bool:
     return any(row["measure"] != asked[row["model"]] for row in totals)
 
 
+def _did_not_converge(run: Run) -> bool:
+    reasons = run.arrow("totals")["reason"].drop_null().to_pylist()
+    return any("The fit does not converge" in reason for reason in reasons)
+
+
 CORRECTIONS = (
     Correction(
         "experience_on_fitted_measure",
@@ -33,6 +38,12 @@ CORRECTIONS = (
         "no experience, and counted it under assumptions",
         ("changes",),
         _previous_fell_back,
+    ),
+    Correction(
+        "second_solver",
+        "a regression that was refused because it did not converge may now have a reserve",
+        ("totals",),
+        _did_not_converge,
     ),
 )
 

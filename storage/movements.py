@@ -26,7 +26,7 @@ def claim_movements(
         database = stack.enter_context(duckdb.connect(config=settings))
         for name, path in (("opening", opening), ("closing", closing)):
             # As a stream, since DuckDB would read a path as a pattern.
-            file = pq.ParquetFile(stack.enter_context(path.open("rb")))
+            file = pq.ParquetFile(stack.enter_context(pa.OSFile(str(path))))
             schema = pa.schema(file.schema_arrow.field(column) for column in _COLUMNS)
             batches = file.iter_batches(columns=_COLUMNS)
             database.register(name, pa.RecordBatchReader.from_batches(schema, batches))

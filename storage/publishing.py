@@ -35,7 +35,7 @@ class Draft:
                 writer.write_table(table)
 
     def add_file(self, name: str, path: Path) -> None:
-        with path.open("rb") as stream:
+        with pa.OSFile(str(path)) as stream:
             file = pq.ParquetFile(stream)
             self.add({name: file.schema_arrow.empty_table()})
             for batch in file.iter_batches(_ROW_GROUP):

@@ -97,7 +97,8 @@ class Run:
             raise InputError(f'Run {self.id} has no table "{name}". {remedy}')
         file = self.path / f"{name}.parquet"
         try:
-            with file.open("rb") as stream:
+            # Not a Python file: an Arrow thread that still holds one at exit aborts the process.
+            with pa.OSFile(str(file)) as stream:
                 return pq.ParquetFile(stream).read()
         except (OSError, pa.ArrowException):
             raise InputError(

@@ -10,4 +10,4 @@ def validate_rows(validator: Validator) -> None:
     try:
         validator.check_rows()
     finally:
-        log_findings(summary(validator.verdicts))
+        log_findings(summary(validator.verdicts, "failed"))

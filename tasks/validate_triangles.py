@@ -13,6 +13,6 @@ def validate_triangles(validator: Validator, triangles: Triangles) -> Book:
     try:
         book = validator.check_triangles(triangles)
     finally:
-        log_findings(summary(validator.verdicts[earlier:]))
+        log_findings(summary(validator.verdicts[earlier:], "failed"))
     log_findings(f"Portfolio {name} is left out: {why}" for name, why in book.blocked.items())
     return book

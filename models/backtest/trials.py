@@ -70,7 +70,7 @@ class Trial:
         amounts = (np.r_[each.cumulative, each.incremental] for each in then.triangles.values())
         if not any(np.nan_to_num(each).any() for each in amounts):
             return None
-        measures = {entrant.model.measure for entrant in entrants}
+        measures = {entrant.model.measure_of(then) for entrant in entrants}
         outcomes = {
             measure: outcome
             for measure, triangle in then.triangles.items()
@@ -86,7 +86,7 @@ class Trial:
 
     def scores(self, replicates: int, seed: int) -> Iterator[Scored]:
         for each in self.entrants:
-            if outcome := self.outcomes.get(each.model.measure):
+            if outcome := self.outcomes.get(each.model.measure_of(self.segment)):
                 model = each.model if outcome.complete else each.model.with_options(by_period=True)
                 named = self.segment, each.name, model, each.errors
                 if each.refusal:
@@ -105,7 +105,7 @@ def _score(
         row = Scored(
             key=key,
             as_at=day,
-            measure=named.model.measure,
+            measure=named.model.measure_of(named.segment),
             model=named.name,
             error=error,
             horizon="last_lag" if outcome.complete else "next_periods",

@@ -14,7 +14,7 @@ from ..refusal import Refusal
 from ..regression import GLM
 from ..simulation import REPLICATES, Block, Seed, Simulation
 from ..tables import Rows, Table, origin_days
-from ..triangle import Segment, Triangle
+from ..triangle import Measure, Segment, Triangle
 from ..uncertainty import Uncertainty
 from .blend import (
     CONSTANTS,
@@ -135,22 +135,30 @@ class Calibrated(Model):
     method = "calibrated"
     offers = ("predictive",)
 
+    def measure_of(self, data: Triangle | Segment) -> Measure:
+        given = _known_triangles(data)
+        only_incurred = "paid" not in given and "incurred" in given
+        return "incurred" if self.measure == "paid" and only_incurred else self.measure
+
     def fit(self, data: Triangle | Segment) -> CalibratedFit:
-        given = data.triangles if isinstance(data, Segment) else {}
-        given = {measure: each for measure, each in given.items() if each.present.any()}
-        if self.measure == "paid" and "paid" not in given and "incurred" in given:
-            fit = self.model_copy(update={"measure": "incurred"}).fit(data)
+        if (measure := self.measure_of(data)) != self.measure:
+            fit = self.with_options(measure=measure).fit(data)
             warning = (
                 "No paid data: the incurred amounts are modelled instead, so the reserve leaves "
                 "out the case estimates. Map paid amounts in a source."
             )
             return replace(fit, warnings=(warning, *fit.warnings))
         triangle = self.triangle_of(data)
-        incurred = given.get("incurred") if self.measure == "paid" else None
+        incurred = _known_triangles(data).get("incurred") if self.measure == "paid" else None
         if incurred is not None and not (incurred.latest > 0).any():
             incurred = None
         components = build_components(triangle, self.measure, incurred, CONSTANTS.memory)
         return combine(self, triangle, incurred, components, CONSTANTS)
+
+
+def _known_triangles(data: Triangle | Segment) -> dict[Measure, Triangle]:
+    given = data.triangles if isinstance(data, Segment) else {}
+    return {measure: each for measure, each in given.items() if each.present.any()}
 
 
 def build_components(

@@ -87,6 +87,14 @@ def scored(then, now, *models):
     return score([set_trials(config, then, now)], config, DirectRunner())
 
 
+def test_a_model_that_falls_back_to_incurred_is_scored_on_incurred():
+    now = Segment({"incurred": segment(square(0), 2013).triangles["paid"]})
+    then = now.as_at(date(2007, 12, 31))
+    (fell_back,) = scored([then], [now], {"method": "calibrated"})
+    assert [fell_back] == scored([then], [now], {"method": "calibrated", "measure": "incurred"})
+    assert fell_back.actual == approx(square(0).sum() - then.triangles["incurred"].latest.sum())
+
+
 def test_changing_later_data_cannot_change_an_earlier_forecast(published, tmp_path):
     rows = claims()
     rows.loc[rows["date"] > "2010-12-31", "paid"] *= 3

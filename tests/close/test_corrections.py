@@ -10,6 +10,7 @@ from samples import NEW_JERSEY, NEW_JERSEY_PREMIUM, ROOT, incremental
 from ultimo.flows.reproduce import reproduce
 from ultimo.models import Segment
 from ultimo.models.close import segment as closing
+from ultimo.reports.diff import differences
 from ultimo.storage import Store
 from ultimo.storage.corrections import CORRECTIONS
 from ultimo.storage.reader import PublishedRunReader
@@ -48,6 +49,8 @@ def test_reproduce_names_the_correction_that_a_run_lacks(tmp_path, monkeypatch, 
     assert steps(wrong)["experience"] == 0
     done = ultimo("reproduce", wrong.id)
     assert (done.status, "correction experience_on_fitted_measure" in done.out) == (1, True)
+    changed = {each.item for each in differences(wrong, two_closes(tmp_path / "store"))}
+    assert {"correction experience_on_fitted_measure", "all / all / experience: amount"} < changed
 
 
 def test_another_difference_is_not_put_down_to_a_correction(tmp_path, monkeypatch):

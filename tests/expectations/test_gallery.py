@@ -1,5 +1,7 @@
 """Users' own expectations: each must pass on data that meet it, and fail on data that do not."""
 
+import re
+
 import pytest
 from projects import Project
 
@@ -269,7 +271,26 @@ def test_sources_with_different_columns(project):
         project.ingest(SOURCE + PREMIUM + apart)
 
 
-def test_a_date_that_could_never_match_is_refused(project):
-    never = own("column_values_to_not_be_in_set", f'{ORIGIN}, value_set = ["01/01/2020"]', "rows")
-    with pytest.raises(InputError, match='"01/01/2020" is not a date like 2024-12-31'):
+def test_a_value_is_compared_in_the_type_of_its_column(project):
+    spellings = ['"1 Jan 2020"', '"2020/01/01"', '"01/01/2020"', '"2020-1-1 00:00:00"', "2020"]
+    cases = [("column_values_to_not_be_in_set", f"{ORIGIN}, value_set = [{s}]") for s in spellings]
+    cases.append(("column_values_to_be_between", f'{ORIGIN}, min_value = "2020-1-1T0:00"'))
+    cases.append(("column_values_to_be_in_set", 'column = "lag", value_set = ["1", "2", "3"]'))
+    book = project.ingest(SOURCE + "".join(own(*case, "cells") for case in cases))
+    assert statuses(book) == ["warning"] * 5 + ["passed"] * 2
+    never = own("column_values_to_not_be_in_set", f'{ORIGIN}, value_set = ["soon"]', "rows")
+    with pytest.raises(InputError, match='"soon" is not a date like 2024-12-31'):
         project.ingest(SOURCE + never)
+
+
+def test_data_docs_name_the_expectation_and_the_line_of_each_failing_row(project):
+    expectation = own("column_values_to_be_in_set", f"{ORIGIN}, value_set = [2021, 2022]", "rows")
+    book = project.ingest(SOURCE + expectation + 'name = "Recent accidents"\n')
+    docs = book.attachments / "data_docs"
+    assert "Recent accidents" in (docs / "index.html").read_text("utf-8")
+    (page,) = docs.glob("validations/rows_expectation_1/**/*.html")
+    lines = [n for n, row in enumerate(CLAIMS.splitlines(), 1) if ",2020-01-01," in row[:15]]
+    assert len(lines) > 1
+    assert re.findall(r"<td>claims.csv, line (\d+)</td>", page.read_text("utf-8")) == [
+        *map(str, lines)
+    ]
