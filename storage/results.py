@@ -60,7 +60,7 @@ def _model_rows(
 ) -> tuple[list[tuple[str, Rows]], Result | None]:
     fit, rows, succeeded = named.result, [], {}
     try:
-        rows += _fit_rows(fit, named.segment) if isinstance(fit, Fit) else ()
+        rows += fit_rows(fit, named.segment) if isinstance(fit, Fit) else ()
     except Exception as trouble:
         fit = NoResult.of(trouble)
     if isinstance(fit, NoResult):
@@ -70,7 +70,7 @@ def _model_rows(
     for error, result in errors.items():
         try:
             if isinstance(result, Uncertainty):
-                rows += list(_error_rows(fit, error, result, settings))
+                rows += list(error_rows(fit, error, result, settings))
                 succeeded[error] = result
         except Exception as trouble:
             result = NoResult.of(trouble)
@@ -122,7 +122,7 @@ def _unpaid(fit: Fit, segment: Segment) -> Floats:
     return np.full_like(fit.reserves, np.nan)
 
 
-def _fit_rows(fit: Fit, segment: Segment) -> Published:
+def fit_rows(fit: Fit, segment: Segment) -> Published:
     triangle, grid, future = fit.triangle, fit.triangle.grid, fit.future
     figures = {
         "latest": triangle.latest,
@@ -161,7 +161,7 @@ def _spread_rows(spread: Spread[float] | Spread[Floats]) -> Rows:
     }
 
 
-def _error_rows(fit: Fit, error: str, result: Uncertainty, settings: ModelSettings) -> Published:
+def error_rows(fit: Fit, error: str, result: Uncertainty, settings: ModelSettings) -> Published:
     status = {**_error_columns(error), "status": "ok"}
     origins = origin_days(fit.triangle.grid)
     yield (

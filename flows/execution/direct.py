@@ -57,5 +57,5 @@ class DirectRunner(Runner):
             yield
             return
         self._pool = ProcessPoolExecutor(self.n_workers, _context(), start_worker)
-        with self._pool, ending_workers_on_error():
+        with self._pool, ending_workers_on_error(self._pool):
             yield

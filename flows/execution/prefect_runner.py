@@ -96,5 +96,5 @@ class PrefectRunner(Runner):
                 sharing: Any = [partial(_share_settings, get_settings_context())]
                 processes = ProcessPoolTaskRunner(self.n_workers, sharing, start_worker)
                 self._pool = stack.enter_context(processes)
-                stack.enter_context(ending_workers_on_error())
+                stack.enter_context(ending_workers_on_error(getattr(processes, "_executor", None)))
             yield

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -70,14 +70,18 @@ def start_worker() -> None:
 
 
 @contextmanager
-def ending_workers_on_error() -> Generator[None]:
-    """A pool waits for its running tasks as it closes, which a stopped run must not."""
+def ending_workers_on_error(pool: Any) -> Generator[None]:
+    """A `ProcessPoolExecutor` waits for its running tasks as it closes. A stopped run must not."""
     before = set(multiprocessing.active_children())
     try:
         yield
     except BaseException as error:
         for worker in set(multiprocessing.active_children()) - before:
             worker.kill()
+        # The pool would wait for ever for the rest of a result that a worker was sending, unless
+        # the last writing end of its pipe is closed. Python offers no public way to do that.
+        with suppress(AttributeError):
+            pool._result_queue._writer.close()
         if isinstance(error, BrokenProcessPool):
             raise Unavailable(
                 "A worker process ended abruptly: it may have run out of memory, or a script may "

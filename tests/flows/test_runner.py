@@ -1,6 +1,9 @@
 """The fan-out's order, its bound on memory, and its progress."""
 
+import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import pytest
 from books import SOURCE, segment, square
@@ -51,3 +54,10 @@ def test_progress_is_complete_even_where_batches_skip_a_task():
     fan_out(runner, 1, lambda batch: batch[0] in BOOK[3:5] and runner.run(fit), lambda *_: None)
     assert [done for _, done, _ in reports] == sorted(done for _, done, _ in reports)
     assert (reports[0], reports[-1]) == (("Fitting", 3, 20), ("Fitting", 20, 20))
+
+
+def test_a_fan_out_can_be_stopped_while_workers_send_their_results():
+    script = Path(__file__).with_name("stopped_fan_out.py")
+    assert (
+        subprocess.check_output([sys.executable, script], timeout=120).split() == [b"stopped"] * 5
+    )
