@@ -11,7 +11,7 @@ from ...models.text import first_few
 T = TypeVar("T")
 
 BATCH_SECONDS = 1.5
-"""Of one core. Each of a batch's tasks costs about a tenth of a second on another process."""
+"""Of one core: long enough to repay sending a batch to another process."""
 LONGEST_NAME = 90
 
 

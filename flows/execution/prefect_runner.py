@@ -71,6 +71,7 @@ def _share_settings(context: SettingsContext) -> Callable[[str, Any], tuple[str,
 
 
 class PrefectRunner(Runner):
+    batch_scale = 2  # A Prefect task on another process costs about a quarter of a second.
     _pool: Any = None
 
     def _execute(self, call: TaskCall, upstream: set[UUID]) -> tuple[Any, float, UUID | None]:

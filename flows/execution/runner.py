@@ -55,6 +55,9 @@ _BATCH: ContextVar[_Batch | None] = ContextVar("batch", default=None)
 class Runner(ABC):
     """Runs tasks, reports their progress, and times them."""
 
+    batch_scale = 1
+    """How many times larger the batches are, where each task has a cost of its own."""
+
     def __init__(self) -> None:
         self.n_workers = 1
         self.planned_seconds = 0.0
@@ -128,7 +131,7 @@ class Runner(ABC):
         self.n_workers = 1 if self.planned_seconds < LIGHT_SECONDS else config.workers or cores()
         # On an error the workers end first, which frees the threads that wait for them.
         with one_thread(), ThreadPoolExecutor(len(items)) as threads, self._workers(config):
-            batches = cut(items, seconds, self.n_workers)
+            batches = cut(items, [each / self.batch_scale for each in seconds], self.n_workers)
 
             def in_batch(number: int) -> R:
                 name = batch_name(item.key for item in batches[number])
