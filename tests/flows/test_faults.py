@@ -80,6 +80,8 @@ def test_a_stopped_run_leaves_no_server_or_worker(tmp_path, stop, flags):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # A shell's background job inherits an ignored Ctrl-C, and would pass that on to the run.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
             assert any(line.startswith("Estimating errors") for line in process.stderr)
