@@ -93,14 +93,14 @@ def reproduce(run: RunArgument, store: StoreFolder = Path("store")) -> None:
 
     with showing_progress():
         result = reproduce_run(Store(store), run)
-    if not result.faults:
+    if result.faults:
+        say(f"Run {run} is NOT reproduced.", *(f"- {t}: {f}." for t, f in result.faults.items()))
+    else:
         say(f"Run {run} is reproduced: all {pluralize(result.figures, 'figure')} agree.")
-        return
-    say(
-        f"Run {run} is NOT reproduced.", *(f"- {t}: {fault}." for t, fault in result.faults.items())
-    )
     for each in result.corrections:
         say(*wrapped(f"It was published before the correction {each.name}: {each.summary}."))
+    if not result.faults:
+        return
     then = Store(store).run(run).manifest["packages"]
     for package, now in package_versions().items():
         if then.get(package, now) != now:

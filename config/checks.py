@@ -152,6 +152,13 @@ CHECKS: dict[str, Check] = {
         "premium or exposure that differs between an origin's rows",
         "The latest that is not zero is used.",
     ),
+    "whole_period_premium": Check(
+        "triangles",
+        "error",
+        "premium or exposure of a running origin that looks like that of a whole one",
+        'Set "whole_period = true" on the source. If it really has been earned by the valuation '
+        "date, lower this check's severity.",
+    ),
     "unmatched_exposure": Check(
         "triangles",
         "warning",

@@ -3,6 +3,7 @@
 from ..models.close.segment import CloseTerms
 from ..models.close.selection import OriginOverride, SelectionRule
 from ..models.triangle import Segment
+from .entries import entries_for
 from .finance import Correlation, Finance
 from .modelling import ModelSettings
 from .selection import Override, Rule
@@ -26,8 +27,7 @@ class CloseSettings(ModelSettings):
         assert curve is not None
         rules = [
             SelectionRule(number, rule.covers(grid), rule.use)
-            for number, rule in enumerate(self.selection, start=1)
-            if rule.where.matches(segment)
+            for number, rule in entries_for(segment, self.selection).items()
         ]
         overrides = [
             OriginOverride(

@@ -1,7 +1,7 @@
 """The `[[models]]` of `ultimo.toml`: a method's own options, with a name, errors and a scope."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Protocol, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
@@ -9,7 +9,7 @@ from ..models.close.estimate import COSTS
 from ..models.model import Model
 from ..models.options import Options, as_list, as_text, reject_unknown, suggest
 from ..models.registry import METHODS
-from ..models.segment_key import LABELS
+from ..models.segment_key import LABELS, SegmentKey
 from ..models.triangle import Segment
 
 
@@ -29,8 +29,11 @@ class Where(Options):
     """A line, or a list of them."""
 
     def matches(self, segment: Segment) -> bool:
+        return self.matches_key(segment.key)
+
+    def matches_key(self, key: SegmentKey) -> bool:
         wanted = (getattr(self, label) for label in LABELS)
-        return all(w is None or own in w for own, w in zip(segment.key, wanted, strict=True))
+        return all(w is None or own in w for own, w in zip(key, wanted, strict=True))
 
     def fault(self, segments: Sequence[Segment]) -> str | None:
         """Says which label matches nothing, if any does."""
@@ -48,6 +51,25 @@ class Where(Options):
                         "Change one of them."
                     )
         return None
+
+
+class _Scoped(Protocol):
+    @property
+    def where(self) -> Where: ...
+
+
+Entry = TypeVar("Entry", bound=_Scoped)
+
+
+def entries_for(segment: Segment, entries: Sequence[Entry]) -> dict[int, Entry]:
+    """The entries of a table that apply to a segment, by their number from 1.
+
+    A large-loss segment also takes those of its parent, unless an entry names its own line.
+    """
+    keys = [segment.key]
+    if segment.parent and not any(e.where.line and e.where.matches(segment) for e in entries):
+        keys.append(segment.parent)
+    return {n: e for n, e in enumerate(entries, 1) if any(map(e.where.matches_key, keys))}
 
 
 class ModelEntry(Options):
@@ -89,6 +111,12 @@ class ModelEntry(Options):
             if self.errors.count(error) > 1:
                 raise ValueError(f'errors lists "{error}" twice. List it once.')
         return self
+
+    @property
+    def states_figures(self) -> bool:
+        """Given factors or a priori amounts describe one line, and not its large losses."""
+        options = ("factors", "pattern", "loss_ratio", "priors")
+        return any(getattr(self.model, option, None) for option in options)
 
     @model_serializer
     def _as_written(self) -> dict[str, Any]:

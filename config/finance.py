@@ -9,7 +9,7 @@ from ..models.close.finance import Curve, Margin
 from ..models.close.totals import Loadings, correlation_root
 from ..models.options import Options, published_as
 from ..models.triangle import Segment
-from .entries import Where
+from .entries import Where, entries_for
 from .selection import NonBlank
 
 Rate = Annotated[float, Field(gt=-0.5, lt=1)]
@@ -70,13 +70,15 @@ class Correlation(Options):
         return self
 
     def row_of(self, segment: Segment) -> int | None:
-        names = (str(segment.key), segment.line)
+        keys = filter(None, (segment.key, segment.parent))
+        names = (name for key in keys for name in (str(key), key.line))
         return next((self.lines.index(name) for name in names if name in self.lines), None)
 
     def loadings(self, segment: Segment) -> Loadings:
+        """A large-loss segment with no row of its own has its parent's, and so moves with it."""
         row = self.row_of(segment)
         if row is None:
-            own, shared, weights = tuple(segment.key), self.others, np.ones(1)
+            own, shared, weights = tuple(segment.parent or segment.key), self.others, np.ones(1)
         else:
             own, shared = (segment.portfolio,), self.between_portfolios
             weights = correlation_root(np.array(self.matrix))[row]
@@ -138,7 +140,7 @@ class Finance(Options):
         return self.discount_rate is not None or bool(self.yield_curve or self.spot_rates)
 
     def currency_of(self, segment: Segment) -> str | None:
-        named = (each.currency for each in self.currencies if each.where.matches(segment))
+        named = (each.currency for each in entries_for(segment, self.currencies).values())
         return next(named, self.currency)
 
     def for_totals(self, currency: str | None) -> tuple[str | None, float]:

@@ -1,23 +1,15 @@
 """The keys of `ultimo.toml` that say what to read and how to check it."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
 from ..models.calendar import Calendar
 from ..models.options import Options
+from .large_losses import LargeLosses
 from .sources import Source
 from .validation import Validation
-
-
-class LargeLosses(Options):
-    """Takes large claims out of their line, into a line of their own."""
-
-    threshold: float = Field(gt=0, lt=1e15)
-    """The size above which a claim is large."""
-    treatment: Literal["split", "cap"] = "split"
-    """"split" moves whole claims to "LINE (large)"; "cap" moves the excess to "LINE (excess)"."""
 
 
 class IntakeSettings(Options):

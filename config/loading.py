@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -31,6 +32,7 @@ def load_config(
     """Reads and checks a configuration. `valuation_date` replaces the file's own."""
     file = _file_at(path)
     table = _read_toml(file)
+    written = table.get("valuation_date")
     if valuation_date is not None:
         table["valuation_date"] = valuation_date
     try:
@@ -38,6 +40,8 @@ def load_config(
     except ValidationError as error:
         raise InputError(_explain(error.errors()[0], file, table)) from None
     config._file = file.absolute()
+    with suppress(ValueError):
+        config._written_date = date.fromisoformat(str(written))
     return config
 
 

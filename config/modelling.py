@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from ..models.options import Options
 from ..models.simulation import MOST_REPLICATES, REPLICATES
 from ..models.triangle import Segment
-from .entries import ModelEntry
+from .entries import ModelEntry, entries_for
 
 
 class ModelSettings(Options):
@@ -40,4 +40,5 @@ class ModelSettings(Options):
 
     def models_for(self, segment: Segment) -> list[ModelEntry]:
         """The models that are fitted to a segment, in order of preference."""
-        return [entry for entry in self.models if entry.where.matches(segment)]
+        entries = entries_for(segment, self.models).values()
+        return [each for each in entries if each.where.matches(segment) or not each.states_figures]

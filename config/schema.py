@@ -1,6 +1,7 @@
 """The top level of `ultimo.toml`."""
 
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import Self
 
@@ -32,6 +33,12 @@ class Config(CloseSettings, IntakeSettings):
     """Keeps finished fits in the store, for a later run to reuse."""
 
     _file: Path = PrivateAttr(default=Path("ultimo.toml"))
+    _written_date: date | None = PrivateAttr(default=None)
+
+    @property
+    def written_date(self) -> date | None:
+        """The valuation date that the file states, which a run may replace."""
+        return self._written_date
 
     @property
     def file(self) -> Path:
@@ -50,4 +57,9 @@ class Config(CloseSettings, IntakeSettings):
         config = self.model_copy(update={"models": self.models or default_entries(segments)})
         if fault := next(faults(config, segments), None):
             raise InputError(f"{self.file}, {fault}")
+        in_sources = [segment for segment in segments if segment.parent is None]
+        for number, each in enumerate(self.large_losses.thresholds if self.large_losses else (), 1):
+            if fault := each.where.fault(in_sources):
+                place = f'[[large_losses.thresholds]] number {number}, key "where"'
+                raise InputError(f"{self.file}, {place}: {fault}")
         return config

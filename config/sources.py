@@ -40,6 +40,8 @@ _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
     "measure": ("matrix",),
     "across": ("matrix",),
     "first_lag": ("cells", "matrix"),
+    "lags_as_at": ("cells", "matrix"),
+    "whole_period": ("cells", "matrix", "exposure"),
     "first_observed": ("transactions",),
     "one_row_per_claim": ("transactions",),
     "vanished": ("snapshots",),
@@ -96,6 +98,10 @@ class Source(Options):
     """What a matrix's headers are, where they do not show it."""
     first_lag: Literal[0, 1] = 1
     """The number that the source gives the first lag."""
+    lags_as_at: date | Literal["valuation"] | None = None
+    """The date to which lags are counted. Default: the `valuation_date` written in the file."""
+    whole_period: bool = False
+    """Premium and exposure are for the whole origin, even while it is running."""
     first_observed: date | None = None
     """The first day that the extract covers. Earlier development is unknown, not zero."""
     one_row_per_claim: bool = False

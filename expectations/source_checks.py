@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from ..config.sources import VOLUMES
 from ..ingest.database import sql
 from ..ingest.loading import Intake
 from ..ingest.parsing.labels import TOTAL
-from ..models.calendar import month_start
+from ..ingest.triangles.volumes import is_finer_than_origins
+from ..models.calendar import Grid, month_number, month_start
 from ..models.segment_key import SegmentKey
 from ..models.text import normalize_label, pluralize, quote_value
 from .verdicts import Observation, in_segment
@@ -14,7 +16,10 @@ from .verdicts import Observation, in_segment
 SOURCE_CHECKS = (
     *("overlapping_sources", "sources_added", "absent_cells", "varying_premium"),
     *("unmatched_exposure", "total_segments", "similar_labels", "vanished_claims", "moved_claims"),
+    "whole_period_premium",
 )
+NEARLY_WHOLE = 0.95
+"""Beyond this share of an origin, growth hides whether its premium is earned or whole."""
 
 
 def label_faults(keys: Sequence[SegmentKey]) -> Iterator[Observation]:
@@ -28,7 +33,29 @@ def label_faults(keys: Sequence[SegmentKey]) -> Iterator[Observation]:
             yield in_segment("total_segments", key, 1, "the label reads as a total")
 
 
+def _whole_period_volumes(intake: Intake) -> Iterator[Observation]:
+    """A running origin's volume must be nearer, as a ratio, to its earned part than to a whole."""
+    running = Grid.running(intake.config.calendar, intake.config.valuation_date)
+    elapsed = float(running.elapsed[0])
+    for loaded in intake.sources if elapsed < NEARLY_WHOLE else ():
+        if loaded.source.whole_period or loaded.roles.isdisjoint(VOLUMES):
+            continue
+        for role, share in intake.database.rows(
+            sql(__file__, "running_volumes"),
+            source=loaded.number,
+            running=month_number(running.first_origin),
+            months=running.calendar.origin_months,
+        ):
+            if share > elapsed**0.5 and not is_finer_than_origins(intake, loaded):
+                message = (
+                    f"{loaded.title}: the {role} of origin {running.labels[0]} is {share:.0%} of a "
+                    f"whole origin's, and only {elapsed:.0%} of the origin has passed"
+                )
+                yield Observation("whole_period_premium", 1, message, source=loaded.title)
+
+
 def source_faults(intake: Intake) -> Iterator[Observation]:
+    yield from _whole_period_volumes(intake)
     database, keys = intake.database, intake.segment_keys()
     titles = {loaded.number: loaded.title for loaded in intake.sources}
     titles[0] = ", ".join(loaded.title for loaded in intake.of_kind("transactions"))

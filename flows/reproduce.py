@@ -31,7 +31,7 @@ class Reproduction:
     faults: Mapping[str, str]
     """How each table differs; empty if none does."""
     corrections: Sequence[Correction]
-    """Those made since the run was published that move the tables which differ."""
+    """Those made since the run was published that move its triangles, or a table that differs."""
 
 
 def reproduce(store: Store, run_id: str) -> Reproduction:
@@ -88,8 +88,8 @@ def _compare(run: Run, draft: Draft, names: list[str]) -> Reproduction:
                     f"{' / '.join(label or 'all' for label in labels)}, {stored[column][row]} "
                     f"was published and {again[column][row]} recomputed"
                 )
-    known = [each for each in corrections_since(run) if faults.keys() & set(each.tables)]
-    return Reproduction(figures, faults, known)
+    # The stored triangles are the input here, so a correction to them shows as no difference.
+    return Reproduction(figures, faults, corrections_since(run, {*faults, "triangles"}))
 
 
 def _comparable(table: pa.Table, column: str) -> pa.ChunkedArray:

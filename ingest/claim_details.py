@@ -25,7 +25,7 @@ def attach_claims(config: Config, book: Book) -> Book:
                 )
     segments = []
     for segment in book.segments:
-        models = [model for entry, model in entries if entry.where.matches(segment)]
+        models = [e.model for e in config.models_for(segment) if isinstance(e.model, ClaimGLM)]
         if models and book.claims:
             names = sorted({name for model in models for name in model.attributes})
             segment = replace(segment, claims=_read(book.claims, segment, names))

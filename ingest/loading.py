@@ -10,7 +10,7 @@ import duckdb
 from ..config.errors import InputError
 from ..config.schema import Config
 from ..config.sources import AMOUNTS, DATES, STEPS, Source
-from ..models.calendar import month_end, month_number, month_start
+from ..models.calendar import Grid, month_end, month_number, month_start
 from ..models.segment_key import LABELS, SegmentKey
 from .database import Database, sql
 from .parsing.column_profile import ColumnProfile, check_filters, profile_columns
@@ -78,12 +78,8 @@ class Intake:
     def large_loss_parents(self) -> dict[SegmentKey, SegmentKey]:
         """The key of each segment that [large_losses] can add, and the key that it comes from."""
         large = self.config.large_losses
-        if large is None:
-            return {}
-        suffix = "(excess)" if large.treatment == "cap" else "(large)"
-        return {
-            key._replace(line=f"{key.line} {suffix}"): key for key in self.labels.segment_keys()
-        }
+        keys = self.labels.segment_keys()
+        return {large.derived_key(key): key for key in keys} if large else {}
 
     def segment_keys(self) -> list[SegmentKey]:
         """By segment number: the segments of the sources, then their large-loss segments."""
@@ -121,7 +117,7 @@ class Intake:
                     f"{name}: it changed while it was read. Run again when it is complete."
                 )
         self._mark_bare_totals(loaded)
-        loaded.assumed += self._partial_lags(loaded)
+        loaded.assumed += self._date_lags(loaded)
         return loaded
 
     def _parse(
@@ -167,11 +163,22 @@ class Intake:
                 "HAVING max(abs(stated - summed)) < 0.005)"
             )
 
-    def _partial_lags(self, loaded: LoadedSource) -> list[str]:
+    def _date_lags(self, loaded: LoadedSource) -> list[str]:
+        """A lag has an age only once its date is known. Returns what had to be assumed."""
         calendar, day = self.config.calendar, self.config.valuation_date
-        age = (month_number(day) - calendar.year_end) % calendar.development_months + 1
-        whole = age == calendar.development_months and day == month_end(month_number(day))
-        if whole or "lag" not in loaded.roles:
+        if "lag" not in loaded.roles:
+            return []
+        grid, stated = Grid.running(calendar, day), loaded.source.lags_as_at
+        counted_to = stated or self.config.written_date
+        if isinstance(counted_to, date) and not grid.has_diagonal(counted_to):
+            raise InputError(
+                f"{loaded.title}: its lags are counted to {counted_to}, so it has no diagonal at "
+                f"{day}. Value it a whole number of development periods from that date, or give "
+                'the cells by "date" or "age". If the source was made for this date, set '
+                f'lags_as_at = {day}, or lags_as_at = "valuation" if it is made anew for every run.'
+            )
+        age = grid.ages[0]
+        if stated or (age == calendar.development_months and day == month_end(month_number(day))):
             return []
         return [
             f"{loaded.title}: the valuation date is inside a {calendar.development}, so lag 1 is "

@@ -129,6 +129,11 @@ class Grid:
         n_lags = n_lags or months // calendar.development_months + 1
         return cls(calendar, valuation_date, first_origin, n_origins, n_lags)
 
+    @classmethod
+    def running(cls, calendar: Calendar, valuation_date: date) -> Self:
+        """The one origin that holds the valuation date."""
+        return cls.up_to(calendar, valuation_date, calendar.origin_of(valuation_date))
+
     @property
     def shape(self) -> tuple[int, int]:
         return self.n_origins, self.n_lags

@@ -14,6 +14,14 @@ from .options import Options, as_text
 _DIAGONAL = r"[1-8]\d{3}(-\d\d-\d\d)?"
 
 
+def span_of(ages: str) -> tuple[int, int]:
+    """The first and the last age of a span that is written as "12-24"."""
+    found = re.fullmatch(r"(0|[1-9]\d{0,3})-([1-9]\d{0,3})", ages)
+    if found is None or int(found[1]) >= int(found[2]):
+        raise ValueError(f'"{ages}" is not a span of ages. Write it in months, as "12-24".')
+    return int(found[1]), int(found[2])
+
+
 Label = Annotated[str, BeforeValidator(as_text), Field(min_length=1)]
 
 
@@ -24,6 +32,8 @@ class Exclusion(Options):
     """An origin as it is labelled (`2021`, `"2021Q3"`), or its first day."""
     lag: int | None = Field(default=None, ge=1, le=10_000, strict=True)
     """The cell's lag, from 1."""
+    ages: Label | None = None
+    """Or ages in months, as `"12-24"`: every cell or link with any development between them."""
     diagonal: date | Annotated[int, Field(strict=True)] | None = None
     """The period that holds a date, or all that end in a financial year."""
 
@@ -47,6 +57,8 @@ class Exclusion(Options):
     def _names_something(self) -> Self:
         if not self.model_dump(exclude_none=True):
             raise ValueError("an exclusion names nothing. Give an origin, a lag or a diagonal.")
+        if self.ages is not None and span_of(self.ages) and self.lag is not None:
+            raise ValueError('an exclusion has both "lag" and "ages". Keep one of them.')
         return self
 
     def cells(self, grid: Grid) -> Mask:
@@ -56,6 +68,9 @@ class Exclusion(Options):
             cells &= grid.origin_named(self.origin)[:, None]
         if self.lag is not None:
             cells &= np.arange(1, grid.n_lags + 1) == self.lag
+        if self.ages is not None:
+            start, end = span_of(self.ages)
+            cells &= (grid.ages > start) & (grid.ages - grid.calendar.development_months < end)
         if isinstance(self.diagonal, date):
             day = np.datetime64(self.diagonal)
             cells &= (grid.period_ends(grid.periods - 1) < day) & (day <= grid.dates)

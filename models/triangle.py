@@ -178,6 +178,8 @@ class Segment:
     line: str = field(default="all", kw_only=True)
     claims: Claims | None = field(default=None, kw_only=True)
     """Its single claims, for a model that needs them."""
+    parent: SegmentKey | None = field(default=None, kw_only=True)
+    """The segment that a large-loss segment was taken out of."""
 
     def __post_init__(self) -> None:
         if len({triangle.grid for triangle in self.triangles.values()}) != 1:
@@ -210,4 +212,4 @@ class Segment:
             )
             for measure, each in self.triangles.items()
         }
-        return Segment(triangles, **self.key.columns)
+        return Segment(triangles, **self.key.columns, parent=self.parent)

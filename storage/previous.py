@@ -14,6 +14,7 @@ from ..models.text import listed, normalize_label
 from ..models.triangle import Segment
 from .builder import TableBuilder
 from .close_rows import change_rows
+from .corrections import corrections_since
 from .reader import PublishedRunReader
 from .run import Run
 from .store import Store
@@ -43,7 +44,11 @@ class PreviousRun:
 
     def compare(self, today: Sequence[Segment], history: Sequence[Segment]) -> list[str]:
         """Restates from `history`, which is today's data on its diagonals. Returns warnings."""
-        warnings = []
+        warnings = [
+            f"The change includes a correction: run {self.run.id} was published before "
+            f"{each.name}, and in it {each.summary}."
+            for each in corrections_since(self.run, ["selected"])
+        ]
         left_out = {
             normalize_label(p["portfolio"]) for p in self.run.manifest["blocked_portfolios"]
         }

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..config.entries import ModelEntry
+from ..config.large_losses import LargeLosses
 from ..models.arrays import Floats
 from ..models.calendar import Calendar, Grid, month_number
 from ..models.close.changes import Opening
@@ -97,7 +98,9 @@ class PublishedRunReader:
     @cached_property
     def segments(self) -> dict[SegmentKey, Segment]:
         tables = self.run.arrow("triangles"), self.run.arrow("exposure")
-        segments = read_segments(*tables, self.calendar, self.run.valuation_date)
+        segments = list(read_segments(*tables, self.calendar, self.run.valuation_date))
+        if large_losses := self._configuration["large_losses"]:
+            segments = LargeLosses.model_validate(large_losses).with_parents(segments)
         return {segment.key: segment for segment in segments}
 
     @cached_property

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from projects import Project
 from samples import NEW_JERSEY, NEW_JERSEY_PREMIUM, incremental
 
 from ultimo.models import Triangle
@@ -91,3 +92,8 @@ def ultimo(tmp_path, monkeypatch, capsys):
         return Outcome(stop.value.code, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path)

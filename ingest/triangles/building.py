@@ -1,6 +1,5 @@
 """Builds every segment's triangles in SQL, with exact sums, and hands them over as arrays."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +15,7 @@ from ...models.triangle import Measure, Segment, Triangle
 from ..database import KEY_TYPES, sql
 from ..loading import Intake, LoadedSource, earliest_origin
 from .claims import gather_movements
+from .volumes import enter_volumes, volumes_by_origin
 
 _RELATED_MEASURES = ({"paid", "case", "incurred"}, {"reported_count", "closed_count", "open_count"})
 
@@ -42,7 +42,7 @@ def build_segments(intake: Intake) -> Triangles:
     for loaded in intake.of_kind("cells", "matrix"):
         _enter_cells(intake, loaded)
     database.run(sql(__file__, "prune_entries"))
-    _enter_volumes(intake)
+    enter_volumes(intake)
     cumulative = [loaded.number for loaded in intake.sources if loaded.source.basis == "cumulative"]
     database.run(sql(__file__, "grids"), cumulative=cumulative)
     database.run(sql(__file__, "assemble"))
@@ -88,37 +88,6 @@ def _enter_cells(intake: Intake, loaded: LoadedSource) -> None:
         )
 
 
-def _enter_volumes(intake: Intake) -> None:
-    intake.database.run(
-        "CREATE OR REPLACE TEMP TABLE volumes (source INTEGER, segment INTEGER, measure VARCHAR, "
-        "origin_month INTEGER, amount DECIMAL(38, 18), varies BOOLEAN)"
-    )
-    for loaded in intake.sources:
-        for role in loaded.roles.intersection(VOLUMES):
-            if loaded.source.of_cells:
-                intake.database.run(
-                    sql(__file__, "cell_volumes").format(source=loaded.number, role=role)
-                )
-            else:
-                intake.database.run(
-                    f"INSERT INTO volumes SELECT {loaded.number}, segment, '{role}', origin_month, "
-                    f"sum({role}), false FROM {loaded.table} "
-                    f"WHERE row_status = 'used' AND {role} IS NOT NULL GROUP BY ALL"
-                )
-
-
-def _volumes(intake: Intake) -> dict[tuple[SegmentKey, str], dict[int, float]]:
-    """Premium and exposure by origin. An amount on which the sources agree counts once."""
-    keys = intake.segment_keys()
-    volumes: dict[tuple[SegmentKey, str], dict[int, float]] = defaultdict(dict)
-    for segment, measure, month, amount in intake.database.rows(
-        "SELECT segment, measure, origin_month, "
-        "nearest(if(min(amount) = max(amount), min(amount), sum(amount))) FROM volumes GROUP BY ALL"
-    ):
-        volumes[keys[segment], measure][month] = amount
-    return volumes
-
-
 def _with_derived(given: list[str]) -> list[Measure]:
     known = set(given).union(
         *(related for related in _RELATED_MEASURES if len(related.intersection(given)) == 2)
@@ -133,7 +102,7 @@ def _as_arrays(intake: Intake) -> list[Segment]:
         table = database.query(sql(__file__, "cells").format(basis=basis)).to_arrow_table()
         bases.append({name: table[name].to_numpy() for name in table.column_names})
     cells = bases[0]
-    volumes = _volumes(intake)
+    volumes = volumes_by_origin(intake)
     parents = intake.large_loss_parents()
     segments = []
     for number, first, n_lags, given in database.rows("FROM grids"):
@@ -156,4 +125,6 @@ def _as_arrays(intake: Intake) -> list[Segment]:
                 array[where] = columns[measure][span]
             triangles[measure] = Triangle(grid, arrays[0], arrays[1], premium, exposure)
         segments.append(Segment(triangles, **key.columns))
+    if config.large_losses:
+        segments = config.large_losses.with_parents(segments)
     return sorted(segments, key=lambda segment: segment.key)

@@ -9,6 +9,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ...config.large_losses import LargeLosses
+from ...models.calendar import month_number
 from ...models.text import normalize_label
 from ..database import sql
 from ..loading import Intake, LoadedSource
@@ -64,13 +66,18 @@ def gather_movements(intake: Intake) -> None:
     database.run(f"CREATE OR REPLACE TEMP VIEW claim_moves AS {' UNION ALL BY NAME '.join(views)}")
     database.run(sql(__file__, "moves"))
     if large := intake.config.large_losses:
-        values = {
-            "threshold": repr(large.threshold),
-            "offset": len(intake.labels.segment_keys()),
-            "cap": large.treatment == "cap",
-        }
-        database.run(sql(__file__, "large_claims"), **values)
-        database.run(sql(__file__, "large_moves"), **values)
+        _move_large_claims(intake, large)
+
+
+def _move_large_claims(intake: Intake, large: LargeLosses) -> None:
+    database, keys = intake.database, intake.labels.segment_keys()
+    # As text, a threshold reaches the database with exactly the digits that the user wrote.
+    given = [(n, repr(size)) for n, key in enumerate(keys) if (size := large.threshold_of(key))]
+    database.put("segment_thresholds", given, segment=pa.int32(), threshold=pa.string())
+    base_month = month_number(intake.config.calendar.year_start(large.base_year or 2000))
+    database.run(sql(__file__, "thresholds"), inflation=large.inflation, base_month=base_month)
+    database.run(sql(__file__, "large_claims"))
+    database.run(sql(__file__, "large_moves"), offset=len(keys), cap=large.treatment == "cap")
 
 
 def _difference(intake: Intake, loaded: LoadedSource) -> None:

@@ -12,7 +12,9 @@ from ..fit import Fit, Parameter
 from ..model import Model
 from ..tables import Rows
 from ..triangle import Segment, Triangle
+from .by_age import rest_of_step
 from .factors import Factors, select_factors
+from .links import Links
 from .pattern import Pattern
 from .selection import FactorSelection
 from .tail import Tail
@@ -27,11 +29,39 @@ class FactorModel(FactorSelection, Model):
     """Development after the last lag: a factor, the name of a curve, or a table of these keys."""
 
     def select(self, data: Triangle | Segment, triangle: Triangle) -> Factors:
-        if self.pattern is None:
-            return select_factors(triangle, self, None, self.tail)
-        borrowed, warnings = self.pattern.borrow(data, triangle.grid)
+        borrowed, warnings = self._borrow(data, triangle)
         factors = select_factors(triangle, self, borrowed, self.tail)
-        return replace(factors, notes=factors.notes + warnings)
+        if shifted := self.shifted_picks(triangle.grid):
+            step = triangle.grid.calendar.development_months
+            first = triangle.grid.ages[0]
+            warnings += (
+                f"Picks by lag at other ages: lag 1 is the age of {first} months at this date, and "
+                f"of {step} at a period end. If these were chosen at another date, the reserve is "
+                f"wrong: {', '.join(shifted)}. Give them by age, which holds at any date.",
+            )
+        return replace(factors, notes=factors.notes + warnings) if warnings else factors
+
+    def _borrow(
+        self, data: Triangle | Segment, triangle: Triangle
+    ) -> tuple[Floats | None, tuple[str, ...]]:
+        if self.pattern is None:
+            return None, ()
+        borrowed = self.pattern.borrow(data, triangle.grid)
+        factors = borrowed.factors
+        if borrowed.last_age:
+            own, _ = Links.of(triangle, self).estimate()
+            factors[-1] *= rest_of_step(borrowed.last_age, own, triangle.grid)
+        return factors, borrowed.warnings
+
+    def shifted_picks(self, grid: Grid) -> list[str]:
+        """The options that are given by lag, if the lags do not have the ages of a period end."""
+        by_lag = {
+            "`factors`": self.factors_by_lag,
+            "`pattern`": self.pattern and self.pattern.is_by_lag,
+            "`exclude`": any(exclusion.lag for exclusion in self.exclude),
+        }
+        shifted = grid.ages[0] != grid.calendar.development_months
+        return [name for name, given in by_lag.items() if given and shifted]
 
     def misses(self, grid: Grid) -> list[str]:
         misses = super().misses(grid)

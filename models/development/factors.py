@@ -12,6 +12,7 @@ from ..fit import Flag, Parameter
 from ..refusal import Refusal
 from ..tables import Kind, Rows, Table, cell_rows
 from ..triangle import Triangle
+from .by_age import step_ages, with_picks
 from .links import Links
 from .selection import FactorSelection, describe_grid
 from .tail import Tail, TailFit, name_steps
@@ -220,7 +221,7 @@ class Factors:
             FACTORS.name: {
                 "measure": measure,
                 "lag": steps + 1,
-                "age": grid.ages[0] + grid.calendar.development_months * steps,
+                "age": step_ages(grid, len(steps))[:-1],
                 "source": self.sources,
                 "average": np.r_[self.averages, np.full(len(self.beyond), np.nan)],
                 "factor": self.full,
@@ -251,9 +252,19 @@ def select_factors(
                 f"No pattern to borrow: there is no positive factor for {name_steps(gaps)}. "
                 "Borrow another pattern, or change `from_lag`."
             )
-    for lag, factor in selection.factors.items():
+    for lag, factor in selection.factors_by_lag.items():
         if lag <= len(averages):
             chosen[lag - 1], sources[lag - 1] = factor, "hand"
+    if picks := selection.factors_by_age:
+        chosen, by_hand = with_picks(chosen, picks, triangle.grid)
+        sources[by_hand] = "hand"
+        last_age = step_ages(triangle.grid, len(chosen))[-1]
+        notes += tuple(
+            f"A factor runs past the triangle: of the one set for {start} to {end} months, only "
+            f"the part up to {last_age} months applies. Add a tail for the rest."
+            for start, end in picks
+            if start < last_age < end and tail is None
+        )
     factors = Factors(links, averages, chosen, chosen, tuple(sources), no_volume, None, notes)
     if tail is None:
         return factors

@@ -1,18 +1,21 @@
 """A development pattern borrowed from another segment, another model or a benchmark."""
 
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from ..arrays import Floats, ratio
-from ..calendar import Grid
+from ..calendar import Grain, Grid
 from ..exclusion import Label
 from ..fit import Fit
 from ..model import Model
 from ..options import Options, suggest
 from ..refusal import Refusal
 from ..triangle import Segment, Triangle
+from .by_age import read_on_grid, step_ages
 from .selection import Lag
 
 
@@ -23,6 +26,8 @@ class ResolvedPattern(Options):
     """The factors from lag 1; null where the pattern source has none."""
     ages: tuple[int, ...] = ()
     """The age in months at which each of those steps starts, where it is known."""
+    origin: Grain | None = None
+    """The length of the origins that the pattern was fitted to, where it is known."""
     options: dict[str, Any] | None = None
     """The method and options of a model that is fitted to the same segment."""
     warnings: tuple[str, ...] = ()
@@ -53,9 +58,56 @@ class ResolvedPattern(Options):
     def from_fit(cls, fit: Fit) -> Self:
         factors = [each if np.isfinite(each) else None for each in factors_of(fit).tolist()]
         grid = fit.triangle.grid
-        ages = grid.ages[0] + grid.calendar.development_months * np.arange(len(factors))
+        ages = step_ages(grid, len(factors))[:-1]
         causes = dict.fromkeys(warning.partition(":")[0] for warning in fit.warnings)
-        return cls(factors=tuple(factors), ages=tuple(ages.tolist()), warnings=tuple(causes))
+        return cls(
+            factors=tuple(factors),
+            ages=tuple(ages.tolist()),
+            origin=grid.calendar.origin,
+            warnings=tuple(causes),
+        )
+
+    def on(self, grid: Grid) -> "Borrowed":
+        """The pattern at the ages of a triangle."""
+        factors, starts = np.array(self.factors, float), np.array(self.ages, int)
+        if (starts == step_ages(grid, len(starts))[:-1]).all():
+            return Borrowed(factors)
+        if self.origin not in (None, grid.calendar.origin):
+            raise Refusal(
+                f"The pattern has other origins: each is a {self.origin}, and each of the "
+                f"triangle's a {grid.calendar.origin}. Borrow a pattern with the same origins."
+            )
+        first = int(np.argmin(np.isnan(factors)))
+        if not (factors[first:] > 0).all():
+            raise Refusal(
+                "The pattern has other ages: it also lacks a positive factor for some step, so it "
+                "cannot be interpolated. Borrow a complete pattern."
+            )
+        length = starts[-1] - starts[-2] if len(starts) > 1 else grid.calendar.development_months
+        ages = np.r_[starts[first:], starts[-1] + length]
+        read = read_on_grid(ages, factors[first:], grid)
+        own_ages = step_ages(grid, len(read))
+        early, warnings = own_ages[:-1] < ages[0], ()
+        if ages[0] > grid.calendar.origin_months:
+            read[early] = np.nan
+        elif early.any():
+            warnings = (
+                f"Pattern extrapolated: it starts at {ages[0]} months, so its development from "
+                f"{own_ages[0]} months is a fitted curve's, and the newest origin may be far out. "
+                f"To use the triangle's own links there, set from_lag = {early.sum() + 1}.",
+            )
+        return Borrowed(read, int(early.sum()) if warnings else 0, int(ages[-1]), warnings)
+
+
+@dataclass(frozen=True, eq=False)
+class Borrowed:
+    factors: Floats
+    """From lag 1, with NaN for the steps that are not borrowed."""
+    extrapolated: int = 0
+    """How many steps start before the pattern does."""
+    last_age: int | None = None
+    """Where an interpolated pattern ends, which may be inside its last step."""
+    warnings: tuple[str, ...] = ()
 
 
 class Pattern(Options):
@@ -75,6 +127,8 @@ class Pattern(Options):
     """What that column holds: age-to-age factors, factors to ultimate, or shares developed."""
     factors: tuple[float, ...] = ()
     """The factors themselves, from lag 1."""
+    ages: tuple[Lag, ...] = ()
+    """The age in months at which each of `factors` starts. Without it, they are by lag."""
     from_lag: Lag = 1
     """Borrows the steps from this lag on, and estimates the earlier ones."""
     resolved: ResolvedPattern | None = Field(default=None, repr=False)
@@ -107,23 +161,36 @@ class Pattern(Options):
             raise ValueError("`column` and `basis` describe a `file`. Name one, or remove them.")
         if any(factor <= 0 for factor in self.factors):
             raise ValueError("a factor is zero or less. Give age-to-age factors, such as 1.25.")
+        gaps = {later - earlier for earlier, later in pairwise(self.ages)}
+        if self.ages and (len(self.ages) != len(self.factors) or len(gaps) != 1 or min(gaps) < 1):
+            raise ValueError(
+                "`ages` needs an age for each of two or more `factors`, rising in equal steps. "
+                "Write them in months, as [12, 24, 36]."
+            )
         return self
 
-    def borrow(self, data: Triangle | Segment, grid: Grid) -> tuple[Floats, tuple[str, ...]]:
-        """The factors from lag 1, with NaN for the steps that are not borrowed; and warnings."""
-        source = ResolvedPattern(factors=self.factors) if self.factors else self._fetch(data, grid)
-        factors = np.array(source.factors, float)
-        factors[: self.from_lag - 1] = np.nan
-        if np.isnan(factors).all():
+    @property
+    def is_by_lag(self) -> bool:
+        if self.file:
+            return self.resolved is not None and not self.resolved.ages
+        return bool(self.factors) and not self.ages
+
+    def borrow(self, data: Triangle | Segment, grid: Grid) -> Borrowed:
+        given = ResolvedPattern(factors=self.factors, ages=self.ages)
+        source = given if self.factors else self._fetch(data)
+        borrowed = source.on(grid)
+        borrowed.factors[: self.from_lag - 1] = np.nan
+        if np.isnan(borrowed.factors).all():
             raise Refusal(
                 f"No pattern to borrow: the source has no factor from lag {self.from_lag} on. "
                 "Borrow from a longer pattern."
             )
-        causes = "; ".join(source.warnings)
-        warning = f"The pattern's lender has warnings: {causes}. Review its fit."
-        return factors, (warning,) if source.warnings else ()
+        warnings = borrowed.warnings if self.from_lag <= borrowed.extrapolated else ()
+        if causes := "; ".join(source.warnings):
+            warnings += (f"The pattern's lender has warnings: {causes}. Review its fit.",)
+        return replace(borrowed, warnings=warnings)
 
-    def _fetch(self, data: Triangle | Segment, grid: Grid) -> ResolvedPattern:
+    def _fetch(self, data: Triangle | Segment) -> ResolvedPattern:
         resolved = self.resolved
         if resolved is None:
             raise ValueError(
@@ -137,13 +204,6 @@ class Pattern(Options):
                 resolved = ResolvedPattern(refusal=str(refusal))
         if resolved.refusal:
             raise Refusal(f"No pattern to borrow: the source refused. {resolved.refusal}")
-        ages = grid.ages[0] + grid.calendar.development_months * np.arange(len(resolved.ages))
-        if (ages != resolved.ages).any():
-            theirs, ours = (", ".join(map(str, each[:3])) for each in (resolved.ages, ages))
-            raise Refusal(
-                f"The pattern has other ages: its steps start at {theirs} months, and the "
-                f"triangle's at {ours}. Borrow a pattern at the triangle's ages."
-            )
         return resolved
 
 

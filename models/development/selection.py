@@ -1,5 +1,6 @@
 """The options by which an actuary selects development factors."""
 
+from itertools import pairwise
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
@@ -7,7 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from ..arrays import Mask
 from ..calendar import Grid
-from ..exclusion import Exclusion
+from ..exclusion import Exclusion, span_of
 from ..options import Options, as_list
 
 Average = Literal["volume", "simple", "regression", "median", "walsh"]
@@ -50,28 +51,51 @@ class FactorSelection(Options):
     """Drops this many of each step's highest ratios, if a ratio remains; or a list, by step."""
     drop_low: ByStep[Count] = (0,)
     """The same for the lowest ratios."""
-    factors: dict[int, Positive] = Field(default_factory=dict)
-    """Factors set by hand, by the lag at which the step starts: `{ 1 = 1.85, 9 = 1.01 }`."""
+    factors: dict[int | str, Positive] = Field(default_factory=dict)
+    """Factors set by hand: by ages in months, `{ "12-24" = 1.85 }`, or by lag, `{ 1 = 1.85 }`."""
     unmatched: Literal["refuse", "warn"] = "refuse"
     """What a segment does where an exclusion or an override matches nothing in it."""
 
     @field_validator("factors", mode="before")
     @classmethod
-    def _keys_are_lags(cls, factors: Any) -> Any:
+    def _keys_are_lags_or_ages(cls, factors: Any) -> Any:
         if not isinstance(factors, dict):
-            raise ValueError("give each factor under its step's first lag: { 1 = 1.85, 9 = 1.01 }.")
+            raise ValueError(
+                'give each factor under its ages, as { "12-24" = 1.85 }, or under its step\'s '
+                "first lag, as { 1 = 1.85 }."
+            )
+        if any("-" in str(key)[1:] for key in factors):
+            spans = sorted((span_of(str(key)), key) for key in factors)
+            if spans[0][0][0] == 0:
+                raise ValueError(f'"{spans[0][1]}" starts from nothing. Start it at a later age.')
+            for ((_, end), first), ((start, _), second) in pairwise(spans):
+                if start < end:
+                    raise ValueError(f'the ages "{first}" and "{second}" overlap. Keep one.')
+            return {key: factors[key] for _, key in spans}
         for key in factors:
             if not (str(key).isdecimal() and str(key)[0] != "0"):
                 raise ValueError(f'"{key}" is not a lag. The step from lag 1 to 2 has the key 1.')
-        return dict(sorted(factors.items(), key=lambda item: int(item[0])))
+        return {int(key): factors[key] for key in sorted(factors, key=int)}
+
+    @property
+    def factors_by_lag(self) -> dict[int, float]:
+        return {key: factor for key, factor in self.factors.items() if isinstance(key, int)}
+
+    @property
+    def factors_by_age(self) -> dict[tuple[int, int], float]:
+        return {span_of(key): f for key, f in self.factors.items() if isinstance(key, str)}
 
     def misses(self, grid: Grid) -> list[str]:
         """The exclusions and overrides that match nothing on a grid."""
         past = grid.past[:, 1:]
         unmatched = [each for each in self.exclude if not (each.links(grid) & past).any()]
-        return [f"the exclusion of {each}" for each in unmatched] + [
-            f"the factor set for lag {lag}" for lag in self.factors if lag >= grid.n_lags
-        ]
+        misses = [f"the exclusion of {each}" for each in unmatched]
+        misses += [f"the factor set for lag {j}" for j in self.factors_by_lag if j >= grid.n_lags]
+        for start, end in self.factors_by_age:
+            # On a coarser grain, a span of one month is lags that were written as ages.
+            if start >= grid.ages[-1] or end - start == 1 < grid.calendar.development_months:
+                misses.append(f"the factor set for the ages of {start} to {end} months")
+        return misses
 
 
 def describe_grid(grid: Grid) -> str:

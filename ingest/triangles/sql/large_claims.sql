@@ -1,10 +1,12 @@
 -- The history of each claim whose size has passed the threshold on some diagonal.
+-- `crossed` is the first such diagonal.
 CREATE OR REPLACE TEMP TABLE large AS
 WITH candidates AS (
     SELECT layer, segment, claim
     FROM claim_moves
+    JOIN thresholds USING (segment, origin_month)
     GROUP BY ALL
-    HAVING sum(abs(coalesce(incurred, coalesce(paid, 0) + coalesce("case", 0)))) > exact($threshold)
+    HAVING sum(abs(coalesce(incurred, coalesce(paid, 0) + coalesce("case", 0)))) > min(threshold)
 ),
 periods AS (
     SELECT
@@ -22,6 +24,10 @@ running AS (
     FROM periods
     WINDOW so_far AS (PARTITION BY layer, segment, claim, origin_month ORDER BY period)
 )
+SELECT
+    *,
+    min(period) FILTER (greatest(size_so_far, paid_so_far) > threshold)
+        OVER (PARTITION BY layer, segment, claim) AS crossed
 FROM running
-QUALIFY max(greatest(size_so_far, paid_so_far)) OVER (PARTITION BY layer, segment, claim)
-    > exact($threshold)
+JOIN thresholds USING (segment, origin_month)
+QUALIFY crossed IS NOT NULL

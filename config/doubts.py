@@ -1,0 +1,73 @@
+"""Settings that are valid, but that can mislead on the segments that a run found."""
+
+from collections.abc import Iterator, Sequence
+
+from ..models.text import first_few
+from ..models.triangle import Segment
+from .schema import Config
+
+
+def doubts(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
+    """Warnings for the run."""
+    yield from _undated_overrides(config, segments)
+    if any(segment.parent for segment in segments):
+        yield from _loss_ratios_used_twice(config, segments)
+    yield from _thresholds_across_currencies(config, segments)
+
+
+def notes(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
+    """What the run assumes where the configuration is silent."""
+    by_key, correlation = {segment.key: segment for segment in segments}, config.finance.correlation
+
+    def has_own_row(segment: Segment, parent: Segment) -> bool:
+        return correlation is not None and correlation.row_of(segment) != correlation.row_of(parent)
+
+    tied = [str(s.key) for s in segments if s.parent and not has_own_row(s, by_key[s.parent])]
+    if tied and config.finance.dependence != "in_step":
+        yield (
+            f"Large losses are taken as fully correlated with the line that they come from: "
+            f"{first_few(tied, 3)}"
+        )
+
+
+def _undated_overrides(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
+    for number, override in enumerate(config.overrides, start=1):
+        grids = [segment.grid for segment in segments if override.where.matches(segment)]
+        running = any((g.origin_named(override.origin) & (g.elapsed < 1)).any() for g in grids)
+        if running and override.valuation_date is None:
+            yield (
+                f"Undated override on a running origin: [[overrides]] number {number} sets origin "
+                f"{override.origin}, which still gains claims, at every valuation. Give it a "
+                '"valuation_date".'
+            )
+
+
+def _loss_ratios_used_twice(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
+    for entry in (each for each in config.models if getattr(each.model, "loss_ratio", None)):
+        twice = [
+            str(segment.key)
+            for segment in segments
+            if segment.parent and all(map(entry.where.matches_key, (segment.key, segment.parent)))
+        ]
+        if twice:
+            yield (
+                f'Loss ratio used twice: the model "{entry.name}" applies it to the same premium '
+                f"in {first_few(twice, 3)} and in the line that it comes from. Give each line a "
+                'model with its own share of the loss ratio, using "where".'
+            )
+
+
+def _thresholds_across_currencies(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
+    if not (large := config.large_losses):
+        return
+    currencies: dict[float, set[str]] = {}
+    for segment in segments:
+        if segment.parent is None and (threshold := large.threshold_of(segment.key)):
+            currency = config.finance.currency_of(segment) or "no currency"
+            currencies.setdefault(threshold, set()).add(currency)
+    for threshold, names in currencies.items():
+        if len(names) > 1:
+            yield (
+                f"One threshold for several currencies: {threshold:,.0f} is not converted between "
+                f"{', '.join(sorted(names))}. Set [large_losses] thresholds by segment."
+            )
