@@ -99,7 +99,7 @@ class Source(Options):
     first_lag: Literal[0, 1] = 1
     """The number that the source gives the first lag."""
     lags_as_at: date | Literal["valuation"] | None = None
-    """The date to which lags are counted. Default: the `valuation_date` written in the file."""
+    """The date to which lags are counted, or a word for each run's own. Default: the file's."""
     whole_period: bool = False
     """Premium and exposure are for the whole origin, even while it is running."""
     first_observed: date | None = None

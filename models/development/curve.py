@@ -58,7 +58,7 @@ def _fitted_shape(ages: Ints, developed: Floats, origin_months: int, months: Int
     weights = np.maximum(ratio(amounts, amounts.max(), 0.0), 1e-3) ** -0.5
     target = weights * amounts
     lows, highs = np.column_stack([_SHAPES, _SCALES])
-    best, reach = (lows + highs) / 2, (highs - lows) / 2
+    best, reach, size = (lows + highs) / 2, (highs - lows) / 2, 0.0
     for _ in range(8):
         axes = np.linspace(np.maximum(best - reach, lows), np.minimum(best + reach, highs), 15).T
         shape, scale = np.meshgrid(*np.exp(axes))
@@ -67,5 +67,6 @@ def _fitted_shape(ages: Ints, developed: Floats, origin_months: int, months: Int
         misfit = ((level[..., None] * curves - target) ** 2).sum(axis=-1)
         misfit += _PULL * (target @ target) * np.log(shape / _USUAL_SHAPE) ** 2
         found = np.unravel_index(misfit.argmin(), misfit.shape)
-        best, reach = np.log([shape[found], scale[found]]), reach / 2
-    return level[found] * _averaged_weibull(shape[found], scale[found], months, origin_months)
+        best, reach, size = np.log([shape[found], scale[found]]), reach / 2, level[found]
+    shape, scale = np.exp(best)
+    return size * _averaged_weibull(shape, scale, months, origin_months)
