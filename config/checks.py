@@ -155,9 +155,10 @@ CHECKS: dict[str, Check] = {
     "whole_period_premium": Check(
         "triangles",
         "error",
-        "premium or exposure of a running origin that looks like that of a whole one",
-        'Set "whole_period = true" on the source. If it really has been earned by the valuation '
-        "date, lower this check's severity.",
+        "a running origin's premium or exposure that does not look as its source declares",
+        'Set "whole_period = true" on the source if the figure is for the whole origin, and '
+        "remove that key if it is earned to this date. If the source is right as it is, lower "
+        "this check's severity.",
     ),
     "unmatched_exposure": Check(
         "triangles",

@@ -11,7 +11,7 @@ def doubts(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
     """Warnings for the run."""
     yield from _undated_overrides(config, segments)
     if any(segment.parent for segment in segments):
-        yield from _loss_ratios_used_twice(config, segments)
+        yield from _figures_used_twice(config, segments)
     yield from _thresholds_across_currencies(config, segments)
 
 
@@ -42,8 +42,8 @@ def _undated_overrides(config: Config, segments: Sequence[Segment]) -> Iterator[
             )
 
 
-def _loss_ratios_used_twice(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
-    for entry in (each for each in config.models if getattr(each.model, "loss_ratio", None)):
+def _figures_used_twice(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
+    for entry in (each for each in config.models if each.states_figures):
         twice = [
             str(segment.key)
             for segment in segments
@@ -51,9 +51,9 @@ def _loss_ratios_used_twice(config: Config, segments: Sequence[Segment]) -> Iter
         ]
         if twice:
             yield (
-                f'Loss ratio used twice: the model "{entry.name}" applies it to the same premium '
-                f"in {first_few(twice, 3)} and in the line that it comes from. Give each line a "
-                'model with its own share of the loss ratio, using "where".'
+                f'Figures used for large losses too: the model "{entry.name}" applies the same '
+                f"factors, pattern or loss ratio to {first_few(twice, 3)} as to the line that it "
+                'comes from. Give each line a model of its own, using "where".'
             )
 
 

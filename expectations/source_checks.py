@@ -34,11 +34,11 @@ def label_faults(keys: Sequence[SegmentKey]) -> Iterator[Observation]:
 
 
 def _whole_period_volumes(intake: Intake) -> Iterator[Observation]:
-    """A running origin's volume must be nearer, as a ratio, to its earned part than to a whole."""
+    """A running origin's volume looks whole if it is nearer that, as a ratio, than earned."""
     running = Grid.running(intake.config.calendar, intake.config.valuation_date)
     elapsed = float(running.elapsed[0])
     for loaded in intake.sources if elapsed < NEARLY_WHOLE else ():
-        if loaded.source.whole_period or loaded.roles.isdisjoint(VOLUMES):
+        if loaded.roles.isdisjoint(VOLUMES):
             continue
         for role, share in intake.database.rows(
             sql(__file__, "running_volumes"),
@@ -46,10 +46,13 @@ def _whole_period_volumes(intake: Intake) -> Iterator[Observation]:
             running=month_number(running.first_origin),
             months=running.calendar.origin_months,
         ):
-            if share > elapsed**0.5 and not is_finer_than_origins(intake, loaded):
+            looks_whole = share > elapsed**0.5
+            if looks_whole != loaded.source.whole_period and not is_finer_than_origins(
+                intake, loaded
+            ):
                 message = (
                     f"{loaded.title}: the {role} of origin {running.labels[0]} is {share:.0%} of a "
-                    f"whole origin's, and only {elapsed:.0%} of the origin has passed"
+                    f"whole origin's, and {elapsed:.0%} of the origin has passed"
                 )
                 yield Observation("whole_period_premium", 1, message, source=loaded.title)
 

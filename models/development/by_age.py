@@ -20,7 +20,8 @@ def _monthly_growth(ages: Ints, factors: Floats, grid: Grid) -> Floats:
     """The log of the factor from each month of age to the next, from age 0."""
     usable = np.where(factors > 0, factors, 1.0)
     developed = np.r_[np.cumprod(1 / usable[::-1])[::-1], 1.0]
-    curve = monthly_curve(ages, developed, grid.calendar.origin_months)
+    begun = developed > 0  # Nothing at all by an early age is chance, and would bend the curve.
+    curve = monthly_curve(ages[begun], developed[begun], grid.calendar.origin_months)
     return np.diff(np.log(np.maximum(curve, _LEAST_SHARE)))
 
 

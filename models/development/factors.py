@@ -261,9 +261,9 @@ def select_factors(
         last_age = step_ages(triangle.grid, len(chosen))[-1]
         notes += tuple(
             f"A factor runs past the triangle: of the one set for {start} to {end} months, only "
-            f"the part up to {last_age} months applies. Add a tail for the rest."
+            f"the part up to {last_age} months applies. Make sure that a tail holds the rest."
             for start, end in picks
-            if start < last_age < end and tail is None
+            if start < last_age < end
         )
     factors = Factors(links, averages, chosen, chosen, tuple(sources), no_volume, None, notes)
     if tail is None:

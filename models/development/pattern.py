@@ -84,6 +84,11 @@ class ResolvedPattern(Options):
                 "cannot be interpolated. Borrow a complete pattern."
             )
         length = starts[-1] - starts[-2] if len(starts) > 1 else grid.calendar.development_months
+        if length == 1:
+            raise Refusal(
+                "The pattern has other ages: they rise by 1, as years or lags do. Write them in "
+                "months, as 12, 24, 36, with a step of more than one month."
+            )
         ages = np.r_[starts[first:], starts[-1] + length]
         read = read_on_grid(ages, factors[first:], grid)
         own_ages = step_ages(grid, len(read))

@@ -175,7 +175,7 @@ currencies = [{ where = { line = "Motor" }, currency = "JPY" }]
 """
     run = close(project, MACK + toml + SPLIT, date(2024, 9, 30))
     assert {warning.partition(":")[0] for warning in run.manifest["warnings"]} >= {
-        "Loss ratio used twice",
+        "Figures used for large losses too",
         "One threshold for several currencies",
         "Undated override on a running origin",
     }

@@ -48,6 +48,8 @@ def test_a_whole_years_premium_is_found_or_earned_evenly(project, day, earned):
     assert not declared.counted
     write_premium(project, 1.1 * earned)
     assert not project.read(CLAIMS, day).counted
+    (earned_twice,) = project.read(CLAIMS + "whole_period = true", day).counted
+    assert earned_twice.check == "whole_period_premium"
 
 
 def test_a_whole_years_premium_blocks_the_run_but_not_at_the_year_end(project):

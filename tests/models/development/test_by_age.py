@@ -128,8 +128,22 @@ def test_a_span_that_cannot_be_meant_is_refused(span):
         ChainLadder(factors={span: 1.5}).fit(book(PAID, INSIDE[0])[0])
 
 
-def test_a_pick_that_runs_past_the_triangle_says_so():
-    fit = ChainLadder(factors={"132-144": 1.1}).fit(book(PAID, INSIDE[0])[0])
+def test_years_written_as_ages_are_refused():
+    with pytest.raises(Refusal, match="they rise by 1"):
+        ChainLadder(pattern={"factors": [2, 1.5], "ages": [1, 2]}).fit(book(PAID, INSIDE[0])[0])
+
+
+def test_zeros_in_the_first_lag_do_not_bend_a_pick():
+    triangle, truth = book(PAID, INSIDE[0])
+    cells = np.where(triangle.grid.ages == 3, 0.0, triangle.cumulative)
+    late = Triangle(triangle.grid, cells, np.diff(cells, prepend=0.0))
+    fit = ChainLadder(factors=by_age(year_end_factors(PAID)[:1])).fit(late)
+    assert fit.reserves[-2] == approx(truth[-2], rel=0.03)
+
+
+@pytest.mark.parametrize("tail", [None, 1.05])
+def test_a_pick_that_runs_past_the_triangle_says_so(tail):
+    fit = ChainLadder(factors={"132-144": 1.1}, tail=tail).fit(book(PAID, INSIDE[0])[0])
     assert "A factor runs past the triangle" in causes(fit)
     assert fit.factors[-1] == approx(1.1**0.25)
 

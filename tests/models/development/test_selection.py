@@ -155,12 +155,6 @@ def test_a_borrower_hears_of_its_lenders_warnings(new_jersey):
     assert fit.warnings[0].startswith("The pattern's lender has warnings: Implausible tail")
 
 
-def test_a_pattern_at_other_ages_is_refused(new_jersey):
-    mid_year = incremental(NEW_JERSEY, 1988, valuation_date=date(1997, 6, 30))
-    with pytest.raises(Refusal, match="start at 12, 24, 36 months, and the triangle's at 6, 18"):
-        ChainLadder(pattern=ChainLadder().fit(new_jersey)).fit(mid_year)
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
