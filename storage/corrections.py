@@ -68,7 +68,7 @@ CORRECTIONS = (
     ),
     Correction(
         "large_claims_move_when_they_cross",
-        "a large claim's whole history was moved with hindsight, which lowered the reserves",
+        "a large claim's whole history was moved with hindsight, which biased the reserves",
         ("triangles", "selected"),
         partial(_has_large_losses, treatments=["split"]),
     ),
