@@ -1,17 +1,20 @@
-"""Runs the command directly, and meets a fault on the way: `interrupted_run.py FAULT MOMENT`.
+"""Runs the command directly, and meets a fault on the way: `interrupted_run.py CASES`.
 
-The moment is a step's title, or else part of a path that publishing opens or renames.
+`CASES` is JSON: a list of (project, fault, moment). The moment is a step's title, or else part of
+a path that publishing opens or renames. Each case is a fork of this process, which spares it the
+imports. It prints their exit statuses, and leaves each one's messages in its project.
 """
 
+import json
 import os
 import resource
 import signal
 import sys
 
 from ultimo.cli.main import main
+from ultimo.expectations.context import gx_expectations
 from ultimo.flows.execution import batches, runner
 
-fault, moment = sys.argv[1:]
 batches.BATCH_SECONDS = 0.001
 start = runner.Runner.__init__
 
@@ -39,6 +42,14 @@ def watched(self):
 
 
 runner.Runner.__init__ = watched
-sys.addaudithook(on_file)
-sys.argv[1:] = ["run", "--direct"]
-main()
+gx_expectations()
+statuses = []
+for project, fault, moment in json.loads(sys.argv[1]):  # noqa: B007
+    if not (child := os.fork()):
+        os.chdir(project)
+        os.dup2(os.open("messages", os.O_WRONLY | os.O_CREAT), sys.stderr.fileno())
+        sys.addaudithook(on_file)
+        sys.argv[1:] = ["run", "--direct"]
+        main()
+    statuses.append(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+print(json.dumps(statuses))

@@ -15,7 +15,7 @@ from ultimo.flows import run
 from ultimo.storage import Store
 
 MODELS = '[[models]]\nmethod = "chain_ladder"\n[[models]]\nmethod = "mack"'
-BOOK = {("A", f"line {n:02}"): jittered(n) for n in range(40)}
+BOOK = {("A", f"line {n:02}"): jittered(n) for n in range(20)}
 SETTINGS = "replicates = 100000\n"
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -1,5 +1,6 @@
 """Runs that are killed, stopped or out of disk, as real processes."""
 
+import json
 import os
 import shutil
 import signal
@@ -18,6 +19,18 @@ from ultimo.storage import Store
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="these faults are POSIX signals")
 MODELS = '[[models]]\nmethod = "chain_ladder"\n[[models]]\nmethod = "mack"'
 BOOK = {("A", f"line {n}"): jittered(n) for n in range(8)}
+FAULTS = [
+    ("kill", "Loading sources", False),
+    ("kill", "Validating rows", False),
+    ("kill", "Building triangles", False),
+    ("kill", "Validating triangles", False),
+    ("kill", "Fitting models", True),
+    ("kill", "Estimating errors", True),
+    ("kill", "Selecting reserves", True),
+    ("kill", "reserves.parquet", True),
+    ("kill", "1997-12-31-v1", True),
+    ("full disk", "reserves.parquet", True),
+]
 
 
 @pytest.fixture(scope="module")
@@ -30,33 +43,28 @@ def prepared(tmp_path_factory):
     return folder / "before", run(folder / "whole" / "ultimo.toml", direct=True)
 
 
-@pytest.mark.parametrize(
-    ("fault", "moment", "resumes"),
-    [
-        ("kill", "Loading sources", False),
-        ("kill", "Validating rows", False),
-        ("kill", "Building triangles", False),
-        ("kill", "Validating triangles", False),
-        ("kill", "Fitting models", True),
-        ("kill", "Estimating errors", True),
-        ("kill", "Selecting reserves", True),
-        ("kill", "reserves.parquet", True),
-        ("kill", "1997-12-31-v1", True),
-        ("full disk", "reserves.parquet", True),
-    ],
-)
+@pytest.fixture(scope="module")
+def interrupted(prepared, tmp_path_factory):
+    """Each fault's project and exit status."""
+    folder = tmp_path_factory.mktemp("interrupted")
+    cases = [
+        (str(shutil.copytree(prepared[0], folder / str(number))), fault, moment)
+        for number, (fault, moment, _) in enumerate(FAULTS)
+    ]
+    words = [sys.executable, Path(__file__).with_name("interrupted_run.py"), json.dumps(cases)]
+    statuses = json.loads(subprocess.check_output(words, env=os.environ | {"TMPDIR": str(folder)}))
+    return {case[1:]: (Path(case[0]), each) for case, each in zip(cases, statuses, strict=True)}
+
+
+@pytest.mark.parametrize(("fault", "moment", "resumes"), FAULTS)
 def test_a_fault_publishes_nothing_and_the_next_run_is_whole(
-    prepared, tmp_path, fault, moment, resumes
+    prepared, interrupted, fault, moment, resumes
 ):
-    project = shutil.copytree(prepared[0], tmp_path / "project")
-    words = [sys.executable, Path(__file__).with_name("interrupted_run.py"), fault, moment]
-    environment = os.environ | {"TMPDIR": str(tmp_path)}
-    done = subprocess.run(
-        words, cwd=project, env=environment, capture_output=True, text=True, check=False
-    )
-    assert done.returncode == (-signal.SIGKILL if fault == "kill" else 1), done.stderr
+    project, status = interrupted[fault, moment]
+    said = (project / "messages").read_text()
+    assert status == (-signal.SIGKILL if fault == "kill" else 1), said
     if fault == "full disk":
-        assert "free space" in done.stderr
+        assert "free space" in said
         assert not any((project / "store" / "staging").iterdir())
     assert Store(project / "store").verify() == {"1996-12-31-v1": []}
     resumed = run(project / "ultimo.toml", direct=True)

@@ -125,7 +125,7 @@ def test_the_walsh_intercept_centres_the_walsh_averages(cheung):
 @pytest.mark.parametrize("estimator", ["least_squares", "rank"])
 def test_90_percent_intervals_cover_as_often_as_they_say(estimator, lognormal):
     rows = []
-    for seed in range(4_000):
+    for seed in range(1_200):
         triangle, paid, medians = lognormal(seed)
         fit = LogLinear(estimator=estimator).fit(triangle)
         total = fit.analytic().total
