@@ -1,6 +1,7 @@
 """A run's refusals and warnings, counted by cause for its summary."""
 
 from collections import defaultdict
+from collections.abc import Collection
 
 import pandas as pd
 
@@ -12,6 +13,12 @@ from .text import wrapped
 
 SEGMENT: list[str] = list(LABELS)
 MOST_CAUSES = 6
+ALSO_FINDINGS = {
+    "Partial origin's share assumed": "partial_origin_share",
+    "Interpolated history": "interpolated_history",
+    "Picks by lag at other ages": "picks_by_lag",
+}
+"""The causes of models' warnings that a check of the data has already reported."""
 
 
 def troubles(run: Run, totals: pd.DataFrame, segments: pd.DataFrame) -> list[str]:
@@ -20,11 +27,13 @@ def troubles(run: Run, totals: pd.DataFrame, segments: pd.DataFrame) -> list[str
     errors = errors.merge(fitted)
     both = pd.concat([totals, errors.assign(model=errors["model"] + " " + errors["error"])])
     warned = pd.concat([segments.assign(model="selected"), both])
+    findings = " ".join(run.manifest["warnings"])
+    said = [cause for cause, check in ALSO_FINDINGS.items() if f"[{check}]" in findings]
     sections = {
         "INCOMPLETE": Reading(run).gaps,
         "Failed": _by_cause(both[both["status"] == "failed"], "reason"),
         "Refused": _by_cause(both[both["status"] == "refused"], "reason"),
-        "Warnings": [*run.manifest["warnings"], *_by_cause(warned, "warnings")],
+        "Warnings": [*run.manifest["warnings"], *_by_cause(warned, "warnings", said)],
     }
     lines = []
     for title, items in sections.items():
@@ -33,13 +42,14 @@ def troubles(run: Run, totals: pd.DataFrame, segments: pd.DataFrame) -> list[str
     return lines
 
 
-def _by_cause(rows: pd.DataFrame, column: str) -> list[str]:
+def _by_cause(rows: pd.DataFrame, column: str, but: Collection[str] = ()) -> list[str]:
     """Messages counted by the cause that opens them. One that stands alone is given whole."""
     causes: dict[str, list[tuple[str, str, str]]] = defaultdict(list)
     given = rows.dropna(subset=[column])[[*SEGMENT, "model", column]]
     for *labels, model, text in given.itertuples(index=False):
         for message in text.splitlines():
-            causes[message.partition(":")[0]].append((str(SegmentKey(*labels)), model, message))
+            if (cause := message.partition(":")[0]) not in but:
+                causes[cause].append((str(SegmentKey(*labels)), model, message))
     items = []
     for cause, cases in sorted(causes.items(), key=lambda item: -len(item[1]))[:MOST_CAUSES]:
         segments, models, messages = (

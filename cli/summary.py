@@ -89,7 +89,9 @@ def _reserves(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int) -> l
         notes.append(f"The total includes {len(parts) - MOST_ROWS:,} smaller lines.")
     if run.manifest["segments"] > 1:
         dependence = groups["error_basis"].iloc[0].replace("in_step", "resampled in step")
-        notes.append(f"The totals' errors take segments as {dependence}.")
+        has_large_losses = run.manifest["configuration"]["large_losses"]
+        but = ", but for large losses" if has_large_losses and dependence == "independent" else ""
+        notes.append(f"The totals' errors take segments as {dependence}{but}.")
     if certain := int(groups["without_error"].sum()):
         notes.append(f"They leave out {pluralize(certain, 'segment')} with no error.")
     return lines + wrapped(" ".join(notes), hang="")
@@ -128,7 +130,25 @@ def _changes(run: Run, decimals: int) -> list[str]:
         ]
         title = f"Since run {run.manifest['configuration']['previous']}"
         lines += ["", *aligned([title, f"Ultimate {currency}".strip()], rows, {1})]
-    return lines
+    return lines + _experience(run, decimals)
+
+
+def _experience(run: Run, decimals: int) -> list[str]:
+    """Actual against expected, which is what a fast close is read for."""
+    if not run.manifest["configuration"].get("hold"):
+        return []
+    currencies = run.table("selected")[[*SEGMENT, "currency"]].drop_duplicates().fillna("")
+    totals, rows = run.table("experience").query("origin.isna()").merge(currencies), []
+    for currency, own in totals.groupby("currency"):
+        for title, prefix, part in (
+            ("Paid", "", own[own["measure"] == "paid"]),
+            ("Incurred", "incurred_", own.dropna(subset="incurred_actual")),
+        ):
+            sums = (part[prefix + name].sum() for name in ("actual", "expected", "difference"))
+            amounts = [format_amount(each, decimals) for each in sums]
+            rows += [[f"{title} {currency}".strip(), *amounts]] if len(part) else []
+    header = ["Since then", "Actual", "Expected", "Difference"]
+    return ["", *aligned(header, rows, range(1, 4))] if rows else []
 
 
 def _largest_warned(

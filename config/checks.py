@@ -160,6 +160,30 @@ CHECKS: dict[str, Check] = {
         "remove that key if it is earned to this date. If the source is right as it is, lower "
         "this check's severity.",
     ),
+    "partial_origin_share": Check(
+        "triangles",
+        "warning",
+        "a running origin of which the share that has occurred is assumed",
+        "Claims with their accident dates show that share, and finer origins do not need it.",
+    ),
+    "interpolated_history": Check(
+        "triangles",
+        "warning",
+        "a history that exists only at period ends",
+        "Earlier diagonals at today's ages, or dated transactions, would need no curve.",
+    ),
+    "picks_by_lag": Check(
+        "triangles",
+        "warning",
+        "picks by lag at a date on which the lags have other ages",
+        "Give them by age, which holds at any date.",
+    ),
+    "undated_override": Check(
+        "triangles",
+        "warning",
+        "an undated override on a running origin",
+        'Give it a "valuation_date".',
+    ),
     "unmatched_exposure": Check(
         "triangles",
         "warning",

@@ -1,5 +1,6 @@
 """The keys of `ultimo.toml` that the close depends on: selection, finance and roll-forward."""
 
+from ..models.close.held import Hold
 from ..models.close.segment import CloseTerms
 from ..models.close.selection import OriginOverride, SelectionRule
 from ..models.triangle import Segment
@@ -18,6 +19,8 @@ class CloseSettings(ModelSettings):
     """Currencies, discounting, risk margins and the dependence between segments."""
     previous: str | None = None
     """The run to roll forward from, or "none". Default: that of the previous valuation."""
+    hold: Hold | None = None
+    """Makes this a fast close, which holds these figures of the previous run and rolls them on."""
 
     def terms_for(self, segment: Segment, most_origins: int) -> CloseTerms:
         """`most_origins` is the most that any segment of the run has."""
@@ -42,6 +45,7 @@ class CloseSettings(ModelSettings):
             rules=rules,
             overrides=overrides,
             rolls_forward=self.previous != "none",
+            hold=self.hold,
             currency=currency,
             curve=curve,
             mid_period=finance.timing == "middle",

@@ -9,9 +9,7 @@ from .schema import Config
 
 def doubts(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
     """Warnings for the run."""
-    yield from _undated_overrides(config, segments)
-    if any(segment.parent for segment in segments):
-        yield from _figures_used_twice(config, segments)
+    yield from _figures_used_twice(config, segments)
     yield from _thresholds_across_currencies(config, segments)
 
 
@@ -28,18 +26,6 @@ def notes(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
             f"Large losses are taken as fully correlated with the line that they come from: "
             f"{first_few(tied, 3)}"
         )
-
-
-def _undated_overrides(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
-    for number, override in enumerate(config.overrides, start=1):
-        grids = [segment.grid for segment in segments if override.where.matches(segment)]
-        running = any((g.origin_named(override.origin) & (g.elapsed < 1)).any() for g in grids)
-        if running and override.valuation_date is None:
-            yield (
-                f"Undated override on a running origin: [[overrides]] number {number} sets origin "
-                f"{override.origin}, which still gains claims, at every valuation. Give it a "
-                '"valuation_date".'
-            )
 
 
 def _figures_used_twice(config: Config, segments: Sequence[Segment]) -> Iterator[str]:

@@ -26,6 +26,11 @@ class IntakeSettings(Options):
     findings: str = Field(default="findings", min_length=1)
     """The folder in which a blocked run leaves its report and the offending rows."""
 
+    @property
+    def has_amounts_to_date(self) -> bool:
+        """Such a source shows only the dates that it lists, unlike one of movements."""
+        return any(s.basis == "cumulative" or s.kind == "snapshots" for s in self.sources)
+
     @field_validator("valuation_date")
     @classmethod
     def _a_real_year(cls, day: date) -> date:

@@ -138,9 +138,16 @@ def _flag_between_diagonals(intake: Intake, loaded: LoadedSource) -> None:
     if not off or (on and loaded.source.basis == "incremental"):
         return
     role = "age" if "age" in loaded.roles else "date"
+    # Period ends are not lost if they are most of the history: they are read as at the last one.
+    months = "age" if role == "age" else "month_of(date) + 1 - origin_month"
+    is_end = f"off_diagonal AND ({months}) % {intake.config.calendar.origin_months} = 0"
+    ends, others = database.one(
+        f"SELECT count_if({is_end}), count_if(period < 0 AND NOT off_diagonal) {used}"
+    )
+    is_history = on and loaded.source.basis == "cumulative" and ends > 2 * others
     database.run(
         f"INSERT INTO faults SELECT {loaded.number}, rowid, 'between_diagonals', '{role}' "
-        f"{used} AND off_diagonal"
+        f"{used} AND off_diagonal AND NOT ({is_end if is_history else 'false'})"
     )
     database.run(
         f"UPDATE {loaded.table} SET row_status = 'filtered' "

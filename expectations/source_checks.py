@@ -3,12 +3,10 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from ..config.sources import VOLUMES
 from ..ingest.database import sql
 from ..ingest.loading import Intake
 from ..ingest.parsing.labels import TOTAL
-from ..ingest.triangles.volumes import is_finer_than_origins
-from ..models.calendar import Grid, month_number, month_start
+from ..models.calendar import month_start
 from ..models.segment_key import SegmentKey
 from ..models.text import normalize_label, pluralize, quote_value
 from .verdicts import Observation, in_segment
@@ -16,10 +14,7 @@ from .verdicts import Observation, in_segment
 SOURCE_CHECKS = (
     *("overlapping_sources", "sources_added", "absent_cells", "varying_premium"),
     *("unmatched_exposure", "total_segments", "similar_labels", "vanished_claims", "moved_claims"),
-    "whole_period_premium",
 )
-NEARLY_WHOLE = 0.95
-"""Beyond this share of an origin, growth hides whether its premium is earned or whole."""
 
 
 def label_faults(keys: Sequence[SegmentKey]) -> Iterator[Observation]:
@@ -33,32 +28,7 @@ def label_faults(keys: Sequence[SegmentKey]) -> Iterator[Observation]:
             yield in_segment("total_segments", key, 1, "the label reads as a total")
 
 
-def _whole_period_volumes(intake: Intake) -> Iterator[Observation]:
-    """A running origin's volume looks whole if it is nearer that, as a ratio, than earned."""
-    running = Grid.running(intake.config.calendar, intake.config.valuation_date)
-    elapsed = float(running.elapsed[0])
-    for loaded in intake.sources if elapsed < NEARLY_WHOLE else ():
-        if loaded.roles.isdisjoint(VOLUMES):
-            continue
-        for role, share in intake.database.rows(
-            sql(__file__, "running_volumes"),
-            source=loaded.number,
-            running=month_number(running.first_origin),
-            months=running.calendar.origin_months,
-        ):
-            looks_whole = share > elapsed**0.5
-            if looks_whole != loaded.source.whole_period and not is_finer_than_origins(
-                intake, loaded
-            ):
-                message = (
-                    f"{loaded.title}: the {role} of origin {running.labels[0]} is {share:.0%} of a "
-                    f"whole origin's, and {elapsed:.0%} of the origin has passed"
-                )
-                yield Observation("whole_period_premium", 1, message, source=loaded.title)
-
-
 def source_faults(intake: Intake) -> Iterator[Observation]:
-    yield from _whole_period_volumes(intake)
     database, keys = intake.database, intake.segment_keys()
     titles = {loaded.number: loaded.title for loaded in intake.sources}
     titles[0] = ", ".join(loaded.title for loaded in intake.of_kind("transactions"))

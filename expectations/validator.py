@@ -16,6 +16,7 @@ from ..models.text import quote_value
 from .context import Suites
 from .controls import check_history, control_totals
 from .custom import check_own_cells, check_own_rows
+from .date_checks import DATE_CHECKS, date_faults
 from .flagged import FlaggedRow, flagged_rows, portfolios_at_fault, row_observations, write_rows
 from .frames import cell_frame, related_measure_frame
 from .reconciliation import inputs_of, reconcile, source_observations, source_totals
@@ -69,8 +70,9 @@ class Validator:
         suites = self.suites
         cells = cell_frame(segments)
         faults = [*source_faults(intake), *label_faults([segment.key for segment in segments])]
+        faults += date_faults(intake, segments)
         found = [
-            *check_totals(suites, "sources", faults, SOURCE_CHECKS),
+            *check_totals(suites, "sources", faults, (*SOURCE_CHECKS, *DATE_CHECKS)),
             *check_cells(suites, cells, config.calendar),
             *check_related_measures(suites, related_measure_frame(intake), config.calendar),
             *check_origins(suites, segments),
@@ -89,6 +91,9 @@ class Validator:
             notes.append(
                 f"{' and '.join(map(quote_value, merged[0][:3]))} are read as one label{more}"
             )
+        if any(t.period_ends for segment in segments for t in segment.triangles.values()):
+            day = config.calendar.last_origin_end(config.valuation_date)
+            notes.append(f"The history at period ends is used too: it was read as at {day}")
         heading = f"The data for {config.valuation_date} passed validation"
         if self.blocked:
             heading += f", except for the portfolios {', '.join(self.blocked)}"

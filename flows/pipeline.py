@@ -22,6 +22,7 @@ from ..tasks.build_triangles import build_triangles
 from ..tasks.fit import fit_models
 from ..tasks.ingest import list_claims, load_sources
 from ..tasks.publish import publish_run
+from ..tasks.read_period_ends import read_period_ends
 from ..tasks.report import report_on
 from ..tasks.resample import resample, resample_share
 from ..tasks.restate_previous import compare_claims, read_as_at_previous
@@ -59,7 +60,10 @@ def ingest(
         with noting_ingestion(log, validator):
             runner.run(validate_rows, validator, after=[load_sources])
             triangles = runner.run(build_triangles, intake, after=[validate_rows])
-            book = runner.run(validate_triangles, validator, triangles, after=[build_triangles])
+            built = [build_triangles, read_period_ends]
+            if triangles.need_period_ends and config.has_amounts_to_date:
+                triangles = runner.run(read_period_ends, triangles, config, workspace, after=built)
+            book = runner.run(validate_triangles, validator, triangles, after=built)
         if claims and any(source.has_claims for source in config.sources):
             book = runner.run(list_claims, intake, book, after=[validate_triangles])
     return book

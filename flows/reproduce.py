@@ -13,7 +13,7 @@ from ..ingest.claim_details import attach_claims
 from ..models.segment_key import LABELS
 from ..storage import Run, Store
 from ..storage.close_draft import CloseDraft
-from ..storage.corrections import Correction, corrections_since
+from ..storage.corrections import Correction, columns_filled_since, corrections_since
 from ..storage.previous import PreviousRun
 from ..storage.publishing import Draft
 from ..storage.reader import PublishedRunReader, read_segments
@@ -70,7 +70,7 @@ def reproduce(store: Store, run_id: str) -> Reproduction:
 
 
 def _compare(run: Run, draft: Draft, names: list[str]) -> Reproduction:
-    figures, faults = 0, {}
+    figures, faults, filled = 0, {}, columns_filled_since(run)
     for name in names:
         stored, again = run.arrow(name), pa.concat_tables(draft.read(name))
         if len(stored) != len(again):
@@ -78,6 +78,8 @@ def _compare(run: Run, draft: Draft, names: list[str]) -> Reproduction:
             continue
         for column in (each for each in again.column_names if each in stored.column_names):
             differs = _differing(*(_comparable(table, column) for table in (stored, again)))
+            if column in filled:
+                differs &= stored[column].is_valid().to_numpy()
             if pa.types.is_floating(stored[column].type):
                 figures += len(stored) - stored[column].null_count
             if differs.any() and name not in faults:

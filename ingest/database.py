@@ -44,6 +44,7 @@ class Database:
                 origin_months=calendar.origin_months,
                 development_months=calendar.development_months,
                 year_end=calendar.year_end,
+                at_origin_end=calendar.last_origin_end(valuation_date) == valuation_date,
             )
         )
 

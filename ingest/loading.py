@@ -28,6 +28,10 @@ MAX_YEARS = 120
 ROW_STATUSES = ("used", "later", "filtered", "quarantined", "total", "blank")
 
 
+class LagsAtAnotherDate(InputError):
+    """A source that is given by lag has no diagonal at the valuation date."""
+
+
 @dataclass
 class LoadedSource:
     """A source whose rows are in the database."""
@@ -171,7 +175,7 @@ class Intake:
         grid, stated = Grid.running(calendar, day), loaded.source.lags_as_at
         counted_to = stated or self.config.written_date
         if isinstance(counted_to, date) and not grid.has_diagonal(counted_to):
-            raise InputError(
+            raise LagsAtAnotherDate(
                 f"{loaded.title}: its lags are counted to {counted_to}, so it has no diagonal at "
                 f"{day}. Value it a whole number of development periods from that date, or give "
                 'the cells by "date" or "age". If the source was made for this date, set '

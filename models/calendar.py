@@ -1,8 +1,9 @@
 """The calendar of a triangle: every origin, age and date follows from what was declared."""
 
 from calendar import monthrange
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from functools import cached_property
 from typing import Literal, Self
 
@@ -75,6 +76,20 @@ class Calendar(Options):
         number = month_number(day)
         return month_start(number - (number - self.year_end) % self.origin_months)
 
+    def last_origin_end(self, day: date) -> date:
+        """The last day, up to `day`, on which an origin period ended."""
+        return self.origin_of(day + timedelta(1)) - timedelta(1)
+
+    @property
+    def by_origin(self) -> "Calendar":
+        """The calendar whose development periods are as long as its origins."""
+        return self.model_copy(update={"development": self.origin})
+
+    @property
+    def even_earning(self) -> Floats:
+        """An equal share for each month of an origin."""
+        return np.full(self.origin_months, 1 / self.origin_months)
+
     def year_start(self, year: int) -> date:
         """The first day of the financial year that ends in `year`."""
         return month_start(year * 12 + self.year_end - 12)
@@ -138,6 +153,9 @@ class Grid:
     def shape(self) -> tuple[int, int]:
         return self.n_origins, self.n_lags
 
+    def with_lags(self, n_lags: int) -> Self:
+        return self if n_lags == self.n_lags else replace(self, n_lags=n_lags)
+
     @cached_property
     def _origin_months(self) -> Ints:
         steps = np.arange(self.n_origins, dtype=np.int64)
@@ -174,6 +192,12 @@ class Grid:
         first = (month_number(self.valuation_date) - month_number(self.first_origin)) % step + 1
         return first + step * np.arange(self.n_lags, dtype=np.int64)
 
+    @cached_property
+    def exact_ages(self) -> Floats:
+        """The same without the rest of a month, for a valuation inside one."""
+        day = self.valuation_date
+        return self.ages - (month_number(day) + 1 - months_through(day))
+
     def period_end(self, period: int) -> date:
         """The last day of a diagonal."""
         now = month_number(self.valuation_date)
@@ -204,10 +228,25 @@ class Grid:
         months = months_through(self.valuation_date) - self._origin_months
         return np.minimum(months / self.calendar.origin_months, 1.0)
 
+    @property
+    def is_running(self) -> bool:
+        """Whether the valuation date is inside the newest origin."""
+        return bool(self.elapsed[-1] < 1)
+
+    @property
+    def has_period_end_ages(self) -> bool:
+        """Whether the lags have the ages that they have at the end of an origin period."""
+        return bool(self.ages[0] == self.calendar.development_months)
+
     @cached_property
     def latest_ages(self) -> Ints:
         """Each origin's age in months at the valuation date."""
         return month_number(self.valuation_date) - self._origin_months + 1
+
+    def rows_of(self, origins: Sequence[date]) -> Ints:
+        """The row of each of some origins; -1 for one that is not on this grid."""
+        rows = {origin: k for k, origin in enumerate(self.origins)}
+        return np.array([rows.get(origin, -1) for origin in origins], dtype=np.int64)
 
     def origin_named(self, name: str) -> Mask:
         """The origin with this label, with or without its "FY", or with this first day."""

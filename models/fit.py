@@ -15,11 +15,12 @@ from . import display
 from .arrays import Floats
 from .future import Future
 from .options import suggest
+from .period_ends import INTERPOLATED
 from .refusal import Refusal
 from .simulation import REPLICATES, Seed, Simulation, Tallied
 from .specification import Specification
 from .tables import Rows, cell_rows
-from .triangle import Triangle
+from .triangle import CAN_FALL, Triangle
 from .uncertainty import Uncertainty
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ class Fit:
     forecast: Floats
     """The increments of the cells ahead, and zero elsewhere. A tail makes it wider."""
     level: Floats | None = None
-    """Each origin's expected ultimate, where that is not its latest amount plus its forecast."""
+    """Each origin's expected ultimate, where that is not the sum of its expected cells."""
     fitted: Floats | None = None
     """The expected increments of the past cells."""
     residuals: Floats | None = None
@@ -90,8 +91,15 @@ class Fit:
     def _future(self) -> Future:
         level = self.level
         if level is None:
-            level = self.triangle.latest + self.forecast.sum(axis=1)
-        return Future(self.triangle, self.forecast, level)
+            level = self._expected_to_date() + self.forecast.sum(axis=1)
+        return Future(self.triangle, self.forecast, level, self.model.measure in CAN_FALL)
+
+    def _expected_to_date(self) -> Floats:
+        """An amount that came early by chance says nothing of the claims that are yet to occur."""
+        triangle = self.triangle
+        if self.fitted is None or self.model.develops_latest:
+            return triangle.latest
+        return triangle.latest - np.nansum(triangle.incremental - self.fitted, axis=1)
 
     @property
     def cashflows(self) -> Floats:
@@ -125,7 +133,7 @@ class Fit:
             "ultimate": self.ultimates,
             "reserve": self.reserves,
         }
-        if grid.elapsed.min() < 1:
+        if grid.is_running:
             columns["unoccurred"] = self.future.unoccurred
         frame = pd.DataFrame(columns, index=pd.Index(grid.labels, name="origin"))
         frame.loc["total"] = frame.loc[self.triangle.present].sum(skipna=False)
@@ -233,7 +241,7 @@ class Fit:
 
     def _data_warnings(self) -> list[str]:
         grid, future = self.triangle.grid, self.future
-        stale = np.any(self.triangle.ahead & grid.past, axis=1)
+        stale = self.triangle.stale
         warnings = []
         if not self.triangle.present.all():
             warnings.append(
@@ -247,11 +255,19 @@ class Fit:
             )
         if (negative := (self.ultimates < 0) & (self.reserves != 0)).any():
             warnings.append(f"Negative ultimate: {grid.name_origins(negative)}.")
-        if future.capped.any():
+        if shifted := self.model.shifted_picks(grid):
             warnings.append(
-                f"Partial origin has no reserve: the projection of "
-                f"{grid.name_origins(future.capped)} is less than the claims yet to occur in it. "
-                "Use a finer origin grain."
+                f"Picks by lag at other ages: {shifted}. Picks by age hold at any date."
+            )
+        if self.triangle.interpolated is not None:
+            warnings.append(f"Interpolated history: {INTERPOLATED}.")
+        doubt = self.triangle.occurrence.doubt
+        if doubt and self.forecast[-1].any():
+            warnings.append(f"Partial origin's share assumed: {doubt}.")
+        if future.partial and future.partial.capped:
+            warnings.append(
+                f"Partial origin has no reserve: the projection of origin {grid.labels[-1]} is "
+                "less than the claims yet to occur in it. Use a finer origin grain."
             )
         return warnings
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .arrays import Floats, Ints, Mask, ratio
+from .arrays import Floats, Ints, Mask
 from .calendar import Grid
+from .partial_origin import PartialOrigin
 from .triangle import Triangle
 
 if TYPE_CHECKING:
@@ -28,12 +29,12 @@ class Future:
     triangle: Triangle
     forecast: Floats
     level: Floats
+    can_fall: bool = False
+    """The measure is one whose expected development can be negative."""
 
     @cached_property
     def grid(self) -> Grid:
-        grid = self.triangle.grid
-        wider = self.forecast.shape[1] != grid.n_lags
-        return replace(grid, n_lags=self.forecast.shape[1]) if wider else grid
+        return self.triangle.grid.with_lags(self.forecast.shape[1])
 
     @cached_property
     def ahead(self) -> Mask:
@@ -53,25 +54,34 @@ class Future:
         return self.grid.n_origins + self.n_periods + 1
 
     @cached_property
-    def _unoccurred_share(self) -> Floats:
-        return np.where(self.grid.elapsed < 1, (1 - self.grid.elapsed) * self.level, 0.0)
+    def partial(self) -> PartialOrigin | None:
+        """The part of the newest origin that has occurred, if that origin is still running."""
+        if not self.grid.is_running:
+            return None
+        level = self.level[-1]
+        if np.isnan(level):
+            level = np.nansum(self.triangle.incremental[-1]) + self.forecast[-1].sum()
+        return PartialOrigin.of(self.triangle, self.forecast[-1], float(level), self.can_fall)
+
+    @cached_property
+    def cashflows(self) -> Floats:
+        """The forecast of the claims that have occurred."""
+        if self.partial is None:
+            return self.forecast
+        return np.vstack([self.forecast[:-1], self.partial.cells])
 
     @cached_property
     def unoccurred(self) -> Floats:
         """The part of each origin's projection that belongs to days after the valuation date."""
-        projected = np.maximum(self.forecast.sum(axis=1), 0.0)
-        return np.clip(np.nan_to_num(self._unoccurred_share), 0.0, projected)
-
-    @property
-    def capped(self) -> Mask:
-        """Partial origins whose projection is less than their share of unoccurred claims."""
-        return self._unoccurred_share > self.unoccurred * (1 + 1e-9)
+        return (self.forecast - self.cashflows).sum(axis=1)
 
     @cached_property
-    def cashflows(self) -> Floats:
-        """The forecast, less what has not yet occurred, which leaves every cell in proportion."""
-        kept = 1 - ratio(self.unoccurred, self.forecast.sum(axis=1), 0.0)
-        return self.forecast * kept[:, None]
+    def occurred(self) -> Floats:
+        """Each cell's share that belongs to claims that have occurred. Shape: (origin, lag)."""
+        shares = np.ones(self.forecast.shape)
+        if self.partial:
+            shares[-1] = self.partial.weights
+        return shares
 
     @cached_property
     def point(self) -> Floats:
@@ -89,48 +99,60 @@ class Future:
         return moved
 
     def weights(self, column: int) -> Floats:
-        """The targets' weights on the cells of one lag. Shape: (target, origin)."""
+        """Which targets hold the cells of one lag. Shape: (target, origin)."""
         origins = np.flatnonzero(self.ahead[:, column])
         weights = np.zeros((self.n_targets, self.grid.n_origins))
         rows = self._targets_of(origins, self.periods[origins, column])
-        weights[rows, origins] = self.grid.elapsed[origins]
+        weights[rows, origins] = 1.0
         return weights
 
     @cached_property
+    def totals(self) -> csr_array:
+        """The targets as plain sums of the cells. Shape: (target, cell)."""
+        return self._sums(np.ones(self.ahead.sum()))
+
+    @cached_property
     def maps(self) -> csr_array:
-        """The targets' weights on every forecast cell. Shape: (target, cell)."""
+        """How the targets follow the expected value of each cell. Shape: (target, cell)."""
+        return self._sums(self.occurred[self.ahead]) if self.partial else self.totals
+
+    @cached_property
+    def process_maps(self) -> csr_array:
+        """How they follow its random part: a share of the claims has that share of the variance."""
+        return self._sums(np.sqrt(self.occurred[self.ahead])) if self.partial else self.totals
+
+    def _sums(self, weights: Floats) -> csr_array:
         from scipy.sparse import csr_array
 
         origins = np.nonzero(self.ahead)[0]
         rows = self._targets_of(origins, self.periods[self.ahead]).ravel()
-        weights = np.tile(self.grid.elapsed[origins], 3)
         cells = np.tile(np.arange(len(origins)), 3)
-        return csr_array((weights, (rows, cells)), shape=(self.n_targets, len(origins)))
+        return csr_array((np.tile(weights, 3), (rows, cells)), shape=(self.n_targets, len(origins)))
 
     def _targets_of(self, origins: Ints, periods: Ints) -> Ints:
         total = np.full_like(origins, self.n_targets - 1)
         return np.stack([origins, self.grid.n_origins + periods - 1, total])
 
     def from_cells(self, cells: Floats) -> Floats:
-        """The targets under other values of the cells. Shape: (cell, draw) -> (target, draw)."""
+        """The targets under other expected cells. Shape: (cell, draw) -> (target, draw)."""
         return self.maps @ cells + self._offset[:, None]
+
+    def from_draws(self, outcome: Floats, expected: Floats) -> tuple[Floats, Floats]:
+        """The same for simulated cells, with their process error and without it."""
+        means = self.from_cells(expected)
+        if self.partial is None:
+            return self.from_cells(outcome), means
+        return means + self.process_maps @ (outcome - expected), means
 
     @cached_property
     def _offset(self) -> Floats:
-        if self.grid.elapsed.min() == 1:
+        if self.partial is None:
             return np.zeros(self.n_targets)
         return self.point - self.maps @ self.forecast[self.ahead]
 
-    def from_origins(self, sums: Floats) -> Floats:
-        """The same from each origin's sum alone, so with no periods: (origin + 1, draw)."""
-        if self.grid.elapsed.min() < 1:
-            moved = self.grid.elapsed[:, None] * (sums - self.forecast.sum(axis=1)[:, None])
-            sums = self.point[: len(sums), None] + moved
-        return np.concatenate([sums, sums.sum(axis=0, keepdims=True)])
-
     def independent(self, variances: Floats) -> Floats:
         """The targets' covariance when the cells are independent, with these variances."""
-        return (self.maps.multiply(variances) @ self.maps.T).toarray()
+        return (self.process_maps.multiply(variances) @ self.process_maps.T).toarray()
 
     def factored(self, loadings: Floats) -> Floats:
         """The targets' covariance when the cells' is `loadings @ loadings.T`."""

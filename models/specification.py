@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from .calendar import Grid
 from .options import Options
 from .triangle import Measure
 
@@ -18,3 +19,17 @@ class Specification(Options):
 
     measure: Measure = "paid"
     """The triangle to model."""
+
+    def options_by_lag(self) -> list[str]:
+        """The options in which the user has given figures or cells by lag."""
+        return []
+
+    def shifted_picks(self, grid: Grid) -> str | None:
+        """What is wrong with those options, if the lags do not have the ages of a period end."""
+        if grid.has_period_end_ages or not (names := self.options_by_lag()):
+            return None
+        return (
+            f"lag 1 is the age of {grid.ages[0]} months at this date, and of "
+            f"{grid.calendar.development_months} at a period end. If these were chosen at another "
+            f"date, the reserve is wrong: {', '.join(f'`{name}`' for name in names)}"
+        )

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import SupportsFloat
 
 
 def normalize_spaces(text: str) -> str:
@@ -47,6 +48,12 @@ def format_amount(value: float | None, decimals: int = 0) -> str:
 def decimals_for(amounts: Iterable[float | None]) -> int:
     """Whole units, unless the book is so small that they would hide its figures."""
     return 0 if any(abs(each or 0) >= 1000 for each in amounts) else 2
+
+
+def format_amounts(*amounts: SupportsFloat) -> list[str]:
+    """Amounts that a message compares, with the same decimals."""
+    values = [float(each) for each in amounts]
+    return [format_amount(each, decimals_for(values)) for each in values]
 
 
 def escape_formula(cell: object) -> object:

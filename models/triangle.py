@@ -15,6 +15,7 @@ from .arrays import Floats, Ints, Mask, settled_sum
 from .calendar import Calendar, Grid
 from .claims import Claims
 from .layouts import grid_values, long_values
+from .occurrence import LikeForLike, Occurrence
 from .segment_key import SegmentKey
 
 if TYPE_CHECKING:
@@ -39,6 +40,17 @@ class Triangle:
     incremental: Floats
     premium: Floats | None = None
     exposure: Floats | None = None
+    like_for_like: Floats | None = field(default=None, kw_only=True)
+    """The cumulative amounts of the claims that occurred in as much of their own origin as has
+    passed of the newest."""
+    earning: Floats | None = field(default=None, kw_only=True)
+    """The share of an origin's premium that each of its months earns, if the sources show it."""
+    period_ends: Triangle | None = field(default=None, kw_only=True)
+    """The triangle at the last period end, if the earlier diagonals exist only at such ends."""
+    interpolated: Mask | None = field(default=None, kw_only=True)
+    """The cells that were filled in from `period_ends`. Only a fit's own triangle has any."""
+    curve_error: float = field(default=0.0, kw_only=True)
+    """The relative standard error that this adds to the running origin's first factor."""
 
     def __post_init__(self) -> None:
         for name in ("cumulative", "incremental"):
@@ -157,9 +169,42 @@ class Triangle:
         """The cells that a model forecasts: those after each origin's `position`."""
         return self.ahead_to(self.grid.n_lags)
 
+    @property
+    def stale(self) -> Mask:
+        """The origins whose latest diagonal is unknown."""
+        return np.any(self.ahead & self.grid.past, axis=1)
+
     def ahead_to(self, n_lags: int) -> Mask:
         """The same, for a forecast with a tail that runs to `n_lags`."""
         return (np.arange(n_lags) > self.position[:, None]) & self.present[:, None]
+
+    @cached_property
+    def occurrence(self) -> Occurrence:
+        part = None
+        if self.like_for_like is not None and self.grid.is_running:
+            part = LikeForLike.of(self.grid, self.like_for_like, self.cumulative)
+        return Occurrence.of(self.grid, self.volume, self.earning, part)
+
+    @property
+    def volume(self) -> Floats | None:
+        """Premium, or else exposure."""
+        given = (v for v in (self.premium, self.exposure) if v is not None and (v > 0).any())
+        return next(given, None)
+
+    def for_whole_origins(self, volume: Floats) -> Floats:
+        """Premium or exposure, with that of a running origin grossed up to its whole period."""
+        return np.r_[volume[:-1], volume[-1] / self.occurrence.earned]
+
+    def cut_to(self, grid: Grid) -> Triangle:
+        """The cells of a smaller grid with the same first origin and ages."""
+        cells = slice(grid.n_origins), slice(grid.n_lags)
+        volumes = (None if v is None else v[cells[0]] for v in (self.premium, self.exposure))
+        cut = Triangle(grid, self.cumulative[cells], self.incremental[cells], *volumes)
+        if grid.is_running and grid.elapsed[-1] == self.grid.elapsed[-1]:
+            part = self.like_for_like
+            part = None if part is None else np.where(grid.past, part[cells], np.nan)
+            cut = replace(cut, like_for_like=part, earning=self.earning)
+        return cut
 
     def __repr__(self) -> str:
         labels = self.grid.labels
@@ -203,13 +248,6 @@ class Segment:
             raise ValueError(f"{day} does not end a past diagonal of this segment.")
         whole = Grid.up_to(now.calendar, day, now.first_origin)
         n_origins, n_lags = min(whole.n_origins, now.n_origins), min(whole.n_lags, now.n_lags)
-        triangles: dict[Measure, Triangle] = {
-            measure: Triangle(
-                replace(whole, n_origins=n_origins, n_lags=n_lags),
-                each.cumulative[:n_origins, :n_lags],
-                each.incremental[:n_origins, :n_lags],
-                *(None if v is None else v[:n_origins] for v in (each.premium, each.exposure)),
-            )
-            for measure, each in self.triangles.items()
-        }
+        grid = replace(whole, n_origins=n_origins, n_lags=n_lags)
+        triangles: dict[Measure, Triangle] = {m: t.cut_to(grid) for m, t in self.triangles.items()}
         return Segment(triangles, **self.key.columns, parent=self.parent)

@@ -55,7 +55,10 @@ PACKED_TABLES = (
     PackedTable("distributions", "level", "probability reserve", where=_OWN, cells=True),
     PackedTable("changes", "origin step amount", cells=True),
     PackedTable(
-        "experience", "origin measure actual expected difference se percentile", cells=True
+        "experience",
+        "origin measure actual expected difference se percentile incurred_actual incurred_expected "
+        "incurred_difference",
+        cells=True,
     ),
     PackedTable(
         "claim_movements", "claim origin opening paid_change case_change closing", cells=True

@@ -5,14 +5,15 @@ import numpy as np
 from ..config.closing import CloseSettings
 from ..models.arrays import Floats
 from ..models.calendar import Grid
-from ..models.close.changes import STEPS, Changes, Experience
+from ..models.close.changes import STEPS, Changes
 from ..models.close.distribution import Distribution, quantiles
+from ..models.close.experience import Experience
 from ..models.close.segment import CloseTerms, RollForward, Valued
 from ..models.close.selection import Selected
 from ..models.close.totals import AMOUNTS, Position
-from ..models.tables import Rows, cell_rows, origin_days
+from ..models.tables import Rows, origin_days
 from ..models.triangle import Segment
-from .results import Published, joined
+from .results import Published, amount_rows, fit_rows, joined
 from .tables import QUANTILES
 
 _GRID = [0.005, 0.01, *(n / 40 for n in range(1, 40)), 0.99, 0.995]
@@ -24,6 +25,8 @@ def close_rows(
     """Every row of one segment's close."""
     if valued:
         selected, distribution = valued.selected, valued.distribution
+        for name, fit in rolled.held.items():
+            yield from ((t, {"model": name, **rows}) for t, rows in fit_rows(fit, selected.segment))
         yield from _selected_rows(selected, distribution, valued.discounts, terms.currency)
         facts = {
             "segments": 1,
@@ -36,7 +39,7 @@ def close_rows(
         totals = position_rows(valued.position, valued.margins, grid, settings, facts, errors)
         for table, rows in totals:
             yield table, {"level": "segment", "currency": terms.currency, **rows}
-        for each in terms.overrides:
+        for each in selected.overrides:
             k = each.origin
             amounts = {"modelled": selected.modelled[k], "ultimate": selected.ultimate[k]}
             record = {"author": each.author, "reason": each.reason}
@@ -148,14 +151,14 @@ def _experience_rows(experience: Experience) -> Published:
     known = ~np.isnan(experience.expected)
     if not known.any():
         return
-    actual, expected = experience.actual[known], experience.expected[known]
+    figures = np.stack([experience.actual, experience.expected, *experience.incurred])[:, known]
     origins = np.array(experience.origins, "datetime64[D]")[known]
     whole = {"se": experience.se, "percentile": experience.percentile}
-    for a, e, extra in (
-        (actual.sum(), expected.sum(), whole),
-        (actual, expected, {"origin": origins}),
-    ):
-        amounts = {"actual": a, "expected": e, "difference": a - e}
+    for values, extra in ((figures.sum(axis=1), whole), (figures, {"origin": origins})):
+        amounts = {}
+        for prefix, (actual, expected) in (("", values[:2]), ("incurred_", values[2:])):
+            columns = {"actual": actual, "expected": expected, "difference": actual - expected}
+            amounts |= {prefix + name: each for name, each in columns.items()}
         yield "experience", {"measure": experience.measure, **amounts, **extra}
 
 
@@ -163,9 +166,7 @@ def _restatement_rows(segment: Segment) -> Published:
     grid = segment.grid
     k = np.nonzero(grid.past)[0]
     for measure, triangle in segment.triangles.items():
-        rows = {"measure": measure, **cell_rows(grid, grid.past)}
-        rows["incremental"] = triangle.incremental[grid.past]
-        rows["cumulative"] = triangle.cumulative[grid.past]
+        rows = {"measure": measure, **amount_rows(triangle)}
         for name, volume in (("premium", triangle.premium), ("exposure", triangle.exposure)):
             rows[name] = None if volume is None else volume[k]
         yield "restatements", rows

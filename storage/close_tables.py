@@ -80,6 +80,7 @@ TABLES = (
             "origin": "date",
             "measure": "text",
             **numbers("actual", "expected", "difference", "se", "percentile"),
+            **numbers("incurred_actual", "incurred_expected", "incurred_difference"),
         },
     ),
     Table(

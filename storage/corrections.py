@@ -4,11 +4,14 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 
+import pyarrow.compute as pc
+
 from ..config.entries import ModelEntry
 from ..config.large_losses import LargeLosses
 from ..models.calendar import Calendar, Grid
-from ..models.development.factor_model import FactorModel
+from ..models.period_ends import lacks_interim_cells
 from ..models.segment_key import LABELS, SegmentKey
+from .reader import PublishedRunReader
 from .run import Run
 
 
@@ -20,6 +23,8 @@ class Correction:
     """Those whose figures it can move."""
     affects: Callable[[Run], bool]
     """Whether a run without the correction has the fault."""
+    fills: tuple[str, ...] = ()
+    """Columns in which it gives a figure where there was none, which is no difference."""
 
 
 def _previous_fell_back(run: Run) -> bool:
@@ -44,12 +49,47 @@ def _has_large_losses(run: Run, treatments: Collection[str] = ("split", "cap")) 
     return not keys.isdisjoint(map(LargeLosses.model_validate(table).derived_key, keys))
 
 
+def _running_grid(run: Run) -> Grid:
+    calendar = Calendar.model_validate(run.manifest["configuration"]["calendar"])
+    return Grid.running(calendar, run.valuation_date)
+
+
+def _lacked_interim_diagonals(run: Run) -> bool:
+    segments = PublishedRunReader(run).segments.values()
+    return any(lacks_interim_cells(t) for segment in segments for t in segment.triangles.values())
+
+
+def _rolled_part_of_a_period(run: Run) -> bool:
+    previous = run.manifest["configuration"]["previous"]
+    if previous == "none":
+        return False
+    earlier = _running_grid(Run.open(run.path.with_name(previous)))
+    return earlier.is_running or not earlier.has_diagonal(run.valuation_date)
+
+
+def _models_in(run: Run, table: str, rows: pc.Expression | None = None) -> set[tuple[str, ...]]:
+    found = run.arrow(table) if rows is None else run.arrow(table).filter(rows)
+    distinct = found.group_by([*LABELS, "model"]).aggregate([])
+    return {(*SegmentKey.of(row), row["model"]) for row in distinct.to_pylist()}
+
+
+def _selected_without_payments(run: Run) -> bool:
+    paid = _models_in(run, "totals", pc.field("measure") == "paid")
+    return len(run.arrow("overrides")) > 0 or not _models_in(run, "selected_weights") <= paid
+
+
+def _next_year_from_another_model(run: Run) -> bool:
+    selected = _models_in(run, "selected_weights")
+    is_blended = len({each[:-1] for each in selected}) < len(selected)
+    exceeds = run.arrow("aggregates").filter(pc.field("next_year_se") > pc.field("se"))
+    has_own = selected <= _models_in(run, "period_uncertainty")
+    return is_blended or len(exceeds) > 0 or not has_own or _selected_without_payments(run)
+
+
 def _picked_by_lag_inside_a_period(run: Run) -> bool:
-    configuration, day = run.manifest["configuration"], run.valuation_date
-    calendar = Calendar.model_validate(configuration["calendar"])
-    grid = Grid.running(calendar, day)
+    configuration, grid = run.manifest["configuration"], _running_grid(run)
     models = (ModelEntry.model_validate(entry).model for entry in configuration["models"])
-    return any(isinstance(model, FactorModel) and model.shifted_picks(grid) for model in models)
+    return any(model.shifted_picks(grid) for model in models)
 
 
 CORRECTIONS = (
@@ -91,11 +131,53 @@ CORRECTIONS = (
         ("totals",),
         _picked_by_lag_inside_a_period,
     ),
+    Correction(
+        "partial_origin_like_for_like",
+        "the claims of a running origin were taken as even over its days, its IBNR could not be "
+        "negative, and its cash flows and error were a share of the whole origin's",
+        ("totals", "selected", "cashflows", "uncertainty"),
+        lambda run: _running_grid(run).is_running,
+    ),
+    Correction(
+        "history_at_period_ends",
+        "a history that exists only at period ends was not used at other ages, so models refused "
+        "or took factors of 1",
+        ("totals", "selected"),
+        _lacked_interim_diagonals,
+    ),
+    Correction(
+        "emergence_by_pattern",
+        "payments were expected evenly within a development period, which moved change between "
+        "experience and assumptions",
+        ("changes", "experience"),
+        _rolled_part_of_a_period,
+    ),
+    Correction(
+        "paid_to_ultimate",
+        "a reserve selected on incurred or by override was paid within the triangle's lags, which "
+        "overstated next year's payments and the present value",
+        ("selected_cashflows",),
+        _selected_without_payments,
+    ),
+    Correction(
+        "next_year_error_follows_selection",
+        "next year's error could be that of a model that was not selected, or exceed the "
+        "run-off's with no reason given",
+        ("aggregates", "payments"),
+        _next_year_from_another_model,
+        fills=("next_year_se", "cumulative_se"),
+    ),
 )
 
 
 def corrections_since(run: Run, tables: Collection[str]) -> list[Correction]:
     """The corrections that a run was published without, and that can move these tables of it."""
-    had = run.manifest.get("corrections", ())
-    lacking = [each for each in CORRECTIONS if each.name not in had]
-    return [each for each in lacking if set(each.tables) & set(tables) and each.affects(run)]
+    return [each for each in _lacking(run) if set(each.tables) & set(tables) and each.affects(run)]
+
+
+def columns_filled_since(run: Run) -> set[str]:
+    return {column for each in _lacking(run) for column in each.fills}
+
+
+def _lacking(run: Run) -> list[Correction]:
+    return [each for each in CORRECTIONS if each.name not in run.manifest.get("corrections", ())]

@@ -7,7 +7,8 @@ import pyarrow as pa
 from ..config import Config, InputError
 from ..config.finance import Finance
 from ..models.calendar import Grid
-from ..models.close.changes import Opening, analyse
+from ..models.close.changes import analyse
+from ..models.close.opening import Opening
 from ..models.close.restatement import restated
 from ..models.segment_key import SegmentKey
 from ..models.text import listed, normalize_label
@@ -95,10 +96,15 @@ class PreviousRun:
 
 def find_previous(config: Config, blocked: Iterable[str]) -> tuple[Config, PreviousRun | None]:
     """The run to roll forward from, and the configuration with that run named in it."""
-    if config.previous == "none":
-        return config, None
-    store = Store(config.store_path)
-    run = store.run(config.previous) if config.previous else store.previous(config.valuation_date)
+    store, run = Store(config.store_path), None
+    if config.previous != "none":
+        named = config.previous
+        run = store.run(named) if named else store.previous(config.valuation_date)
+    if run is None and config.hold:
+        raise InputError(
+            f'{config.file}, key "hold": there is no previous run whose {config.hold} can be held. '
+            "Remove the key for the first, full close."
+        )
     if run is None:
         return config.model_copy(update={"previous": "none"}), None
     if run.valuation_date > config.valuation_date:

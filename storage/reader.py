@@ -12,14 +12,18 @@ from ..config.entries import ModelEntry
 from ..config.large_losses import LargeLosses
 from ..models.arrays import Floats
 from ..models.calendar import Calendar, Grid, month_number
-from ..models.close.changes import Opening
 from ..models.close.estimate import Estimate, cost_measure
+from ..models.close.held import held_name
+from ..models.close.opening import Opening
+from ..models.close.selection import OriginOverride
 from ..models.model import Model
+from ..models.period_ends import with_period_ends
 from ..models.segment_key import LABELS, SegmentKey
 from ..models.triangle import Segment, Triangle
 from .run import Run
 
 Columns = Mapping[str, np.ndarray]
+_AMOUNTS = ("cumulative", "incremental", "like_for_like")
 
 
 class Slices:
@@ -55,6 +59,12 @@ def _by_origin(grid: Grid, rows: Columns, column: str, otherwise: float = np.nan
     return values
 
 
+def _if_any(grid: Grid, rows: Columns, column: str) -> Floats | None:
+    """None if the column is null, or came with a later release than the run."""
+    values = _by_origin(grid, rows, column) if column in rows else None
+    return None if values is None or np.isnan(values).all() else values
+
+
 def _by_period(grid: Grid, rows: Columns, column: str) -> Floats:
     months = _months(rows["date"]) - month_number(grid.valuation_date)
     periods = months // grid.calendar.development_months
@@ -64,25 +74,34 @@ def _by_period(grid: Grid, rows: Columns, column: str) -> Floats:
 
 
 def read_segments(
-    cells: pa.Table, volumes: pa.Table, calendar: Calendar, valuation_date: date
+    cells: pa.Table,
+    volumes: pa.Table,
+    calendar: Calendar,
+    valuation_date: date,
+    earning: pa.Table | None = None,
 ) -> Iterator[Segment]:
     """From tables with the columns of `triangles` and of `exposure`."""
     by_segment, exposures = (Slices(table, *LABELS) for table in (cells, volumes))
+    earnings = None if earning is None else Slices(earning, *LABELS)
     for key in by_segment.rows:
         rows, exposure = by_segment[key], exposures[key]
         origins = np.unique(rows["origin"])
         grid = Grid(
             calendar, valuation_date, origins[0].item(), len(origins), int(rows["lag"].max())
         )
-        given = [_by_origin(grid, exposure, name) for name in ("premium", "exposure")]
-        given = [None if np.isnan(volume).all() else volume for volume in given]
+        given = [_if_any(grid, exposure, name) for name in ("premium", "exposure")]
+        shares = earnings[key]["share"] if earnings and key in earnings.rows else None
         triangles = {}
         for measure in dict.fromkeys(rows["measure"]):
             own = rows["measure"] == measure
-            amounts = np.full((2, *grid.shape), np.nan)
+            amounts = np.full((3, *grid.shape), np.nan)
             where = _rows_of(grid, rows)[own], rows["lag"][own] - 1
-            amounts[:, *where] = rows["cumulative"][own], rows["incremental"][own]
-            triangles[measure] = Triangle(grid, amounts[0], amounts[1], *given)
+            for array, name in zip(amounts, _AMOUNTS, strict=True):
+                array[where] = rows[name][own] if name in rows else np.nan
+            part = None if np.isnan(amounts[2]).all() else amounts[2]
+            triangles[measure] = Triangle(
+                grid, amounts[0], amounts[1], *given, like_for_like=part, earning=shares
+            )
         yield Segment(triangles, **SegmentKey(*key).columns)
 
 
@@ -98,7 +117,12 @@ class PublishedRunReader:
     @cached_property
     def segments(self) -> dict[SegmentKey, Segment]:
         tables = self.run.arrow("triangles"), self.run.arrow("exposure")
-        segments = list(read_segments(*tables, self.calendar, self.run.valuation_date))
+        earning = self.run.arrow("earning") if "earning" in self.run.tables else None
+        segments = list(read_segments(*tables, self.calendar, self.run.valuation_date, earning))
+        if "period_ends" in self.run.tables:
+            cells, day = self.run.arrow("period_ends"), self.run.valuation_date
+            grain, day = self.calendar.by_origin, self.calendar.last_origin_end(day)
+            segments = with_period_ends(segments, list(read_segments(cells, cells, grain, day)))
         if large_losses := self._configuration["large_losses"]:
             segments = LargeLosses.model_validate(large_losses).with_parents(segments)
         return {segment.key: segment for segment in segments}
@@ -106,7 +130,9 @@ class PublishedRunReader:
     @cached_property
     def _models(self) -> dict[str, Model]:
         entries = map(ModelEntry.model_validate, self._configuration["models"])
-        return {entry.name: entry.model for entry in entries}
+        models = {entry.name: entry.model for entry in entries}
+        held = {held_name(name): model for name, model in models.items()}
+        return held | models if self._configuration.get("hold") else models
 
     def _rows(self, table: str, key: SegmentKey, **more: str) -> Columns:
         if table not in self._slices:
@@ -135,7 +161,14 @@ class PublishedRunReader:
             self._rows("payments", key, level="segment")["cumulative_se"],
             restated,
             selected["currency"][0],
+            self._overrides(key),
         )
+
+    def _overrides(self, key: SegmentKey) -> list[OriginOverride]:
+        rows = self._rows("overrides", key)
+        origins = _rows_of(self.segments[key].grid, rows).tolist()
+        given = zip(origins, rows["ultimate"], rows["author"], rows["reason"], strict=True)
+        return [OriginOverride(k, amount, None, author, why) for k, amount, author, why in given]
 
     def _estimate(self, key: SegmentKey, name: str) -> Estimate:
         grid = self.segments[key].grid
@@ -148,4 +181,5 @@ class PublishedRunReader:
             _by_origin(grid, reserves, "reserve"),
             _by_period(grid, flows, "amount"),
             _by_period(grid, flows, "unoccurred"),
+            level=_if_any(grid, reserves, "expected_ultimate"),
         )

@@ -17,7 +17,7 @@ from ..models.refusal import NoResult
 from ..models.registry import COMPARISONS
 from ..models.segment_key import SegmentKey
 from ..models.tables import Rows, cell_rows, origin_days
-from ..models.triangle import Segment
+from ..models.triangle import Segment, Triangle
 from ..models.uncertainty import Spread, Uncertainty
 from .tables import QUANTILES
 
@@ -98,19 +98,27 @@ def joined(warnings: tuple[str, ...]) -> str | None:
     return "\n".join(warnings) or None
 
 
+def amount_rows(triangle: Triangle) -> Rows:
+    past = triangle.grid.past
+    amounts = {"incremental": triangle.incremental[past], "cumulative": triangle.cumulative[past]}
+    return {**cell_rows(triangle.grid, past), **amounts}
+
+
 def segment_rows(segment: Segment) -> Published:
     grid = segment.grid
-    cells = {**cell_rows(grid, grid.past), "age": grid.ages[np.nonzero(grid.past)[1]]}
+    ages = grid.ages[np.nonzero(grid.past)[1]]
     for measure, triangle in segment.triangles.items():
-        amounts = {
-            "incremental": triangle.incremental[grid.past],
-            "cumulative": triangle.cumulative[grid.past],
-        }
-        yield "triangles", {"measure": measure, **cells, **amounts}
+        part = None if triangle.like_for_like is None else triangle.like_for_like[grid.past]
+        rows = {"measure": measure, "age": ages, "like_for_like": part}
+        yield "triangles", {**rows, **amount_rows(triangle)}
+        if triangle.period_ends is not None:
+            yield "period_ends", {"measure": measure, **amount_rows(triangle.period_ends)}
     any_triangle = next(iter(segment.triangles.values()))
     volumes = {"premium": any_triangle.premium, "exposure": any_triangle.exposure}
     if any(volume is not None for volume in volumes.values()):
         yield "exposure", {"origin": origin_days(grid), **volumes}
+    if (earning := any_triangle.earning) is not None:
+        yield "earning", {"month": np.arange(1, len(earning) + 1), "share": earning}
 
 
 def _unpaid(fit: Fit, segment: Segment) -> Floats:
@@ -134,7 +142,8 @@ def fit_rows(fit: Fit, segment: Segment) -> Published:
     totals = {name: float(values[triangle.present].sum()) for name, values in figures.items()}
     model = {"method": fit.model.method, "measure": fit.model.measure}
     yield "totals", {**model, "status": "ok", "warnings": joined(fit.warnings), **totals}
-    yield "reserves", {"origin": origin_days(grid), "partial": grid.elapsed < 1, **figures}
+    figures |= {"partial": grid.elapsed < 1, "expected_ultimate": future.level}
+    yield "reserves", {"origin": origin_days(grid), **figures}
     due = {"date": grid.period_ends(future.periods[future.ahead])}
     cells = cell_rows(future.grid, future.ahead) | due
     amounts = fit.cashflows[future.ahead]

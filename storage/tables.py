@@ -20,9 +20,25 @@ TABLES = (
     Table(
         "triangles",
         "measure and past cell",
-        {"measure": "text", **CELL, "age": "integer", **numbers("incremental", "cumulative")},
+        {
+            "measure": "text",
+            **CELL,
+            "age": "integer",
+            **numbers("incremental", "cumulative", "like_for_like"),
+        },
+    ),
+    Table(
+        "period_ends",
+        "measure and cell at the end of an origin period, if those are the only earlier diagonals "
+        "and lie between today's",
+        {"measure": "text", **CELL, **numbers("incremental", "cumulative")},
     ),
     Table("exposure", "origin", {"origin": "date", **numbers("premium", "exposure")}),
+    Table(
+        "earning",
+        "month of an origin period, from 1, if one is running and the sources show how it earns",
+        {"month": "integer", "share": "number"},
+    ),
     Table(
         "totals",
         "model",
@@ -44,6 +60,7 @@ TABLES = (
             "origin": "date",
             **numbers("latest", "ultimate", "reserve", "unpaid", "unoccurred"),
             "partial": "boolean",
+            "expected_ultimate": "number",
         },
     ),
     Table(

@@ -14,7 +14,7 @@ from . import task
 
 @task("Loading sources", retry_on=(TransientError,))
 def load_sources(intake: Intake) -> None:
-    intake.load(_prefect_secret)
+    intake.load(prefect_secret)
 
 
 @task("Listing claims")
@@ -22,7 +22,7 @@ def list_claims(intake: Intake, book: Book) -> Book:
     return replace(book, claims=export_claims(intake, intake.workspace / "claims.parquet"))
 
 
-def _prefect_secret(name: str) -> str:
+def prefect_secret(name: str) -> str:
     from prefect.blocks.system import Secret
 
     try:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..config.closing import CloseSettings
 from ..models import Segment
-from ..models.close.changes import Opening
+from ..models.close.opening import Opening
 from ..models.close.segment import close_segment
 from ..storage.builder import TableBuilder
 from ..storage.cache import PackedResults

@@ -9,6 +9,7 @@ from pathlib import Path
 from ultimo.config import load_config
 from ultimo.expectations import triangle_checks
 from ultimo.expectations.context import Suites
+from ultimo.expectations.date_checks import date_faults
 from ultimo.expectations.flagged import flagged_rows, row_observations
 from ultimo.expectations.frames import cell_frame, related_measure_frame
 from ultimo.expectations.reconciliation import reconcile, source_totals
@@ -89,6 +90,7 @@ class Project:
             totals = [source_totals(intake, loaded) for loaded in intake.sources]
             found = [*row_observations(intake, flagged), *reconcile(intake, totals)]
             found += [*source_faults(intake), *label_faults(list(segments))]
+            found += date_faults(intake, list(segments.values()))
             related = related_measure_frame(intake)
         faults = [seen for seen in found if seen.value > seen.limit]
         assert not [seen.message for seen in faults if "reconcile" in seen.check]

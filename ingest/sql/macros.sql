@@ -13,6 +13,10 @@ CREATE OR REPLACE TEMP MACRO period_month(p) AS {valuation_month} + p * {develop
 CREATE OR REPLACE TEMP MACRO period_end(p) AS least(
     last_day(month_start(period_month(p))), month_start(period_month(p)) + ({last_day} - 1)
 );
+-- Whether a day is in as much of its own origin as has passed of the running one.
+CREATE OR REPLACE TEMP MACRO is_early(d) AS {at_origin_end} OR
+    month_of(d) + (day(d) > {last_day})::INTEGER - origin_of(d)
+        <= {valuation_month} - origin_holding({valuation_month});
 CREATE OR REPLACE TEMP MACRO origins_from(m) AS range(m, {valuation_month} + 1, {origin_months});
 
 -- Only through text does a wide decimal become the nearest double.

@@ -9,12 +9,14 @@ from ...config.errors import InputError
 from ...config.sources import AMOUNTS, MEASURES, VOLUMES
 from ...models.arrays import Floats
 from ...models.calendar import Grid, month_number, month_start
+from ...models.period_ends import needs_period_ends
 from ...models.segment_key import SegmentKey
 from ...models.text import quote_value
 from ...models.triangle import Measure, Segment, Triangle
 from ..database import KEY_TYPES, sql
 from ..loading import Intake, LoadedSource, earliest_origin
 from .claims import gather_movements
+from .like_for_like import build_like_for_like
 from .volumes import enter_volumes, volumes_by_origin
 
 _RELATED_MEASURES = ({"paid", "case", "incurred"}, {"reported_count", "closed_count", "open_count"})
@@ -24,6 +26,11 @@ _RELATED_MEASURES = ({"paid", "case", "incurred"}, {"reported_count", "closed_co
 class Triangles:
     segments: list[Segment]
     """In the order of their keys."""
+
+    @property
+    def need_period_ends(self) -> bool:
+        """Some history is missing, and may exist at period ends that fall between the diagonals."""
+        return any(map(needs_period_ends, self.segments))
 
 
 def build_segments(intake: Intake) -> Triangles:
@@ -98,8 +105,12 @@ def _with_derived(given: list[str]) -> list[Measure]:
 def _as_arrays(intake: Intake) -> list[Segment]:
     config, database, keys = intake.config, intake.database, intake.segment_keys()
     bases = []
-    for basis in ("cumulative", "incremental"):
-        table = database.query(sql(__file__, "cells").format(basis=basis)).to_arrow_table()
+    tables = {"cumulative": "assembled", "incremental": "assembled"}
+    if build_like_for_like(intake):
+        tables["like_for_like"] = "parts"
+    for basis, source in tables.items():
+        query = sql(__file__, "cells").format(basis=basis, table=source)
+        table = database.query(query).to_arrow_table()
         bases.append({name: table[name].to_numpy() for name in table.column_names})
     cells = bases[0]
     volumes = volumes_by_origin(intake)
@@ -112,18 +123,27 @@ def _as_arrays(intake: Intake) -> list[Segment]:
         origins = (cells["origin_month"][span] - first) // config.calendar.origin_months
         where = origins, cells["lag"][span]
         months = [month_number(origin) for origin in grid.origins]
+        own = [volumes.get((parents.get(key, key), role)) for role in VOLUMES]
         premium, exposure = (
-            np.array([by_month.get(month, np.nan) for month in months])
-            if (by_month := volumes.get((parents.get(key, key), role)))
-            else None
-            for role in VOLUMES
+            volume and np.array([volume.by_month.get(month, np.nan) for month in months])
+            for volume in own
         )
+        earning = next((volume.earning for volume in own if volume), None)
         triangles: dict[Measure, Triangle] = {}
         for measure in _with_derived(given):
             arrays: list[Floats] = [np.full(grid.shape, np.nan) for _ in bases]
             for array, columns in zip(arrays, bases, strict=True):
                 array[where] = columns[measure][span]
-            triangles[measure] = Triangle(grid, arrays[0], arrays[1], premium, exposure)
+            part = next((each for each in arrays[2:] if not np.isnan(each).all()), None)
+            triangles[measure] = Triangle(
+                grid,
+                arrays[0],
+                arrays[1],
+                premium,
+                exposure,
+                like_for_like=part,
+                earning=earning,
+            )
         segments.append(Segment(triangles, **key.columns))
     if config.large_losses:
         segments = config.large_losses.with_parents(segments)

@@ -1,13 +1,28 @@
 """Premium and exposure by origin. That of a running origin is what has been earned so far."""
 
 from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from ...config import InputError
 from ...config.sources import VOLUMES
+from ...models.arrays import Floats
 from ...models.calendar import Grid, month_number
 from ...models.segment_key import SegmentKey
 from ..database import sql
 from ..loading import Intake, LoadedSource
+from .like_for_like import months_per_date
+
+
+@dataclass
+class Volume:
+    """A segment's premium or exposure."""
+
+    by_month: dict[int, float] = field(default_factory=dict)
+    """By the first month of the origin."""
+    earning: Floats | None = None
+    """The share of an origin that each of its months earns, if one is running and this is known."""
 
 
 def is_finer_than_origins(intake: Intake, loaded: LoadedSource) -> bool:
@@ -44,10 +59,10 @@ def enter_volumes(intake: Intake) -> None:
                 )
 
 
-def volumes_by_origin(intake: Intake) -> dict[tuple[SegmentKey, str], dict[int, float]]:
+def volumes_by_origin(intake: Intake) -> dict[tuple[SegmentKey, str], Volume]:
     """Premium and exposure by origin. An amount on which the sources agree counts once."""
     keys = intake.segment_keys()
-    volumes: dict[tuple[SegmentKey, str], dict[int, float]] = defaultdict(dict)
+    volumes: dict[tuple[SegmentKey, str], Volume] = defaultdict(Volume)
     running = Grid.running(intake.config.calendar, intake.config.valuation_date)
     for segment, measure, month, amount in intake.database.rows(
         sql(__file__, "earned_volumes"),
@@ -55,5 +70,47 @@ def volumes_by_origin(intake: Intake) -> dict[tuple[SegmentKey, str], dict[int, 
         running=month_number(running.first_origin),
         elapsed=float(running.elapsed[0]),
     ):
-        volumes[keys[segment], measure][month] = amount
+        volumes[keys[segment], measure].by_month[month] = amount
+    for loaded in intake.sources if running.is_running else ():
+        for role in loaded.roles.intersection(VOLUMES):
+            own = intake.database.rows(
+                "SELECT DISTINCT segment FROM volumes WHERE source = $source AND measure = $role",
+                source=loaded.number,
+                role=role,
+            )
+            of_source = {segment: volumes[keys[segment], role] for (segment,) in own}
+            if loaded.source.whole_period:
+                for volume in of_source.values():
+                    volume.earning = running.calendar.even_earning
+            elif loaded.source.kind == "exposure" and is_finer_than_origins(intake, loaded):
+                _earn(intake, loaded, role, running, of_source)
     return volumes
+
+
+def _earn(
+    intake: Intake, loaded: LoadedSource, role: str, running: Grid, volumes: dict[int, Volume]
+) -> None:
+    """Reads how volumes are earned from rows that are finer than the origins."""
+    months, first = running.calendar.origin_months, month_number(running.first_origin)
+    dates = intake.database.one(
+        "SELECT list(DISTINCT month_of(origin) - origin_month), count(DISTINCT day(origin)) "
+        f"FROM {loaded.table} WHERE row_status = 'used'"
+    )
+    length = months_per_date(*dates, origin_months=months)
+    step = length or 1
+    query = sql(__file__, "earning").format(source=loaded.number, role=role)
+    amounts = {segment: np.zeros((3, months // step)) for segment in volumes}
+    for segment, month, *sums in intake.database.rows(
+        query, step=step, running=first, months=months
+    ):
+        amounts[segment][:, month // step] = sums
+    # The row that holds the valuation date may be for its whole period, or be earned already.
+    current, part = divmod(round(float(running.elapsed[0]) * months / step, 9), 1)
+    _, last, now = sum((each[:, int(current)] for each in amounts.values()), np.zeros(3))
+    is_whole = length and part and now > np.sqrt(part) * last
+    for segment, (earlier, _, now) in amounts.items():
+        volume = volumes[segment]
+        if (earlier >= 0).all() and earlier.any():
+            volume.earning = np.repeat(earlier / earlier.sum(), step) / step
+        if is_whole and first in volume.by_month:
+            volume.by_month[first] -= now[int(current)] * (1 - part)

@@ -1,24 +1,27 @@
-"""The roll-forward: actual against expected, and the steps from opening to closing ultimate.
+"""The analysis of change: the steps from the opening to the closing ultimate.
 
 Each step is the difference between two ultimates that are both computed, so none is a balance.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
 from ..arrays import Floats, Mask, ratio
-from ..calendar import Grid, months_through
+from ..calendar import Grid
 from ..model import Model
 from ..refusal import Refusal
 from ..text import listed
-from ..triangle import Measure, Segment
-from .distribution import probability_below, with_moments
+from ..triangle import Segment
+from .emergence import Emergence, on_origins
 from .estimate import Estimate
+from .held import Held, base_name
+from .opening import Opening, latest_on, periods_seen
 from .refitting import refit, with_todays_pattern
-from .selection import Selected, Weights, blend
+from .selection import Selected, blend
 
 STEPS = (
     "opening",
@@ -31,26 +34,6 @@ STEPS = (
     "removed",
     "closing",
 )
-_MOST_UNSEEN = 0.05
-
-
-@dataclass(frozen=True, eq=False)
-class Opening:
-    """A segment as the previous run published it. Arrays are by that run's origins."""
-
-    segment: Segment
-    measure: Measure
-    ultimate: Floats
-    weights: Weights
-    models: Mapping[str, Model]
-    """All the models of that run, because one may take its pattern from another."""
-    estimates: Mapping[str, Estimate]
-    projected: Floats
-    """The selected flows, unoccurred ones included. Shape: (origin, period)."""
-    cumulative_se: Floats
-    restated: Segment | None = None
-    """Today's data as at the previous date, where they differ from `segment`."""
-    currency: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +42,8 @@ class Today:
 
     models: Mapping[str, Model]
     estimates: Mapping[str, Estimate]
+    held: Mapping[str, Held] = field(default_factory=dict)
+    """In a fast close, the previous models' forecasts, by their names then."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,107 +54,16 @@ class Changes:
     warnings: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class Experience:
-    """The movement of a measure since the previous valuation, in the origins that it had."""
-
-    measure: Measure
-    origins: tuple[date, ...]
-    actual: Floats
-    expected: Floats
-    se: float
-    percentile: float
-
-
-def _on(origins: Sequence[date], grid: Grid, values: Floats) -> Floats:
-    """Values by the origins of `grid`, placed on other origins."""
-    by_origin = dict(zip(grid.origins, values.tolist(), strict=True))
-    return np.array([by_origin.get(origin, np.nan) for origin in origins])
-
-
-def _latest(origins: Sequence[date], segment: Segment, measure: Measure) -> Floats:
-    if measure not in segment.triangles:
-        return np.full(len(origins), np.nan)
-    return _on(origins, segment.grid, segment.triangles[measure].latest)
-
-
-def _periods_between(earlier: Grid, later: Grid) -> float:
-    months = months_through(later.valuation_date) - months_through(earlier.valuation_date)
-    periods = months / earlier.calendar.development_months
-    return round(periods) if earlier.period_end(round(periods)) == later.valuation_date else periods
-
-
-def _due(flows: Floats, periods: Floats | float) -> Floats:
-    """What falls within so many periods. Payments are taken as even within a period."""
-    shares = np.clip(np.reshape(periods, (-1, 1)) - np.arange(flows.shape[1]), 0, 1)
-    return (flows * shares).sum(axis=1)
-
-
-def _months_behind(origins: Sequence[date], segment: Segment, measure: Measure) -> Floats:
-    """The months from each origin's last known cell to the valuation date."""
-    if measure not in segment.triangles:
-        return np.full(len(origins), np.nan)
-    grid = segment.grid
-    lags = grid.latest_lags - 1 - segment.triangles[measure].position
-    return _on(origins, grid, lags * float(grid.calendar.development_months))
-
-
-def _periods_seen(before: Segment, now: Segment, measure: Measure) -> Floats:
-    """The periods of each earlier origin's forecast that today's data cover.
-
-    NaN if its latest amount has moved to a date that the forecast does not set apart.
-    """
-    grid, months = before.grid, before.grid.calendar.development_months
-    periods = _periods_between(grid, now.grid)
-    seen = periods - _months_behind(grid.origins, now, measure) / months
-    unmoved = np.isclose(seen, -_months_behind(grid.origins, before, measure) / months)
-    return np.where(seen > 0, seen, np.where(unmoved, 0.0, np.nan))
-
-
-def _start(opening: Opening, measure: Measure) -> Floats:
-    """The amounts from which the earlier forecast ran: restated, where they are of the same day."""
-    origins, published = opening.segment.grid.origins, opening.segment
-    restated = opening.restated or published
-    alike = _months_behind(origins, restated, measure) == _months_behind(
-        origins, published, measure
-    )
-    return np.where(alike, *(_latest(origins, each, measure) for each in (restated, published)))
-
-
-def comparable(opening: Opening, segment: Segment) -> bool:
-    before, now = opening.segment.grid.calendar, segment.grid.calendar
-    start = opening.segment.grid.first_origin
-    return before.origin == now.origin and now.origin_of(start) == start
-
-
-def experience(opening: Opening, segment: Segment) -> Experience:
-    grid, measure = opening.segment.grid, opening.measure
-    periods = _periods_between(grid, segment.grid)
-    actual = _latest(grid.origins, segment, measure) - _start(opening, measure)
-    expected = _due(opening.projected, _periods_seen(opening.segment, segment, measure))
-    expected[np.isnan(actual + opening.ultimate)] = np.nan
-    variances = np.r_[0.0, opening.cumulative_se**2]
-    se = float(np.sqrt(np.interp(periods, np.arange(len(variances)), variances)))
-    whole = _due(opening.projected, periods)
-    if np.abs(whole - np.nan_to_num(expected)).sum() > _MOST_UNSEEN * np.abs(whole).sum():
-        se = np.nan  # It was published for more cells than can be compared.
-    percentile = np.nan
-    if se > 0 and not np.isnan(expected).all():
-        outcomes = with_moments(float(np.nansum(expected)), se, measure == "paid", 10_000)
-        percentile = probability_below(outcomes, float(actual[~np.isnan(expected)].sum()))
-    return Experience(measure, grid.origins, actual, expected, se, percentile)
-
-
 def analyse(opening: Opening | None, closing: Selected | None, today: Today | None) -> Changes:
     """Without `today`, every origin is shown as removed and as new."""
     grids = [side.segment.grid for side in (opening, closing) if side]
     origins = sorted({origin for grid in grids for origin in grid.origins})
     nothing = np.full(len(origins), np.nan)
-    old = _on(origins, opening.segment.grid, opening.ultimate) if opening else nothing
-    new = _on(origins, closing.segment.grid, closing.ultimate) if closing else nothing
+    old = on_origins(origins, opening.segment.grid, opening.ultimate) if opening else nothing
+    new = on_origins(origins, closing.segment.grid, closing.ultimate) if closing else nothing
     steps = {step: np.zeros(len(origins)) for step in STEPS}
     kept, warnings = np.zeros(len(origins), bool), []
-    if opening and closing and today and comparable(opening, closing.segment):
+    if opening and closing and today and opening.is_comparable(closing.segment):
         kept = ~np.isnan(old + new)
         for step, amounts in _movements(origins, opening, closing, today, warnings).items():
             steps[step][kept] = amounts[kept]
@@ -188,8 +82,11 @@ def _movements(
     origins: Sequence[date], opening: Opening, closing: Selected, today: Today, warnings: list[str]
 ) -> dict[str, Floats]:
     grid, now = opening.segment.grid, closing.segment
-    old, new = _on(origins, grid, opening.ultimate), _on(origins, now.grid, closing.ultimate)
-    weights = {m: np.nan_to_num(_on(origins, grid, w)) for m, w in opening.weights.items()}
+    old, new = (
+        on_origins(origins, grid, opening.ultimate),
+        on_origins(origins, now.grid, closing.ultimate),
+    )
+    weights = {m: np.nan_to_num(on_origins(origins, grid, w)) for m, w in opening.weights.items()}
     needed = {name: (weight > 0) & ~np.isnan(old + new) for name, weight in weights.items()}
     weights = {name: weight for name, weight in weights.items() if needed[name].any()}
     stages = {n: _stages(origins, opening, n, needed[n], now, today, warnings) for n in weights}
@@ -199,7 +96,7 @@ def _movements(
         np.where(covered, blend(weights, {name: each[i] for name, each in stages.items()}), old)
         for i in range(5)
     )
-    modelled = _on(origins, now.grid, closing.modelled)
+    modelled = on_origins(origins, now.grid, closing.modelled)
     modelled = np.where(np.isnan(modelled), refitted, modelled)
     return {
         "restated_history": restated - published,
@@ -222,34 +119,44 @@ def _stages(
 ) -> list[Floats]:
     """One earlier model's ultimates at each stage. A stage that it refuses changes nothing."""
     model, estimate, before = opening.models[name], opening.estimates[name], opening.segment
-    published = _on(origins, before.grid, estimate.ultimates)
-    if opening.restated:
+    published = on_origins(origins, before.grid, estimate.ultimates)
+    if held := today.held.get(name):
+        moved, since, closing = (
+            on_origins(origins, now.grid, each)
+            for each in (held.restated, held.occurred_since, held.fit.ultimates)
+        )
+        return [published, published + moved, closing - since, closing, closing]
+    if opening.restated and name != base_name(name):
+        estimate = replace(estimate, latest=opening.start(estimate.measure))  # It was not fitted.
+    elif opening.restated:
         try:
             estimate, before = refit(model, opening.restated), opening.restated
         except Refusal as refusal:
-            estimate = replace(estimate, latest=_start(opening, estimate.measure))
+            estimate = replace(estimate, latest=opening.start(estimate.measure))
             warnings.append(
                 f'Restated history is measured in part: the previous model "{name}" refuses it, so '
                 f"only the change in the latest amounts is in that step. {refusal}"
             )
     grid = before.grid
-    restated = _on(origins, grid, estimate.ultimates)
+    restated = on_origins(origins, grid, estimate.ultimates)
 
     # A model can have fitted another measure than it was asked for.
     measure, whole = estimate.measure, estimate.flows + estimate.unoccurred
-    seen = _periods_seen(before, now, measure)
-    elapsed = np.nan_to_num(_on(grid.origins, now.grid, now.grid.elapsed), nan=1.0)
-    surprise = _latest(grid.origins, now, measure) - estimate.latest - _due(whole, seen)
+    seen = periods_seen(before, now, measure)
+    history = opening.history if before is opening.segment else before
+    emergence = Emergence(history, now, measure, estimate.latest, whole)
+    surprise = latest_on(grid.origins, now, measure) - estimate.latest - emergence.due(seen)
+    then, shares = _shares_occurred(model, estimate, before, now)
     if model.develops_latest:
-        surprise *= elapsed * _to_ultimate(estimate.latest, whole, seen, grid)
-    since = estimate.unoccurred.sum(axis=1) * ratio(elapsed - grid.elapsed, 1 - grid.elapsed, 0.0)
-    rolled = restated + _on(origins, grid, surprise)
+        surprise *= shares * _to_ultimate(estimate.latest, whole, seen, grid, emergence)
+    since = estimate.unoccurred.sum(axis=1) * ratio(shares - then, 1 - then, 0.0)
+    rolled = restated + on_origins(origins, grid, surprise)
 
     model = with_todays_pattern(name, opening.models, today.models)
     refitted, cause = np.full(len(origins), np.nan), ""
     try:
         same = (each for other, each in today.estimates.items() if today.models[other] == model)
-        refitted = _on(origins, now.grid, (next(same, None) or refit(model, now)).ultimates)
+        refitted = on_origins(origins, now.grid, (next(same, None) or refit(model, now)).ultimates)
     except Refusal as refusal:
         cause = f" {refusal}"
     lost = np.flatnonzero(needed & np.isnan(refitted)).tolist()
@@ -259,18 +166,37 @@ def _stages(
             f"ultimate for {listed('origin', labels)}, so the movement counts under methods.{cause}"
         )
     stages = [published]
-    for stage in (restated, rolled, rolled + _on(origins, grid, since), refitted):
+    for stage in (restated, rolled, rolled + on_origins(origins, grid, since), refitted):
         stages.append(np.where(np.isnan(stage), stages[-1], stage))
     return stages
 
 
-def _to_ultimate(latest: Floats, flows: Floats, seen: Floats, grid: Grid) -> Floats:
+def _shares_occurred(model: Model, estimate: Estimate, before: Segment, now: Segment) -> Floats:
+    """The share of each earlier origin's claims that had occurred then, and that has by now."""
+    shares, grid = np.ones((2, before.grid.n_origins)), before.grid
+    whole = np.cumsum(np.r_[estimate.latest[-1], (estimate.flows + estimate.unoccurred)[-1]])
+    pattern = ratio(whole, whole[-1], 1.0)
+    ages = grid.exact_ages[0] + grid.calendar.development_months * (
+        grid.latest_lags[-1] - 1 + np.arange(len(whole))
+    )
+    for row, segment in enumerate((before, now)):
+        if segment.grid.is_running and segment.grid.origins[-1] == grid.origins[-1]:
+            shares[row, -1] = segment.grid.elapsed[-1]
+            with suppress(Refusal):
+                triangle = model.with_options(measure=estimate.measure).triangle_of(segment)
+                shares[row, -1] = triangle.occurrence.share(ages, np.nan_to_num(pattern))
+    return shares
+
+
+def _to_ultimate(
+    latest: Floats, flows: Floats, seen: Floats, grid: Grid, emergence: Emergence
+) -> Floats:
     """The earlier factors to ultimate, from the age that each origin has reached since."""
     ultimate, lags = latest + flows.sum(axis=1), grid.latest_lags
-    factors = ratio(ultimate, latest + _due(flows, seen))
+    factors = ratio(ultimate, latest + emergence.due(seen))
     # An origin at zero implies no CDF, so it takes the CDF of another origin at the same age.
     for k in np.flatnonzero(np.isnan(factors)):
         ahead = lags[k] + seen[k] - lags
-        others = ratio(ultimate, latest + _due(flows, ahead))[ahead >= 0]
+        others = ratio(ultimate, latest + emergence.due(ahead))[ahead >= 0]
         factors[k] = next(iter(others[~np.isnan(others)]), 1.0)
     return factors

@@ -7,6 +7,8 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Floats, ratio
+from ..development.chain_ladder import ChainLadder
+from ..refusal import Refusal
 from .estimate import Estimate, Risk, widened
 from .selection import Selected
 
@@ -19,7 +21,7 @@ class Distribution:
     """NaN where no model has an error; the outcomes are then all the selected amount."""
     origin_se: Floats
     cumulative_se: Floats
-    """The error of all that is due up to each future period; NaN where no model gives it."""
+    """The error of all that is due up to each future period; NaN where it cannot be estimated."""
     basis: str | None
     warnings: tuple[str, ...] = ()
 
@@ -58,12 +60,11 @@ def with_moments(mean: float, se: float, skewed: bool, n: int) -> Floats:
 def distribute(selected: Selected, estimates: Mapping[str, Estimate], n: int) -> Distribution:
     """The errors of models in one origin are fully correlated, as they use the same data."""
     mean, n_origins = float(np.nansum(selected.reserve)), len(selected.reserve)
-    cumulative_se = _cumulative_se(selected, estimates)
     substitute = next((name for name, estimate in estimates.items() if estimate.risks), None)
     if substitute is None or not selected.weights:
         warning = "No error for the selected reserve: ranges and margins take it as certain."
-        unknown = np.full(n_origins, np.nan)
-        return Distribution(np.full(n, mean), np.nan, unknown, cumulative_se, None, (warning,))
+        unknown = np.full(n_origins, np.nan), np.full(selected.flows.shape[1], np.nan)
+        return Distribution(np.full(n, mean), np.nan, *unknown, None, (warning,))
     weights: dict[str, Floats] = {}
     for name, weight in selected.weights.items():
         source = name if estimates[name].risks else substitute
@@ -74,6 +75,11 @@ def distribute(selected: Selected, estimates: Mapping[str, Estimate], n: int) ->
     shares = ratio([part.sum() for part in parts.values()], origin_se.sum(), 0.0)
     correlation = np.tensordot(shares, [_correlation(risk) for risk in risks.values()], 1)
     se = float(np.sqrt(max(origin_se @ correlation @ origin_se, 0.0)))
+
+    cumulative_se = _cumulative_se(
+        selected, estimates, np.outer(origin_se, origin_se) * correlation
+    )
+    year = min(12 // selected.segment.grid.calendar.development_months, len(cumulative_se))
 
     draws = next(iter(risks.values())).deviations if len(risks) == 1 else None
     if draws is not None and draws.std() > 0:
@@ -94,6 +100,10 @@ def distribute(selected: Selected, estimates: Mapping[str, Estimate], n: int) ->
         "quantiles understate it and a margin can be negative. Use a simulated error.": (
             lognormal and 0 < 2 * mean < se
         ),
+        "Next year's error exceeds the run-off's: it includes the timing of payments, which moves "
+        "amounts between years and leaves the reserve as it is.": (
+            cumulative_se[year - 1] > se * (1 + 1e-9) + 1e-9 * abs(mean)
+        ),
     }
     return Distribution(
         ordered,
@@ -111,12 +121,24 @@ def _correlation(risk: Risk) -> Floats:
     return correlation
 
 
-def _cumulative_se(selected: Selected, estimates: Mapping[str, Estimate]) -> Floats:
-    """From the most weighted model of the measure that has errors by period, else any that has."""
-    width = selected.flows.shape[1]
-    for name in sorted(estimates, key=lambda name: -np.sum(selected.weights.get(name, 0.0))):
-        for risk in estimates[name].risks if estimates[name].measure == selected.measure else ():
+def _cumulative_se(
+    selected: Selected, estimates: Mapping[str, Estimate], covariance: Floats
+) -> Floats:
+    """The error of all that is due up to each period, given that of the origins' reserves.
+
+    A model that is selected alone gives its own, if it has errors by period. Otherwise each origin
+    brings the share of its error that is due, and the chance that an amount is paid early or late.
+    """
+    (name, *others), width = selected.weights, selected.flows.shape[1]
+    if not others and not selected.overridden.any() and estimates[name].measure == selected.measure:
+        for risk in estimates[name].risks:
             if risk.cumulative_se is not None:
-                steps = np.diff(risk.cumulative_se, prepend=0.0)
-                return np.cumsum(widened(steps, width))
-    return np.full(width, np.nan)
+                return np.cumsum(widened(np.diff(risk.cumulative_se, prepend=0.0), width))
+    try:
+        scale = ChainLadder(measure=selected.measure).fit(selected.segment).statistics["scale"]
+    except Refusal:
+        return np.full(width, np.nan)
+    due = np.cumsum(np.abs(selected.flows), axis=1)
+    shares = ratio(due, due[:, -1:], 1.0)
+    amounts = np.einsum("kt,kl,lt->t", shares, covariance, shares, optimize=True)
+    return np.sqrt(np.maximum(amounts + scale * (due * (1 - shares)).sum(axis=0), 0.0))

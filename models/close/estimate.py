@@ -44,6 +44,8 @@ class Estimate:
     pattern: Floats | None = None
     """The amounts by lag over all origins, past and future."""
     risks: tuple[Risk, ...] = ()
+    level: Floats | None = None
+    """The expected ultimate of each whole origin."""
 
     @property
     def ultimates(self) -> Floats:
@@ -65,6 +67,7 @@ class Estimate:
                 for name, error in (errors or {}).items()
                 if ERROR_METHODS[name].full_range and _is_stable(error)
             ),
+            fit.future.level,
         )
 
 

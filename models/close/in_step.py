@@ -28,7 +28,8 @@ def in_step_scores(
         fit = ChainLadder(measure=measure).fit(segment)
     except Refusal:
         return None
-    assert fit.fitted is not None and fit.residuals is not None
+    if fit.fitted is None or fit.residuals is None:
+        return None
     triangle, grid = fit.triangle, segment.grid
     pool = fit.residuals[~np.isnan(fit.residuals)]
     if not pool.any() or not fit.statistics["scale"] > 0:

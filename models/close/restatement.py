@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, ratio
 from ..triangle import Measure, Segment, Triangle
 
 
@@ -13,26 +13,35 @@ def restated(today: Segment, published: Segment) -> Segment | None:
     if today.grid.first_origin > published.grid.valuation_date:
         return None
     then = today.as_at(published.grid.valuation_date)
-    if then.grid.elapsed[-1] < 1:
-        then = _with_published_volume(then, next(iter(published.triangles.values())))
+    triangles = then.triangles.values()
+    if all(each.stale[each.present].all() for each in triangles):
+        return None  # Today's data no longer have that diagonal.
+    then = replace(
+        then, triangles={m: _as_published(t, published, m) for m, t in then.triangles.items()}
+    )
     return None if _same(then, published) else then
 
 
-def _with_published_volume(then: Segment, published: Triangle) -> Segment:
-    """The premium that a partial origin has earned since then is not a restatement."""
+def _as_published(then: Triangle, published: Segment, measure: Measure) -> Triangle:
+    """What was known of a running origin is kept: the premium earned since is no restatement."""
+    if not then.grid.is_running:
+        return then
+    earlier = published.triangles.get(measure) or next(iter(published.triangles.values()))
 
-    def volume(today: Floats | None, earlier: Floats | None) -> Floats | None:
-        return today if today is None or earlier is None else np.r_[today[:-1], earlier[-1]]
+    def volume(today: Floats | None, before: Floats | None) -> Floats | None:
+        return today if today is None or before is None else np.r_[today[:-1], before[-1]]
 
-    triangles: dict[Measure, Triangle] = {
-        measure: replace(
-            each,
-            premium=volume(each.premium, published.premium),
-            exposure=volume(each.exposure, published.exposure),
-        )
-        for measure, each in then.triangles.items()
-    }
-    return replace(then, triangles=triangles)
+    part, is_same = None, measure in published.triangles
+    if is_same and earlier.like_for_like is not None and earlier.grid == then.grid:
+        part = then.cumulative * ratio(earlier.like_for_like, earlier.cumulative, 0.0)
+    return replace(
+        then,
+        premium=volume(then.premium, earlier.premium),
+        exposure=volume(then.exposure, earlier.exposure),
+        like_for_like=part,
+        earning=earlier.earning,
+        period_ends=earlier.period_ends if is_same else None,
+    )
 
 
 def _same(first: Segment, second: Segment) -> bool:

@@ -2,20 +2,28 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..arrays import Floats
+from ..fit import Fit
 from ..model import Model
+from ..refusal import Refusal
+from ..text import format_amounts
 from ..triangle import Segment
-from .changes import Changes, Experience, Opening, Today, analyse, comparable, experience
+from .changes import Changes, Today, analyse
 from .distribution import Distribution, distribute
 from .estimate import COSTS, Estimate, cost_measure
+from .experience import Experience, experience
 from .finance import Curve, Margin, RunOff, payment_years
+from .held import Held, Hold, base_name, held_name, held_overrides, held_rules, hold_models
 from .in_step import in_step_scores
+from .opening import Opening
 from .selection import OriginOverride, Selected, SelectionRule, select
 from .totals import AMOUNTS, Loadings, Position, gaussian_scores, in_order_of
+
+MOST_HELD_GAP = 0.05
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,6 +37,7 @@ class CloseTerms:
     rules: Sequence[SelectionRule]
     overrides: Sequence[OriginOverride]
     rolls_forward: bool
+    hold: Hold | None
     currency: str | None
     curve: Curve
     mid_period: bool
@@ -62,6 +71,8 @@ class RollForward:
     restated: Segment | None = None
     warnings: tuple[str, ...] = ()
     defects: tuple[str, ...] = ()
+    held: Mapping[str, Fit] = field(default_factory=dict)
+    """The forecasts that a fast close holds, by the names that they are published under."""
 
 
 def close_segment(
@@ -71,7 +82,11 @@ def close_segment(
     today = Today(terms.models, estimates)
     try:
         selected = _select(segment, estimates, terms)
+        if terms.hold:
+            selected, estimates, held = _hold(segment, opening, selected, estimates, terms)
+            today = replace(today, held=held)
         rolled = _roll_forward(segment, opening, selected, today, terms)
+        rolled = replace(rolled, held={held_name(n): each.fit for n, each in today.held.items()})
         return selected and _value(selected, estimates, terms, rolled.warnings), rolled
     except Exception as error:
         rolled = _roll_forward(segment, opening, None, today, terms)
@@ -96,6 +111,43 @@ def _select(
     return select(segment, estimates, order, terms.rules, terms.overrides)
 
 
+def _hold(
+    segment: Segment,
+    opening: Opening | None,
+    fresh: Selected | None,
+    estimates: Mapping[str, Estimate],
+    terms: CloseTerms,
+) -> tuple[Selected | None, Mapping[str, Estimate], Mapping[str, Held]]:
+    """The selection of a fast close, in place of `fresh`. Its errors are those of today's fits."""
+    assert terms.hold is not None
+    try:
+        if opening is None or not opening.is_comparable(segment):
+            raise Refusal("The previous run has no reserve for this segment and these origins.")
+        if gone := sorted({*map(base_name, opening.weights)} - terms.models.keys()):
+            raise Refusal(f'The previous model "{gone[0]}" is no longer listed.')
+        held = hold_models(opening, segment, terms.hold, estimates)
+    except Refusal as refusal:
+        warning = f"Nothing is held: the reserve is selected afresh. {refusal}"
+        return fresh and replace(fresh, warnings=(*fresh.warnings, warning)), estimates, {}
+    both = dict(estimates)
+    for name, each in held.items():
+        own = estimates.get(base_name(name))
+        both[held_name(name)] = replace(Estimate.of(each.fit), risks=own.risks if own else ())
+    overrides = held_overrides(opening, segment, held) if terms.hold == "ultimates" else []
+    overrides = list({each.origin: each for each in (*overrides, *terms.overrides)}.values())
+    rules = [*held_rules(opening, segment), *terms.rules]
+    selected = _select(segment, both, replace(terms, rules=rules, overrides=overrides))
+    if selected and fresh:
+        ours, theirs = (float(np.nansum(each.reserve)) for each in (selected, fresh))
+        if abs(ours - theirs) > MOST_HELD_GAP * max(abs(ours), abs(theirs)):
+            warning = (
+                "Held reserve is far from a fresh one: it is {}, and today's models and rules give "
+                "{}. Review this segment in full.".format(*format_amounts(ours, theirs))
+            )
+            selected = replace(selected, warnings=(*selected.warnings, warning))
+    return selected, both, held
+
+
 def _roll_forward(
     segment: Segment,
     opening: Opening | None,
@@ -107,7 +159,9 @@ def _roll_forward(
         return RollForward()
     try:
         changes = analyse(opening, selected, today)
-        actual = experience(opening, segment) if opening and comparable(opening, segment) else None
+        actual = (
+            experience(opening, segment) if opening and opening.is_comparable(segment) else None
+        )
         warnings, defects = changes.warnings, ()
     except Exception as error:
         changes, actual = analyse(opening, selected, None), None

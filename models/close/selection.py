@@ -1,13 +1,14 @@
-"""Chooses or weights models for each origin, applies overrides, and times the selected amount."""
+"""Chooses or weights models for each origin, and applies overrides."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask, ratio
+from ..arrays import Floats, Ints, Mask
 from ..triangle import Measure, Segment
-from .estimate import COSTS, Estimate, cost_measure, widened
+from .estimate import COSTS, Estimate, cost_measure
+from .timing import cash_flows
 
 Weights = Mapping[str, Floats]
 """Each model's weight in each origin."""
@@ -45,6 +46,7 @@ class Selected:
     """The rule that applied to each origin, from 1; 0 for the order of the models."""
     fallback: Mask
     """The first choice had no figure."""
+    overrides: Sequence[OriginOverride]
     overridden: Mask
     modelled: Floats
     """The ultimate before overrides."""
@@ -117,7 +119,9 @@ def select(
             ultimate[k], reserve[k] = override.ultimate, override.ultimate - latest[k]
     if not (covered | overridden).any():
         return None
-    flows, unoccurred, untimed = _cash_flows(segment, measure, estimates, weights, reserve)
+    flows, unoccurred, untimed = cash_flows(
+        segment, measure, estimates, weights, reserve, overridden
+    )
     has_data = np.any([segment.triangles[m].present for m in COSTS if m in segment.triangles], 0)
     omitted = (has_data | overridden) & np.isnan(reserve)
     notes = {
@@ -125,7 +129,8 @@ def select(
         "No selected reserve: {}. The totals leave them out.": omitted,
         "No selected ultimate: the amount to date of {} is unknown, so the total has none "
         "either.": np.isnan(ultimate) & ~np.isnan(reserve),
-        "No payment pattern: the reserve of {} is taken as due in the next period.": untimed,
+        "No payment pattern: nothing was paid at the ages ahead of {}, so the timing of its "
+        "reserve is assumed.": untimed,
     }
     warnings = [note.format(grid.name_origins(k)) for note, k in notes.items() if k.any()]
     if measure != "paid":
@@ -139,6 +144,7 @@ def select(
         weights,
         rules,
         fallback & covered,
+        overrides,
         overridden,
         modelled,
         ultimate,
@@ -167,50 +173,3 @@ def _apply_rules(
             for name, share in shares.items() if chosen.any() else ():
                 weights.setdefault(name, np.zeros(n_origins))[chosen] = share
     return weights, rules, fallback
-
-
-def _cash_flows(
-    segment: Segment,
-    measure: Measure,
-    estimates: Mapping[str, Estimate],
-    weights: Weights,
-    reserve: Floats,
-) -> tuple[Floats, Floats, Mask]:
-    """Flows that add up to `reserve`, the unoccurred flows, and the origins with no pattern.
-
-    A model of the same measure has its own cash flows. The rest of the reserve (an incurred model's
-    share, or an override) follows those if they mostly have one sign, and else the line's pattern.
-    """
-    grid = segment.grid
-    own = {name: e for name, e in estimates.items() if e.measure == measure}
-    width = max([1, *(estimate.flows.shape[1] for estimate in estimates.values())])
-    pattern = next((e.pattern for e in own.values() if e.pattern is not None), None)
-    if pattern is None:
-        pattern = np.nansum(segment.triangles[measure].incremental, axis=0)
-        pattern = ratio(pattern, segment.triangles[measure].observed.sum(axis=0), 0.0)
-    width = max(width, len(pattern) - int(grid.latest_lags.min()))
-    lags = grid.latest_lags[:, None] + np.arange(width)
-    typical = widened(np.maximum(pattern, 0.0), int(lags.max()) + 1)[lags]
-    patternless = ~typical.any(axis=1)
-    typical[patternless, 0] = 1.0
-
-    flows, unoccurred = np.zeros((2, grid.n_origins, width))
-    elsewhere = np.zeros(grid.n_origins)
-    for name, weight in weights.items():
-        if name in own:
-            flows += weight[:, None] * widened(own[name].flows, width)
-            unoccurred += weight[:, None] * widened(own[name].unoccurred, width)
-        else:
-            elsewhere += weight * estimates[name].unoccurred.sum(axis=1)
-    gross, net = np.abs(flows).sum(axis=1), flows.sum(axis=1)
-    one_signed = np.abs(net) > gross / 2
-    shape = np.where(one_signed[:, None], flows, typical)
-    shape /= shape.sum(axis=1, keepdims=True)
-    left = np.nan_to_num(reserve) - net
-    left[np.abs(left) <= 1e-12 * gross] = 0.0
-    flows += left[:, None] * shape
-    flows[np.isnan(reserve)] = 0.0
-    unoccurred += elsewhere[:, None] * shape
-    # The oldest origins have no pattern left by their age alone, which is not worth a warning.
-    untimed = patternless & ~one_signed & (left != 0) & (grid.latest_lags < grid.n_lags)
-    return flows, unoccurred, untimed

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Mask, ratio
+from ..curve import developed_shares
 from ..refusal import Refusal
 from ..simulation import REPLICATES, Block, Seed, Simulation, gamma_outcomes
 from ..uncertainty import Uncertainty
 from .factor_model import FactorFit, FactorModel
-from .factors import developed_shares
 from .odp import ODPResampler, OverDispersed
 from .one_year import NextYear
 
@@ -49,44 +49,74 @@ class BootstrapFit(FactorFit):
             levels, pattern, degenerate = self._replicate(resample, generator, size)
             net = levels * _unpaid_shares(pattern)[position]
             gross = np.abs(levels) * _unpaid_shares(np.abs(pattern))[position]
+            if future.partial:
+                cells = levels[-1] * self._occurred(pattern)[future.ahead[-1]]
+                net[-1], gross[-1] = cells.sum(axis=0), np.abs(cells).sum(axis=0)
             outcome = gamma_outcomes(generator, net, gross, scale)
-            return Block(future.from_origins(outcome), future.from_origins(net), degenerate)
+            return Block(_with_total(outcome), _with_total(net), degenerate)
 
-        origins, columns = np.nonzero(future.ahead)
+        n_cells = int(future.ahead.sum())
 
         def by_cell(generator: Generator, size: int) -> Block:
             levels, pattern, degenerate = self._replicate(resample, generator, size)
-            means = levels[origins] * pattern[columns]
+            means = self._means(levels, pattern, future.ahead)
             outcome = gamma_outcomes(generator, means, np.abs(means), scale)
-            return Block(future.from_cells(outcome), future.from_cells(means), degenerate)
+            return Block(future.totals @ outcome, future.totals @ means, degenerate)
 
         assert isinstance(self.model, BootstrapModel)
-        draw, width = (by_cell, len(origins)) if self.model.by_period else (by_origin, 0)
+        draw, width = (by_cell, n_cells) if self.model.by_period else (by_origin, 0)
         width = max(width, *future.ahead.shape)
         return Simulation(self, draw, width, self._error_caveats())
 
     def one_year_bootstrap_simulation(self) -> Simulation:
         scale, resample, year = self._scale(), ODPResampler(self.odp), NextYear(self.odp)
-        origins, columns = np.nonzero(year.cells)
+        partial, newest = self.future.partial, year.cells[-1]
+        own = slice(int(year.cells[:-1].sum()), None)
 
         def draw(generator: Generator, size: int) -> Block:
             levels, pattern, degenerate = self._replicate(resample, generator, size)
-            means = levels[origins] * pattern[columns]
-            steps, latest = year.refit(gamma_outcomes(generator, means, np.abs(means), scale))
+            means = self._means(levels, pattern, year.cells)
+            cells = gamma_outcomes(generator, means, np.abs(means), scale)
+            if partial:
+                # The factors belong to whole origins, so the claims so far are grossed up to one.
+                to_date = year.opening[-1] + np.cumsum(cells[own], axis=0)
+                whole = ratio(to_date, partial.ratios[newest, None], 0.0)
+                cells[own] = np.diff(whole, axis=0, prepend=year.opening[-1])
+            steps, latest = year.refit(cells)
             factors, failed = self.development.extend(steps)
             developed = developed_shares(factors)[year.position]
-            reserves = self.levels(developed, latest) * (1 - developed)
-            outcome = np.where(year.open[:, None], reserves, 0.0) + latest - year.opening[:, None]
-            return Block(self.future.from_origins(outcome), None, degenerate | failed)
+            levels = self.levels(developed, latest)
+            outcome = latest + np.where(year.open[:, None], levels * (1 - developed), 0.0)
+            if partial:
+                seen, last = partial.ratios[[year.position[-1], -1]]
+                outcome[-1] = seen * latest[-1] + levels[-1] * (last - seen * developed[-1])
+            return Block(_with_total(outcome - year.opening[:, None]), None, degenerate | failed)
 
-        width = max(len(origins), *year.cells.shape)
+        width = max(int(year.cells.sum()), *year.cells.shape)
         return Simulation(self, draw, width, self._error_caveats())
+
+    def _occurred(self, pattern: Floats) -> Floats:
+        """The pattern of the claims that have occurred in a partial origin. Shape: (lag, draw)."""
+        assert self.future.partial is not None
+        developed = self.future.partial.ratios[:, None] * np.cumsum(pattern, axis=0)
+        return np.diff(developed, axis=0, prepend=0.0)
+
+    def _means(self, levels: Floats, pattern: Floats, cells: Mask) -> Floats:
+        """Some cells' expected amounts, on the claims that have occurred. Shape: (cell, draw)."""
+        origins, columns = np.nonzero(cells)
+        means = levels[origins] * pattern[columns]
+        if self.future.partial:
+            means[origins == len(cells) - 1] = levels[-1] * self._occurred(pattern)[cells[-1]]
+        return means
 
     def _replicate(
         self, resample: ODPResampler, generator: Generator, size: int
     ) -> tuple[Floats, Floats, Mask]:
         """Levels (origin, draw), each lag's share (lag, draw), and the degenerate replicates."""
         steps, latest, degenerate = resample(generator, size)
+        for j in np.flatnonzero(errors := self.development.curve_errors):
+            variance = np.log1p(errors[j] ** 2)
+            steps[j] *= generator.lognormal(-variance / 2, np.sqrt(variance), size)
         factors, failed = self.development.extend(steps, generator)
         shares = developed_shares(factors)
         levels = self.levels(shares[self.triangle.position], latest)
@@ -117,6 +147,10 @@ class BootstrapFit(FactorFit):
                 "Tail taken as certain: its cells have process error only. Give the tail an `se`."
             )
         return tuple(notes)
+
+
+def _with_total(by_origin: Floats) -> Floats:
+    return np.concatenate([by_origin, by_origin.sum(axis=0, keepdims=True)])
 
 
 def _unpaid_shares(pattern: Floats) -> Floats:

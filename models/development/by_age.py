@@ -1,14 +1,26 @@
 """Factors that are given between ages, read at the ages of a triangle."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from ..calendar import Grid
-from .curve import monthly_curve
+from ..curve import Exposure, developed_shares, read_curve
 
 _LEAST_SHARE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Borrowed:
+    factors: Floats
+    """From lag 1, with NaN for the steps that are not borrowed."""
+    extrapolated: int = 0
+    """How many steps start before the pattern does."""
+    last_age: int | None = None
+    """Where an interpolated pattern ends, which may be inside its last step."""
+    warnings: tuple[str, ...] = ()
 
 
 def step_ages(grid: Grid, n_steps: int) -> Ints:
@@ -18,10 +30,10 @@ def step_ages(grid: Grid, n_steps: int) -> Ints:
 
 def _monthly_growth(ages: Ints, factors: Floats, grid: Grid) -> Floats:
     """The log of the factor from each month of age to the next, from age 0."""
-    usable = np.where(factors > 0, factors, 1.0)
-    developed = np.r_[np.cumprod(1 / usable[::-1])[::-1], 1.0]
+    developed = developed_shares(np.where(factors > 0, factors, 1.0))
     begun = developed > 0  # Nothing at all by an early age is chance, and would bend the curve.
-    curve = monthly_curve(ages[begun], developed[begun], grid.calendar.origin_months)
+    exposure, months = Exposure(grid.calendar.origin_months), np.arange(ages[-1] + 1)
+    curve = read_curve(ages[begun], developed[begun], exposure, months)
     return np.diff(np.log(np.maximum(curve, _LEAST_SHARE)))
 
 

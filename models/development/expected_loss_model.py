@@ -155,7 +155,8 @@ def whole_period_premium(triangle: Triangle, needed: Mask) -> tuple[Floats, tupl
             triangle.present & ((premium < 0) | ((premium == 0) & (triangle.latest != 0)))
         ),
         "Partial origin: the premium of {} is read as earned up to the valuation date, not for "
-        "the whole period.": (grid.elapsed < 1) & needed,
+        "the whole period.": (grid.elapsed < 1) & needed & (triangle.earning is None),
     }
     warnings = tuple(note.format(grid.name_origins(k)) for note, k in notes.items() if k.any())
-    return np.where(triangle.present, np.nan_to_num(premium), 0.0) / grid.elapsed, warnings
+    premium = np.where(triangle.present, np.nan_to_num(premium), 0.0)
+    return triangle.for_whole_origins(premium), warnings

@@ -11,10 +11,9 @@ from ..calendar import Grid
 from ..fit import Fit, Parameter
 from ..model import Model
 from ..tables import Rows
-from ..triangle import Segment, Triangle
-from .by_age import rest_of_step
+from ..triangle import Measure, Segment, Triangle
 from .factors import Factors, select_factors
-from .links import Links
+from .interpolation import with_interpolated_history
 from .pattern import Pattern
 from .selection import FactorSelection
 from .tail import Tail
@@ -28,40 +27,26 @@ class FactorModel(FactorSelection, Model):
     tail: Tail | None = None
     """Development after the last lag: a factor, the name of a curve, or a table of these keys."""
 
+    def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
+        triangle = with_interpolated_history(super().triangle_of(data, measure))
+        grid, pattern = triangle.grid, self.pattern
+        borrows = pattern and pattern.is_from_elsewhere and pattern.from_lag <= grid.latest_lags[-1]
+        if borrows and grid.is_running:
+            # Such a pattern knows nothing of this line's seasons.
+            return replace(triangle, like_for_like=None, earning=grid.calendar.even_earning)
+        return triangle
+
     def select(self, data: Triangle | Segment, triangle: Triangle) -> Factors:
-        borrowed, warnings = self._borrow(data, triangle)
-        factors = select_factors(triangle, self, borrowed, self.tail)
-        if shifted := self.shifted_picks(triangle.grid):
-            step = triangle.grid.calendar.development_months
-            first = triangle.grid.ages[0]
-            warnings += (
-                f"Picks by lag at other ages: lag 1 is the age of {first} months at this date, and "
-                f"of {step} at a period end. If these were chosen at another date, the reserve is "
-                f"wrong: {', '.join(shifted)}. Give them by age, which holds at any date.",
-            )
-        return replace(factors, notes=factors.notes + warnings) if warnings else factors
+        borrowed = self.pattern and self.pattern.borrow(data, triangle.grid)
+        return select_factors(triangle, self, borrowed, self.tail)
 
-    def _borrow(
-        self, data: Triangle | Segment, triangle: Triangle
-    ) -> tuple[Floats | None, tuple[str, ...]]:
-        if self.pattern is None:
-            return None, ()
-        borrowed = self.pattern.borrow(data, triangle.grid)
-        factors = borrowed.factors
-        if borrowed.last_age:
-            own, _ = Links.of(triangle, self).estimate()
-            factors[-1] *= rest_of_step(borrowed.last_age, own, triangle.grid)
-        return factors, borrowed.warnings
-
-    def shifted_picks(self, grid: Grid) -> list[str]:
-        """The options that are given by lag, if the lags do not have the ages of a period end."""
-        by_lag = {
-            "`factors`": self.factors_by_lag,
-            "`pattern`": self.pattern and self.pattern.is_by_lag,
-            "`exclude`": any(exclusion.lag for exclusion in self.exclude),
+    def options_by_lag(self) -> list[str]:
+        given = {
+            "factors": self.factors_by_lag,
+            "pattern": self.pattern and self.pattern.is_by_lag,
+            "exclude": any(exclusion.lag for exclusion in self.exclude),
         }
-        shifted = grid.ages[0] != grid.calendar.development_months
-        return [name for name, given in by_lag.items() if given and shifted]
+        return [name for name, by_lag in given.items() if by_lag]
 
     def misses(self, grid: Grid) -> list[str]:
         misses = super().misses(grid)
@@ -85,6 +70,9 @@ class FactorFit(Fit):
         warnings = (*self.development.warnings(), *(flag.message for flag in flags))
         object.__setattr__(self, "flags", tuple(dict.fromkeys(flags + self.flags)))
         object.__setattr__(self, "warnings", warnings + self.warnings)
+        if self.triangle.interpolated is not None:
+            object.__setattr__(self, "fitted", None)
+            object.__setattr__(self, "residuals", None)
         super().__post_init__()
 
     @property

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Floats, Mask, ratio
+from ..curve import developed_shares
 from ..fit import Flag, Parameter
 from ..refusal import Refusal
 from ..tables import Kind, Rows, Table, cell_rows
 from ..triangle import Triangle
-from .by_age import step_ages, with_picks
+from .by_age import Borrowed, rest_of_step, step_ages, with_picks
 from .links import Links
 from .selection import FactorSelection, describe_grid
 from .tail import Tail, TailFit, name_steps
@@ -27,7 +28,13 @@ CELL_COLUMNS: dict[str, Kind] = {
 LINKS = Table(
     "links",
     "model, measure and known link, which starts at `lag`",
-    {**CELL_COLUMNS, "ratio": "number", "used": "boolean", "reason": "text"},
+    {
+        **CELL_COLUMNS,
+        "ratio": "number",
+        "used": "boolean",
+        "reason": "text",
+        "interpolated": "boolean",
+    },
 )
 FACTORS = Table(
     "factors",
@@ -117,6 +124,22 @@ class Factors:
     def shares(self) -> Floats:
         """The share of the ultimate reached by each lag; 0 before a factor of zero or NaN."""
         return np.nan_to_num(developed_shares(self.full), posinf=0.0, neginf=0.0)
+
+    @cached_property
+    def at_period_ends(self) -> "Factors | None":
+        """For an interpolated triangle, the real links, which alone show how much it varies."""
+        ends = self.triangle.period_ends
+        if ends is None or self.triangle.interpolated is None:
+            return None
+        exclusions = tuple(each for each in self.links.selection.exclude if each.lag is None)
+        return select_factors(ends, FactorSelection(exclude=exclusions, unmatched="warn"))
+
+    @cached_property
+    def curve_errors(self) -> Floats:
+        """The relative standard error of each factor that comes from reading a curve."""
+        errors, triangle = np.zeros(len(self.values)), self.triangle
+        errors[triangle.grid.latest_lags[-1] - 1 :][:1] = triangle.curve_error
+        return errors * self.estimated
 
     def extend(self, steps: Floats, generator: Generator | None = None) -> tuple[Floats, Mask]:
         """Adds the borrowed steps and the tail to replicates of the triangle's factors.
@@ -208,6 +231,8 @@ class Factors:
         links, grid = self.links, self.triangle.grid
         ends, reasons = np.zeros(grid.shape, bool), links.reasons()
         ends[:, 1:] = links.known
+        filled = self.triangle.interpolated
+        filled = np.zeros(grid.shape, bool) if filled is None else filled
         cells, steps = cell_rows(grid, ends), np.arange(len(self.full))
         return {
             LINKS.name: {
@@ -217,6 +242,7 @@ class Factors:
                 "ratio": ratio(links.reached, links.started)[links.known],
                 "used": [reason is None for reason in reasons],
                 "reason": reasons,
+                "interpolated": (filled[:, 1:] | filled[:, :-1])[links.known].tolist(),
             },
             FACTORS.name: {
                 "measure": measure,
@@ -233,7 +259,7 @@ class Factors:
 def select_factors(
     triangle: Triangle,
     selection: FactorSelection,
-    borrowed: Floats | None = None,
+    borrowed: Borrowed | None = None,
     tail: Tail | None = None,
 ) -> Factors:
     """Averages the chosen links; then a borrowed pattern, factors by hand and the tail apply."""
@@ -242,10 +268,13 @@ def select_factors(
     averages, no_volume = links.estimate()
     chosen, sources = averages.copy(), links.averages.astype(object)
     if borrowed is not None:
-        given = np.flatnonzero(~np.isnan(borrowed))
+        given, values = np.flatnonzero(~np.isnan(borrowed.factors)), borrowed.factors.copy()
+        if borrowed.last_age:
+            values[-1] *= rest_of_step(borrowed.last_age, averages, triangle.grid)
+        notes += borrowed.warnings
         more = max(given[-1] + 1 - len(chosen), 0)
         chosen, sources = np.r_[chosen, np.full(more, np.nan)], np.r_[sources, [None] * more]
-        chosen[given], sources[given] = borrowed[given], "pattern"
+        chosen[given], sources[given] = values[given], "pattern"
         gaps = ~(chosen > 0) & (np.arange(len(chosen)) >= len(averages))
         if (gaps := gaps | ((chosen <= 0) & (sources == "pattern"))).any():
             raise Refusal(
@@ -300,12 +329,3 @@ def known_latest(triangle: Triangle, needed: Mask) -> Floats:
         detail = "Without them the origin has no cumulative amount. Fill them in, or use `glm`."
         raise Refusal.at(triangle.grid, cells, "Unknown increments", detail)
     return np.nan_to_num(triangle.latest)
-
-
-def developed_shares(factors: Floats) -> Floats:
-    """The share of the ultimate reached by each lag. Shape: (lag - 1, ...) -> (lag, ...)."""
-    shares = np.ones((len(factors) + 1, *factors.shape[1:]))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        for j in reversed(range(len(factors))):
-            shares[j] = shares[j + 1] / factors[j]
-    return shares

@@ -35,37 +35,40 @@ class MackFit(FactorFit):
         """Mack's mean square error of prediction, by his recursion, for every target at once."""
         future, n_steps = self.future, len(self.factors)
         starts, variances, factor_se = self._steps()
+        ratios, widening = self._occurred_steps()
+        occurred = ratio(self.cashflows, self.forecast, 1.0)
         process, parameter = np.zeros((2, future.n_targets, future.n_targets))
         # The tail is one step, whose error falls on its cells in proportion.
         onward = np.zeros((future.n_targets, len(starts)))
         whole = onward.copy()
         for m, (growth, share) in enumerate(zip(*self._tail_cells(), strict=True)):
             weights = future.weights(n_steps + 1 + m)
-            onward += growth * weights
-            whole += share * weights
+            onward += growth * weights * occurred[:, n_steps + 1 + m]
+            whole += share * weights * ratios[:, -1]
         for j in reversed(range(n_steps + 1)):
             # The effect on each target of one more unit in the cell that ends step j.
             effect = whole
             if j < n_steps:
-                weights = future.weights(j + 1)
-                effect = weights + onward
-                onward = self.development.finite[j] * effect - weights
-            process += (effect * variances[:, j]) @ effect.T
-            loading = effect @ starts[:, j] * factor_se[j]
-            parameter += np.outer(loading, loading)
+                weights, factor = future.weights(j + 1), self.development.finite[j]
+                effect = weights * ratios[:, j] + onward
+                onward = factor * onward + (factor - 1) * weights * occurred[:, j + 1]
+            process += (effect * variances[:, j] * widening[:, j]) @ effect.T
+            loading = effect @ (starts[:, j] * np.sqrt(np.minimum(widening[:, j], 1)))
+            parameter += np.outer(loading, loading) * factor_se[j] ** 2
         return from_covariances(self, process, parameter, warnings=self._error_caveats())
 
     def one_year(self) -> Uncertainty:
         """Merz and Wüthrich's (2008) error of the claims development result of the next year."""
         factors, grid = self.development, self.triangle.grid
         starts, variances, factor_se = self._steps()
+        ratios, widening = self._occurred_steps()
         process, parameter = np.zeros((2, grid.n_origins + 1, grid.n_origins + 1))
         for j, effect in enumerate(one_year_effects(factors, starts, self._tail_cells()[1])):
-            effect = effect * grid.elapsed[:, None]
+            effect = effect * ratios[:, -1:]
             effect = np.vstack([effect, effect.sum(axis=0)])
-            process += (effect * variances[:, j]) @ effect.T
-            loading = effect @ starts[:, j] * factor_se[j]
-            parameter += np.outer(loading, loading)
+            process += (effect * variances[:, j] * widening[:, j]) @ effect.T
+            loading = effect @ (starts[:, j] * np.sqrt(np.minimum(widening[:, j], 1)))
+            parameter += np.outer(loading, loading) * factor_se[j] ** 2
         warnings = self._error_caveats()
         if not set(factors.links.averages) <= set(ALPHAS):
             warnings += (
@@ -80,6 +83,25 @@ class MackFit(FactorFit):
         mean = np.r_[self.future.point[: grid.n_origins], self.reserve]
         split = np.diag(process), np.diag(parameter)
         return assemble(self, mean, process + parameter, split, warnings=warnings)
+
+    def _occurred_steps(self) -> tuple[Floats, Floats]:
+        """The claims that have occurred over the whole origin, in each step and then the tail.
+
+        The first is the ratio of their amounts at its end, and the second of their factors'
+        relative variances. That is measured like for like if it can be, and is otherwise that of
+        claims that develop independently. Shapes: (origin, lag).
+        """
+        n_lags, partial = self.triangle.grid.n_lags, self.future.partial
+        ratios, widening = np.ones((2, *self.triangle.grid.shape))
+        if partial:
+            ratios[-1] = np.r_[partial.ratios[1:n_lags], partial.ratios[-1]]
+            shares = np.r_[partial.weights[1:n_lags], partial.weights[-1]]
+            widening[-1] = ratio(shares, np.abs(partial.ratios[:n_lags] * ratios[-1]), 1.0)
+            if measured := self.triangle.occurrence.like_for_like:
+                steps = np.flatnonzero(~np.isnan(measured.variances))
+                most = ratio(2.0, ratios[-1, steps] ** 2, 1.0)
+                widening[-1, steps] = np.minimum(measured.variances[steps], most)
+        return ratios, widening
 
     def _tail_cells(self) -> tuple[Floats, Floats]:
         """Each tail cell over the amount at the last lag, and its share of the tail's error."""
@@ -175,7 +197,7 @@ class Mack(FactorModel):
         fitted, deviation = np.full((2, *triangle.grid.shape), np.nan)
         fitted[:, 1:] = starts * (factors.finite - 1)
         deviation[:, 1:] = sigmas.values * np.abs(starts) ** (1 - self.alpha / 2)
-        statistics, flags = mack_tests(factors.links)
+        statistics, flags = mack_tests((factors.at_period_ends or factors).links)
         if self.sigma == "log-linear":
             statistics["fell_back_to_mack"] = float(sigmas.fell_back)
         return MackFit(

@@ -35,7 +35,8 @@ class OverDispersed:
     """The factors that generate the pseudo-triangles: those selected, before any tail curve."""
     fitted: Floats
     pearson: Floats
-    """The unscaled residuals to resample; NaN where a cell has none."""
+    """The unscaled residuals to resample; NaN where a cell has none. An interpolated triangle
+    takes those of its period ends."""
     degrees_of_freedom: int
 
     @classmethod
@@ -44,6 +45,9 @@ class OverDispersed:
         chosen = factors.chosen[: len(factors.values)]
         centre = np.where(np.isnan(chosen), factors.values, chosen)
         fitted = np.diff(backcast(triangle, centre), axis=1, prepend=0.0)
+        if factors.at_period_ends is not None:
+            real = cls.of(factors.at_period_ends)
+            return cls(factors, centre, fitted, real.pearson, real.degrees_of_freedom)
         actual, expected = triangle.incremental, fitted
         starts = np.zeros(triangle.grid.shape, bool)
         starts[:, 1:] = cuts = links.known & ~links.eligible

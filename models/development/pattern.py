@@ -1,6 +1,6 @@
 """A development pattern borrowed from another segment, another model or a benchmark."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, Literal, Self
 
@@ -15,7 +15,7 @@ from ..model import Model
 from ..options import Options, suggest
 from ..refusal import Refusal
 from ..triangle import Segment, Triangle
-from .by_age import read_on_grid, step_ages
+from .by_age import Borrowed, read_on_grid, step_ages
 from .selection import Lag
 
 
@@ -67,7 +67,7 @@ class ResolvedPattern(Options):
             warnings=tuple(causes),
         )
 
-    def on(self, grid: Grid) -> "Borrowed":
+    def on(self, grid: Grid) -> Borrowed:
         """The pattern at the ages of a triangle."""
         factors, starts = np.array(self.factors, float), np.array(self.ages, int)
         if (starts == step_ages(grid, len(starts))[:-1]).all():
@@ -102,17 +102,6 @@ class ResolvedPattern(Options):
                 f"To use the triangle's own links there, set from_lag = {early.sum() + 1}.",
             )
         return Borrowed(read, int(early.sum()) if warnings else 0, int(ages[-1]), warnings)
-
-
-@dataclass(frozen=True, eq=False)
-class Borrowed:
-    factors: Floats
-    """From lag 1, with NaN for the steps that are not borrowed."""
-    extrapolated: int = 0
-    """How many steps start before the pattern does."""
-    last_age: int | None = None
-    """Where an interpolated pattern ends, which may be inside its last step."""
-    warnings: tuple[str, ...] = ()
 
 
 class Pattern(Options):
@@ -179,6 +168,11 @@ class Pattern(Options):
         if self.file:
             return self.resolved is not None and not self.resolved.ages
         return bool(self.factors) and not self.ages
+
+    @property
+    def is_from_elsewhere(self) -> bool:
+        """It was not fitted to the segment that uses it."""
+        return self.resolved is None or self.resolved.options is None
 
     def borrow(self, data: Triangle | Segment, grid: Grid) -> Borrowed:
         given = ResolvedPattern(factors=self.factors, ages=self.ages)

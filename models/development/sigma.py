@@ -1,16 +1,21 @@
 """Mack's variance parameters, and the rules for the tail and for steps with too few links."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
 from ..arrays import Floats, Mask, ratio
+from ..calendar import Grid
+from ..curve import Exposure, developed_shares, read_curve
 from ..options import suggest
 from .factors import Factors
 from .links import ALPHAS, average
 from .tail import name_steps
+
+_LEAST_MOVEMENT = 2e-3
+"""Amounts vary even in a month in which none develops on average."""
 
 
 def _known_rule(value: Any) -> Any:
@@ -44,6 +49,10 @@ def estimate_sigmas(
     factors: Factors, alpha: int, rule: SigmaRule = "mack", significance: float = 0.05
 ) -> Sigmas:
     """Sigmas from the links used. For a step with under two, `rule` is a method or the sigma."""
+    if factors.at_period_ends is not None:
+        return _from_period_ends(
+            factors, estimate_sigmas(factors.at_period_ends, alpha, rule, significance)
+        )
     started, reached = factors.links.started, factors.links.reached
     links = factors.used & (started != 0)
     weights = np.where(links, started**alpha, 0.0)
@@ -86,6 +95,42 @@ def estimate_sigmas(
         warnings.append(f"No parameter error at steps given with no link: {name_steps(given)}.")
     fell_back = rule == "log-linear" and bool(lone.any()) and line is None
     return Sigmas(alpha, sigma, factor_se, links, negative, fell_back, tuple(warnings))
+
+
+def _from_period_ends(factors: Factors, real: Sigmas) -> Sigmas:
+    """The sigmas of an interpolated triangle, whose own links are too smooth to show them."""
+    assert factors.at_period_ends is not None
+    ends, alpha, started = factors.at_period_ends, real.alpha, factors.links.started
+    # On the scale of the ultimate, the relative variances of consecutive steps add up.
+    relative = ratio(real.values**2, ends.finite**2 * ends.shares[:-1] ** alpha, 0.0)
+    shares = developed_shares(factors.finite)
+    relative = respread_variances(relative, ends.triangle.grid, factors.triangle.grid, shares)
+    sigma = np.sqrt(relative * np.abs(shares[:-1]) ** alpha) * np.abs(factors.finite)
+    links = factors.used & (started != 0)
+    weights = np.where(links, started**alpha, 0.0)
+    factor_se = ratio(sigma, np.sqrt(np.abs(weights.sum(axis=0))), 0.0)
+    factor_se = np.hypot(factor_se, factors.curve_errors * factors.finite)
+    return replace(real, values=sigma, factor_se=factor_se, links=links, negative=weights < 0)
+
+
+def respread_variances(variances: Floats, ends: Grid, grid: Grid, shares: Floats) -> Floats:
+    """Relative variances of the steps between period ends, moved to the steps of another grid.
+
+    Such a variance builds up as 1 / (share developed) falls, as it does for independent claims.
+    Before the first period end there is no link, so the rate of the first step is used.
+    """
+    if not len(variances):
+        return np.full(grid.n_lags - 1, np.nan)
+    months = np.arange(grid.ages[0], max(grid.ages[-1], ends.ages[-1]) + 1)
+    begun, exposure = shares > 0, Exposure(grid.calendar.origin_months)
+    curve = read_curve(grid.ages[begun], shares[begun], exposure, months)
+    moved = np.abs(np.diff(ratio(1.0, curve, 0.0))) + _LEAST_MOVEMENT
+    steps = np.clip(
+        np.searchsorted(ends.ages, months[:-1], side="right") - 1, 0, len(variances) - 1
+    )
+    inside = (months[:-1] >= ends.ages[0]) & (months[:-1] < ends.ages[-1])
+    rates = ratio(variances, np.bincount(steps, moved * inside, len(variances)), 0.0)
+    return np.diff(np.r_[0.0, np.cumsum(rates[steps] * moved)][grid.ages - grid.ages[0]])
 
 
 def _error_of_average(kind: str, started: Floats, alpha: int) -> float:

@@ -21,19 +21,12 @@ PERIOD_POINTS = 400
 def without_partial_origin(segment: Segment) -> Segment | None:
     """Drops an origin that was still running, because its later cells include later claims."""
     grid, claims = segment.grid, segment.claims
-    if grid.elapsed[-1] == 1:
+    if not grid.is_running:
         return segment
     if grid.n_origins == 1:
         return None
-    triangles: dict[Measure, Triangle] = {
-        measure: Triangle(
-            replace(grid, n_origins=grid.n_origins - 1),
-            each.cumulative[:-1],
-            each.incremental[:-1],
-            *(None if volume is None else volume[:-1] for volume in (each.premium, each.exposure)),
-        )
-        for measure, each in segment.triangles.items()
-    }
+    whole = replace(grid, n_origins=grid.n_origins - 1)
+    triangles: dict[Measure, Triangle] = {m: t.cut_to(whole) for m, t in segment.triangles.items()}
     if claims is not None:
         kept = claims.origin < np.datetime64(grid.origins[-1])
         columns = {

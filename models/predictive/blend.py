@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Mask, ratio
+from ..curve import Exposure, read_curve
 from ..triangle import Triangle
 
 
@@ -59,6 +60,8 @@ CONSTANTS = Constants(
 @dataclass(frozen=True, eq=False)
 class ComponentBlend:
     reserves: Floats
+    components: Floats
+    """The reserves that are blended. Shape: (component, origin)."""
     weights: Floats
     """Shape: (component, origin). An origin's add up to 1, or to 0 if no component has it."""
     departures: Floats
@@ -69,7 +72,7 @@ class ComponentBlend:
         """Equal weights, reduced for a component whose total is far from the median total."""
         known = ~np.isnan(reserves)
         if not known.any():
-            return cls(np.zeros(reserves.shape[1]), np.zeros(known.shape), np.zeros(known.shape))
+            return cls(np.zeros(reserves.shape[1]), reserves, 0.0 * known, 0.0 * known)
         middle = np.ma.median(np.ma.masked_array(reserves, ~known), axis=0).filled(0.0)
         filled = np.where(known, reserves, middle)
         totals = filled.sum(axis=1)
@@ -80,7 +83,7 @@ class ComponentBlend:
         weights = known * trust[:, None]
         weights = ratio(weights, weights.sum(axis=0), 0.0)
         blended = (weights * filled).sum(axis=0)
-        return cls(blended, weights, np.sqrt(weights) * (filled - blended))
+        return cls(blended, reserves, weights, np.sqrt(weights) * (filled - blended))
 
     @property
     def disagreement(self) -> float:
@@ -105,23 +108,44 @@ class StatisticalError:
     measured: bool
 
     @classmethod
-    def of(cls, triangle: Triangle, sizes: Floats) -> StatisticalError:
-        seen = triangle.observed & (sizes > 0)[:, None]
-        volumes, amounts = sizes[:, None] * seen, np.where(seen, triangle.incremental, 0.0)
-        volume, freedom = volumes.sum(axis=0), seen.sum(axis=0) - 1
-        residuals = amounts - volumes * ratio(amounts.sum(axis=0), volume, 0.0)
-        variances = ratio(ratio(residuals**2, volumes, 0.0).sum(axis=0), np.maximum(freedom, 0))
-        measured = np.flatnonzero(freedom > 0)
-        if len(measured):
-            nearest = np.searchsorted(measured, np.arange(len(freedom)), side="right") - 1
-            variances = variances[measured[np.maximum(nearest, 0)]]
-        variances, ahead = np.nan_to_num(variances), sizes[:, None] * triangle.ahead
+    def of(cls, triangle: Triangle, sizes: Floats, occurred: Floats) -> StatisticalError:
+        """`occurred` is each cell's share that belongs to claims that have occurred."""
+        variances, volume, measured = _variances_by_lag(triangle, sizes)
+        if triangle.interpolated is not None and (ends := triangle.period_ends) is not None:
+            # Interpolated cells are too smooth, so the variances come from the period ends.
+            own = sizes[triangle.grid.rows_of(ends.grid.origins)]
+            real, _, measured = _variances_by_lag(ends, own)
+            variances = _at_other_ages(real, ends, triangle)
+        ahead = sizes[:, None] * triangle.ahead * occurred
         parameter = ahead * np.sqrt(ratio(variances, volume, 0.0))
-        return cls(sizes, variances, ahead * variances, parameter, len(measured) > 0)
+        return cls(sizes, variances, ahead * variances, parameter, measured)
 
     @property
     def total(self) -> float:
         return float(np.sqrt(self.process.sum() + (self.parameter.sum(axis=0) ** 2).sum()))
+
+
+def _variances_by_lag(triangle: Triangle, sizes: Floats) -> tuple[Floats, Floats, bool]:
+    """Each lag's variance for a unit of size, the size behind it, and whether any is measured."""
+    seen = triangle.observed & (sizes > 0)[:, None]
+    volumes, amounts = sizes[:, None] * seen, np.where(seen, triangle.incremental, 0.0)
+    volume, freedom = volumes.sum(axis=0), seen.sum(axis=0) - 1
+    residuals = amounts - volumes * ratio(amounts.sum(axis=0), volume, 0.0)
+    variances = ratio(ratio(residuals**2, volumes, 0.0).sum(axis=0), np.maximum(freedom, 0))
+    measured = np.flatnonzero(freedom > 0)
+    if len(measured):
+        nearest = np.searchsorted(measured, np.arange(len(freedom)), side="right") - 1
+        variances = variances[measured[np.maximum(nearest, 0)]]
+    return np.nan_to_num(variances), volume, len(measured) > 0
+
+
+def _at_other_ages(variances: Floats, ends: Triangle, triangle: Triangle) -> Floats:
+    """Variances by lag of one triangle, moved to those of another along a curve."""
+    total = np.cumsum(variances)
+    if not total[-1]:
+        return np.zeros(triangle.grid.n_lags)
+    exposure = Exposure(ends.grid.calendar.origin_months)
+    return np.diff(read_curve(ends.grid.ages, total, exposure, triangle.grid.exact_ages), prepend=0)
 
 
 def sizes_of(triangle: Triangle, reserves: Floats) -> Floats:

@@ -8,13 +8,17 @@ import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Floats, ratio
+from ..development.interpolation import with_interpolated_history
+from ..development.tail import name_steps
 from ..fit import Fit, Flag
+from ..future import Future
 from ..model import Model
+from ..period_ends import lacks_interim_cells
 from ..refusal import Refusal
 from ..regression import GLM
 from ..simulation import REPLICATES, Block, Seed, Simulation
 from ..tables import Rows, Table, origin_days
-from ..triangle import Measure, Segment, Triangle
+from ..triangle import CAN_FALL, Measure, Segment, Triangle
 from ..uncertainty import Uncertainty
 from .blend import (
     CONSTANTS,
@@ -59,29 +63,37 @@ class CalibratedFit(Fit):
 
     def tables(self) -> Mapping[str, Rows]:
         components, origins = np.nonzero(self.blend.weights * self.triangle.ahead.any(axis=1))
-        occurred = 1 - ratio(self.future.unoccurred, self.blend.reserves, 0.0)
+        scale = ratio(self.reserves, self.blend.reserves, 1.0)
         rows = {
             "component": [self.components.names[number] for number in components],
             "origin": origin_days(self.triangle.grid)[origins],
-            "reserve": (self.components.reserves * occurred)[components, origins],
+            "reserve": (self.blend.components * scale)[components, origins],
             "weight": self.blend.weights[components, origins],
         }
         return {COMPONENTS.name: rows}
 
     def _covariance(self) -> Floats:
         """The covariance of the targets, in which the total's standard deviation is `scale`."""
-        future, ahead, noise = self.future, self.triangle.ahead, self.noise
+        ahead, noise = self.triangle.ahead, self.noise
         origins, lags = np.nonzero(ahead)
-        timing = timing_shares(self.forecast, ahead)[ahead]
+        timing = timing_shares(self.cashflows, ahead)[ahead]
         by_lag = np.zeros((len(lags), ahead.shape[1]))
         by_lag[np.arange(len(lags)), lags] = noise.parameter[ahead]
-        statistical = future.independent(noise.process[ahead]) + future.factored(by_lag)
+        statistical = self._independent(noise.process[ahead]) + self._factored(by_lag)
         shared = np.column_stack([*self.blend.departures, np.abs(self.blend.reserves)])
         loadings = shared[origins] * timing[:, None]
         loadings[:, :-1] *= ratio(self.errors["disagreement"], self.blend.disagreement, 0.0)
         loadings[:, -1] *= ratio(self.errors["systemic"], np.abs(self.blend.reserves).sum(), 0.0)
         multiple = ratio(self.errors["noise"], noise.total, 0.0)
-        return multiple**2 * statistical + future.factored(loadings) + self._timing_covariance()
+        return multiple**2 * statistical + self._factored(loadings) + self._timing_covariance()
+
+    def _independent(self, variances: Floats) -> Floats:
+        totals = self.future.totals
+        return (totals.multiply(variances) @ totals.T).toarray()
+
+    def _factored(self, loadings: Floats) -> Floats:
+        mapped = self.future.totals @ loadings
+        return mapped @ mapped.T
 
     def _timing_covariance(self) -> Floats:
         """Moves payments between an origin's periods, and leaves its reserve as it is.
@@ -92,12 +104,12 @@ class CalibratedFit(Fit):
         future, noise, ahead = self.future, self.noise, self.triangle.ahead
         fading = self.constants.memory ** (future.grid.calendar.development_months / 12)
         faded = np.array(list(accumulate(noise.variances, lambda a, b: max(a * fading, b))))
-        variances = np.outer(noise.sizes, faded - noise.variances) * ahead
+        variances = np.outer(noise.sizes, faded - noise.variances) * ahead * future.occurred
         origins = np.nonzero(ahead)[0]
         by_origin = np.zeros((len(origins), len(ahead)))
         shares = ratio(variances, np.sqrt(variances.sum(axis=1, keepdims=True)), 0.0)
         by_origin[np.arange(len(origins)), origins] = shares[ahead]
-        covariance = future.independent(variances[ahead]) - future.factored(by_origin)
+        covariance = self._independent(variances[ahead]) - self._factored(by_origin)
         periods = np.zeros(future.n_targets)
         periods[len(ahead) : -1] = 1.0
         return covariance * np.outer(periods, periods)
@@ -140,6 +152,9 @@ class Calibrated(Model):
         only_incurred = "paid" not in given and "incurred" in given
         return "incurred" if self.measure == "paid" and only_incurred else self.measure
 
+    def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
+        return with_interpolated_history(super().triangle_of(data, measure))
+
     def fit(self, data: Triangle | Segment) -> CalibratedFit:
         if (measure := self.measure_of(data)) != self.measure:
             fit = self.with_options(measure=measure).fit(data)
@@ -152,8 +167,21 @@ class Calibrated(Model):
         incurred = _known_triangles(data).get("incurred") if self.measure == "paid" else None
         if incurred is not None and not (incurred.latest > 0).any():
             incurred = None
+        incurred = incurred and with_interpolated_history(incurred)
+        _require_links(triangle)
         components = build_components(triangle, self.measure, incurred, CONSTANTS.memory)
         return combine(self, triangle, incurred, components, CONSTANTS)
+
+
+def _require_links(triangle: Triangle) -> None:
+    """Diagonals that are missing throughout would give every step the factor 1."""
+    if lacks_interim_cells(triangle) and not np.isnan(triangle.latest[triangle.present]).any():
+        links = ~np.isnan(triangle.cumulative[:, 1:] + triangle.cumulative[:, :-1])
+        if (missing := ~np.any(links, axis=0) & np.any(triangle.ahead[:, 1:], axis=0)).any():
+            raise Refusal(
+                f"No link to estimate a factor from: {name_steps(missing)}. The earlier diagonals "
+                "are missing. Give them at today's ages, or at every period end."
+            )
 
 
 def _known_triangles(data: Triangle | Segment) -> dict[Measure, Triangle]:
@@ -171,16 +199,15 @@ def build_components(
         pattern = ratio(pattern, triangle.ahead.T @ np.abs(fit.forecast).sum(axis=1), 0.0)
         left_out = {"the others": "the cumulative amounts are unknown"}
         reserves, implausible = fit.forecast.sum(axis=1)[None], np.zeros(len(fit.forecast), bool)
-        return Components(
-            (f"{measure}_glm",), reserves, pattern, None, no_volume, left_out, implausible
-        )
+        names, levels = (f"{measure}_glm",), fit.future.level[None]
+        return Components(names, reserves, levels, pattern, None, no_volume, left_out, implausible)
     if incurred is None and np.nansum(triangle.latest) < 0:
         # A line of recoveries develops like any other, with its sign reversed.
         negated = replace(
             triangle, cumulative=-triangle.cumulative, incremental=-triangle.incremental
         )
         components = components_of(negated, measure, None, memory)
-        return replace(components, reserves=-components.reserves)
+        return replace(components, reserves=-components.reserves, levels=-components.levels)
     return components_of(triangle, measure, incurred, memory)
 
 
@@ -191,12 +218,19 @@ def combine(
     components: Components,
     constants: Constants,
 ) -> CalibratedFit:
-    blend = ComponentBlend.of(components.reserves, constants.tolerance)
-    sizes = sizes_of(triangle, blend.reserves)
-    noise = StatisticalError.of(triangle, sizes)
+    later = _share_to_occur(triangle, components)
+    blend = ComponentBlend.of(
+        components.reserves - later * np.nan_to_num(components.levels), constants.tolerance
+    )
+    level = (blend.weights * np.nan_to_num(components.levels)).sum(axis=0)
+    whole = blend.reserves + later * level
+    forecast = spread_over_lags(triangle, whole, components.pattern)
+    occurred = Future(triangle, forecast, level, model.measure in CAN_FALL).occurred
+    sizes = sizes_of(triangle, whole)
+    noise = StatisticalError.of(triangle, sizes, occurred)
     statistical, widening = noise.total, constants.widening
     if incurred is not None and components.still_open is not None:
-        other = StatisticalError.of(incurred, sizes)
+        other = StatisticalError.of(incurred, sizes, occurred)
         statistical = float(np.sqrt(statistical * (other.total or statistical)))
         noise, widening = noise if noise.total else other, 1.0
     errors = {
@@ -210,7 +244,8 @@ def combine(
     return CalibratedFit(
         model=model,
         triangle=triangle,
-        forecast=spread_over_lags(triangle, blend.reserves, components.pattern),
+        forecast=forecast,
+        level=level,
         components=components,
         blend=blend,
         noise=noise,
@@ -220,6 +255,14 @@ def combine(
         warnings=tuple(_warnings(model, triangle, components, blend)),
         flags=tuple(_flags(components)),
     )
+
+
+def _share_to_occur(triangle: Triangle, components: Components) -> Floats:
+    """The share of each origin's claims that belongs to days after the valuation date."""
+    grid, later = triangle.grid, np.zeros(triangle.grid.n_origins)
+    if grid.is_running and triangle.ahead[-1].any():
+        later[-1] = 1 - triangle.occurrence.share(grid.exact_ages, np.cumsum(components.pattern))
+    return later
 
 
 def _flags(components: Components) -> Iterator[Flag]:
@@ -261,7 +304,7 @@ def _warnings(
             f"Open at the last lag: case estimates of about {still_open:,.0f} will remain open at "
             f"lag {grid.n_lags}, and are not in the reserve. Select a model with a tail for them."
         )
-    annual = grid.calendar.development == "year" and grid.elapsed.min() == 1
+    annual = grid.calendar.development == "year" and not grid.is_running
     if running.any() and not (annual and grid.n_lags in EVIDENCE_LAGS and model.measure == "paid"):
         yield (
             "Outside the evidence: the range was calibrated on paid amounts by whole years, with "

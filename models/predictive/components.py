@@ -67,8 +67,8 @@ class RecentDevelopment:
         latest = self.triangle.latest
         return np.where(latest > 0, ratio(latest, self.developed) - latest, np.nan)
 
-    def cape_cod(self, volume: Floats) -> Floats:
-        """The generalised Cape Cod reserve, for the origins that have a positive ELR."""
+    def a_priori(self, volume: Floats) -> Floats:
+        """The generalised Cape Cod's expected ultimate, for the origins with a positive ELR."""
         triangle = self.triangle
         usable = (volume > 0) & ~np.isnan(triangle.latest) & (self.developed <= MOST_DEVELOPED)
         # An origin with no share developed has no used-up premium, so it does not enter the ELR.
@@ -78,7 +78,7 @@ class RecentDevelopment:
         ratios = ratio(
             nearness @ triangle.latest[pooled], nearness @ (volume * self.developed)[pooled]
         )
-        return np.where(usable & (ratios > 0), ratios * volume * (1 - self.developed), np.nan)
+        return np.where(usable & (ratios > 0), ratios * volume, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +118,9 @@ class CaseRunOff:
 class Components:
     names: tuple[str, ...]
     reserves: Floats
-    """Shape: (component, origin)."""
+    """For whole origins. Shape: (component, origin)."""
+    levels: Floats
+    """Each one's expected ultimate, of which a running origin has yet to see a share occur."""
     pattern: Floats
     """The share of the last lag's amount that falls in each lag."""
     still_open: Floats | None
@@ -130,17 +132,9 @@ class Components:
     """The origins for which some component gave an implausible reserve."""
 
 
-def volume_of(triangle: Triangle) -> Floats | None:
-    """Premium, or else exposure, for the whole of each origin period."""
-    for volume in (triangle.premium, triangle.exposure):
-        if volume is not None and (volume > 0).any():
-            return volume / triangle.grid.elapsed
-    return None
-
-
 def settlement_reserves(triangle: Triangle) -> Floats:
     """The changing settlement rate model at its posterior mode, which needs no sampling."""
-    premium = None if triangle.premium is None else triangle.premium / triangle.grid.elapsed
+    premium = None if triangle.premium is None else triangle.for_whole_origins(triangle.premium)
     data, reserves = LogTriangle.of(triangle, premium), np.full(len(triangle.latest), np.nan)
     reserves[data.origins] = np.exp(data.offset + find_mode(data).level)
     reserves = np.where(triangle.position < data.lags[-1], reserves - triangle.latest, 0.0)
@@ -151,10 +145,13 @@ def components_of(
     triangle: Triangle, measure: str, incurred: Triangle | None, memory: float
 ) -> Components:
     """`incurred` is given only if `triangle` is paid. The latest amounts must be known."""
-    own, volume = RecentDevelopment(triangle, memory), volume_of(triangle)
+    own = RecentDevelopment(triangle, memory)
+    volume = None if triangle.volume is None else triangle.for_whole_origins(triangle.volume)
     found, left_out, still_open = {f"{measure}_chain_ladder": own.chain_ladder()}, {}, None
+    a_priori: dict[str, Floats] = {}
     if volume is not None:
-        found[f"{measure}_cape_cod"] = own.cape_cod(volume)
+        a_priori[f"{measure}_cape_cod"] = expected = own.a_priori(volume)
+        found[f"{measure}_cape_cod"] = expected * (1 - own.developed)
     try:
         found[f"{measure}_csr"] = settlement_reserves(triangle)
     except Refusal as refusal:
@@ -167,7 +164,9 @@ def components_of(
         unpaid = np.where(stated, incurred.latest - triangle.latest - still_open, np.nan)
         found["incurred_chain_ladder"] = unpaid + other.chain_ladder()
         if volume is not None:
-            found["incurred_cape_cod"] = unpaid + other.cape_cod(volume)
+            expected = other.a_priori(volume)
+            a_priori["incurred_cape_cod"] = expected - still_open
+            found["incurred_cape_cod"] = unpaid + expected * (1 - other.developed)
         found["case_development"] = case.paid
     running = triangle.ahead.any(axis=1)
     reserves = {name: np.where(running, each, 0.0) for name, each in found.items()}
@@ -178,9 +177,16 @@ def components_of(
     stacked = np.array(list(reserves.values())).reshape(len(reserves), len(triangle.latest))
     implausible = np.abs(stacked) > _most_plausible(triangle, incurred)
     stacked[implausible & (~implausible & ~np.isnan(stacked)).any(axis=0)] = np.nan
-    pattern, names = np.diff(own.shares, prepend=0.0), tuple(reserves)
+    levels = [a_priori.get(name, triangle.latest + each) for name, each in reserves.items()]
     return Components(
-        names, stacked, pattern, still_open, own.no_volume, left_out, np.any(implausible, axis=0)
+        tuple(reserves),
+        stacked,
+        np.array(levels).reshape(stacked.shape),
+        np.diff(own.shares, prepend=0.0),
+        still_open,
+        own.no_volume,
+        left_out,
+        np.any(implausible, axis=0),
     )
 
 

@@ -88,7 +88,7 @@ class CSRFit(Fit):
             rows, done = states[done : done + size], done + size
             noise = random.standard_normal((width, size))
             outcome, expected = (projection.increments(sample, rows, z) for z in (noise, None))
-            return Block(future.from_cells(outcome), future.from_cells(expected))
+            return Block(*future.from_draws(outcome, expected))
 
         result = Simulation(self, draw, width).run(replicates, seed)
         assert result.draws is not None
@@ -124,7 +124,7 @@ def fit_posterior(model: CSR, triangle: Triangle, random: Generator) -> CSRFit:
         )
     if triangle.premium is None or not (triangle.premium > 0).any():
         raise Refusal("No premium: the method needs it. Map it in a source, or use calibrated.")
-    data = LogTriangle.of(triangle, triangle.premium / grid.elapsed)
+    data = LogTriangle.of(triangle, triangle.for_whole_origins(triangle.premium))
     sampler, projection = Sampler(data, find_mode(data)), PosteriorProjection(triangle, data)
     position = sampler.warm_up(random, chains_for(forecast.size), WARM_UP)
     sample, position = sampler.run(random, position, FIT_SWEEPS)

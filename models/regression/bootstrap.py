@@ -103,4 +103,4 @@ def _block(
 ) -> Block:
     expected, outcome = projection.cells(betas), projection.cells(betas, noise)
     degenerate = adjusted | projection.impossible(expected).any(axis=0)
-    return Block(future.from_cells(outcome), future.from_cells(expected), degenerate)
+    return Block(*future.from_draws(outcome, expected), degenerate)

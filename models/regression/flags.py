@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, ratio
 from ..fit import Flag
-from ..text import decimals_for, format_amount
+from ..text import format_amounts
 from .diagnostics import Diagnostics
 
 LEVEL = 0.005
@@ -57,12 +57,6 @@ def _outliers(diagnostics: Diagnostics) -> Iterator[Flag]:
             "amounts elsewhere."
         )
         yield Flag("outlier", message, float(deleted[row]), past.grid.origins[k], j + 1)
-
-
-def format_amounts(*amounts: Floats | float) -> list[str]:
-    """Amounts that a message compares, with the same decimals."""
-    values = [float(each) for each in amounts]
-    return [format_amount(each, decimals_for(values)) for each in values]
 
 
 @dataclass(frozen=True)

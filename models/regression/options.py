@@ -93,6 +93,11 @@ class CellModel(Model):
 
     def past_points(self, triangle: Triangle, origin: Ints, lag: Ints) -> Points:
         """Rows in past cells, with a volume of 1. One that is left out has a weight of zero."""
+        if not len(origin) and not triangle.observed.any():
+            raise Refusal(
+                "No known increments: no two consecutive diagonals are known. Use a factor method "
+                "or `calibrated`, which can read a history at period ends."
+            )
         points, grid = self._points(triangle, origin, lag), triangle.grid
         if (misses := self.misses(grid)) and self.unmatched == "refuse":
             raise Refusal(
@@ -147,6 +152,9 @@ class CellModel(Model):
         """The exclusions that match nothing on a grid."""
         idle = [each for each in self.exclude if not (each.cells(grid) & grid.past).any()]
         return [f"the exclusion of {each}" for each in idle]
+
+    def options_by_lag(self) -> list[str]:
+        return ["exclude"] if any(exclusion.lag for exclusion in self.exclude) else []
 
     def option_warnings(self, grid: Grid) -> list[str]:
         warnings = [f"An exclusion matches nothing: {miss}." for miss in self.misses(grid)]
@@ -223,4 +231,4 @@ def volume_of(triangle: Triangle, name: str) -> Floats:
             f"No {name} data: the model uses it. Map it in a source, or limit the model with "
             "`where`."
         )
-    return volume / triangle.grid.elapsed
+    return triangle.for_whole_origins(volume)

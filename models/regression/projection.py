@@ -142,5 +142,5 @@ class Compound(Projection):
 
         places = np.arange(len(slopes)), self.points.origin
         by_origin = csr_array((slopes, places), shape=(len(slopes), future.grid.n_origins))
-        mapped = csr_array(future.maps @ by_origin).toarray()
+        mapped = csr_array(future.process_maps @ by_origin).toarray()
         return mapped @ mapped.T

@@ -13,13 +13,14 @@ from ..arrays import Floats, ratio
 from ..fit import Fit, Parameter
 from ..simulation import REPLICATES, Seed, Simulation
 from ..tables import Rows, Table
+from ..text import format_amounts
 from ..triangle import Triangle
 from ..uncertainty import Uncertainty, assemble, from_covariances
 from .bootstrap import Draw, parametric, semi_parametric
 from .design import Points
 from .diagnostics import MARGINS, Diagnostics
 from .estimator import FAR, Regression
-from .flags import find_flags, format_amounts
+from .flags import find_flags
 from .influence import CELL_INFLUENCE, influence_rows
 from .jackknife import INFLUENCE, Deletions, delete_cells
 from .options import RegressionModel

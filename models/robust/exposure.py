@@ -26,6 +26,9 @@ class Additive(ExposureModel):
     priors: tuple[LagPrior, ...] = ()
     """What is known of some lags, such as `[{ lag = 11, value = 0.01, se = 0.004 }]`."""
 
+    def options_by_lag(self) -> list[str]:
+        return super().options_by_lag() + (["priors"] if self.priors else [])
+
     @model_validator(mode="after")
     def _has_one_prior_a_lag(self) -> Self:
         if len({each.lag for each in self.priors}) < len(self.priors):
@@ -80,6 +83,9 @@ class Linear(ExposureModel):
 
     def grid_of(self, triangle: Triangle) -> Grid:
         return replace(triangle.grid, n_lags=max(triangle.grid.n_lags, len(self.pattern)))
+
+    def options_by_lag(self) -> list[str]:
+        return super().options_by_lag() + (["pattern"] if self.pattern else [])
 
     def fit(self, data: Triangle | Segment) -> LinearFit:
         triangle = self.triangle_of(data)

@@ -215,12 +215,14 @@ class LinearFit(Fit):
     prices: Floats
     intercepts: Rows
 
-    def _mapped(self, mean: Floats, weights: Floats) -> Prediction:
-        scale, start = self.statistics["scale"], 0
-        process, loadings = np.zeros((len(mean), len(mean))), weights @ self.loadings
+    def _mapped(self, weights: Floats) -> Prediction:
+        """Weighted sums of the cells of the claims that have occurred."""
+        future, scale, start = self.future, self.statistics["scale"], 0
+        mean, occurred = weights @ self.cashflows[future.ahead], future.occurred[future.ahead]
+        process, loadings = np.zeros((len(mean), len(mean))), (weights * occurred) @ self.loadings
         for block in self.blocks:
             some = slice(start, start := start + len(block))
-            own = weights[:, some] * self.prices[some]
+            own = weights[:, some] * self.prices[some] * np.sqrt(occurred[some])
             process += scale * own @ block @ own.T if len(block) else 0
         parameter = loadings @ np.nan_to_num(self.beta_covariance) @ loadings.T
         return Prediction(mean, process, parameter, self.beta, self.beta_covariance, scale)
@@ -230,9 +232,7 @@ class LinearFit(Fit):
         a, future = np.asarray(weights, float), self.future
         if a.shape[-2:] != self.forecast.shape or a.ndim > 3:
             raise ValueError(f"weights needs the shape {self.forecast.shape}, or a stack of them.")
-        a = a.reshape(-1, *self.forecast.shape)[:, future.ahead]
-        occurred = future.grid.elapsed[np.nonzero(future.ahead)[0]]
-        return self._mapped(a @ self.cashflows[future.ahead], a * occurred)
+        return self._mapped(a.reshape(-1, *self.forecast.shape)[:, future.ahead])
 
     def present_value(self, rate: float) -> Prediction:
         """The reserve discounted at a yearly rate, with each payment in its period's middle."""
@@ -246,7 +246,7 @@ class LinearFit(Fit):
                 "No degrees of freedom: the model has as many parameters as cells, so its scale "
                 "cannot be estimated. Give `scale`, or more history."
             )
-        targets = self._mapped(self.future.point, self.future.maps.toarray())
+        targets = self._mapped(self.future.totals.toarray())
         return from_covariances(self, targets.process, targets.parameter)
 
     def tables(self) -> Mapping[str, Rows]:

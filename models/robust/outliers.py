@@ -13,10 +13,9 @@ from ..arrays import Floats, Mask, ratio
 from ..calendar import Grid
 from ..fit import Flag
 from ..regression.estimator import Regression
-from ..regression.flags import format_amounts
 from ..regression.result import RegressionFit
 from ..tables import Rows, Table, cell_rows
-from ..text import listed
+from ..text import format_amounts, listed
 from ..uncertainty import Uncertainty
 
 ROBUST_CELLS = Table(

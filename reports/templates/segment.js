@@ -197,7 +197,9 @@ class SegmentPage {
       el("div.columns.wide",
         whole && titled(`Actual against expected, ${whole.measure}`,
           table([["Origin", (row) => row.origin ?? "Total", "k"], this.column("Actual", "actual"), this.column("Expected", "expected"),
-            this.column("Difference", "difference", signed)], experience.filter((row) => row !== whole), whole),
+            this.column("Difference", "difference", signed),
+            ...(whole.measure === "paid" && whole.incurred_actual != null ? [this.column("Incurred", "incurred_actual"),
+              this.column("Expected", "incurred_expected"), this.column("Difference", "incurred_difference", signed)] : [])], experience.filter((row) => row !== whole), whole),
           whole.percentile != null &&
             note(`The predicted chance of a smaller total was ${percent(whole.percentile)}, with a standard error of ${this.money(whole.se)}.`)),
         claims.length > 0 && titled("Claims whose incurred amount moved most",

@@ -177,8 +177,19 @@ currencies = [{ where = { line = "Motor" }, currency = "JPY" }]
     assert {warning.partition(":")[0] for warning in run.manifest["warnings"]} >= {
         "Figures used for large losses too",
         "One threshold for several currencies",
-        "Undated override on a running origin",
     }
+    (finding,) = run.table("validation").query("check == 'undated_override'").itertuples()
+    assert (finding.status, finding.line) == ("warning", "Home")
+
+
+def test_a_claim_that_was_large_only_for_a_while_stays_large_at_every_date(project):
+    rows = ["2021-02-01,2021-05-10,0,900", "2021-02-01,2021-08-10,100,-900"]
+    rows = ["line,claim,origin,date,paid,case", *(f"Motor,1,{row}" for row in rows)]
+    project.write("claims.csv", "\n".join([*rows, "Motor,2,2021-03-01,2021-04-01,7,0"]))
+    for day in ("2021-12-31", "2022-03-31", "2022-06-30"):
+        segments = project.read(SOURCE + SPLIT, day).segments
+        paid = {key.line: each.triangles["paid"].latest[0] for key, each in segments.items()}
+        assert paid == {"Motor": 7, "Motor (large)": 100}
 
 
 def test_a_threshold_for_no_segment_stops_the_run(project):

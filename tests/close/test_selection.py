@@ -55,7 +55,11 @@ def test_an_incurred_model_owes_its_case_estimates_on_the_paid_pattern(tmp_path)
     run = close(tmp_path, [segment(paid, 2003, incurred=incurred)], models=models)
     newest = run.table("selected").iloc[-1]
     assert newest[["ultimate", "paid", "case", "ibnr", "unpaid"]].tolist() == [120, 50, 50, 20, 70]
-    assert run.table("selected_cashflows")["amount"].tolist() == approx([20, 40, 42, 28])
+    flows = run.table("selected_cashflows").groupby("origin")["amount"].agg(list)
+    # Of an ultimate of 120, the triangle shows 50, 30 and 20 paid, which leaves a tail of 20.
+    assert flows.iloc[2][:2] == approx([30, 20])
+    assert flows.iloc[2][2:] == approx(flows.iloc[0])
+    assert sum(flows.iloc[0]) == approx(20)
 
 
 def test_an_override_is_recorded_and_carries_into_cash_flows_and_the_distribution(tmp_path):

@@ -45,11 +45,10 @@ def test_a_whole_years_premium_is_found_or_earned_evenly(project, day, earned):
     assert "99% of a whole origin's" in project.read(CLAIMS, day).found["whole_period_premium"]
     declared = project.read(CLAIMS + "whole_period = true", day)
     assert premium(declared) == approx([1000, 1100, earned])
-    assert not declared.counted
+    assert "whole_period_premium" not in declared.found
     write_premium(project, 1.1 * earned)
-    assert not project.read(CLAIMS, day).counted
-    (earned_twice,) = project.read(CLAIMS + "whole_period = true", day).counted
-    assert earned_twice.check == "whole_period_premium"
+    assert "whole_period_premium" not in project.read(CLAIMS, day).found
+    assert "whole_period_premium" in project.read(CLAIMS + "whole_period = true", day).found
 
 
 def test_a_whole_years_premium_blocks_the_run_but_not_at_the_year_end(project):
@@ -66,7 +65,7 @@ def test_monthly_premium_is_earned_however_fast_it_grows(project):
     rows = (f"{y}-{m:02}-01,{10 ** (y - 2020)}" for y in (2020, 2021, 2022) for m in range(1, 13))
     project.write("premium.csv", "\n".join(["origin,premium", *rows]))
     book = project.read(CLAIMS, "2022-03-31")
-    assert (premium(book), book.counted) == ([12, 120, 300], [])
+    assert (premium(book), "whole_period_premium" in book.found) == ([12, 120, 300], False)
     with pytest.raises(InputError, match='Remove "whole_period"'):
         project.read(CLAIMS + "whole_period = true", "2022-03-31")
 

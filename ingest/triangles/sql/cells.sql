@@ -9,7 +9,7 @@ WITH wide AS (
         any_value({basis}) FILTER (measure = 'closed_count') AS closed,
         any_value({basis}) FILTER (measure = 'open_count') AS open,
         any_value({basis}) FILTER (measure = 'reported_count') AS n
-    FROM assembled
+    FROM {table}
     GROUP BY ALL
 )
 SELECT

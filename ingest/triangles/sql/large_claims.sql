@@ -1,5 +1,5 @@
--- The history of each claim whose size has passed the threshold on some diagonal.
--- `crossed` is the first such diagonal.
+-- The history of each claim whose size has passed the threshold at some month's end.
+-- `crossed` is the diagonal that holds the first such month, so every valuation finds the same claims.
 CREATE OR REPLACE TEMP TABLE large AS
 WITH candidates AS (
     SELECT layer, segment, claim
@@ -10,7 +10,8 @@ WITH candidates AS (
 ),
 periods AS (
     SELECT
-        layer, segment, claim, origin_month, period, min(source) AS source,
+        layer, segment, claim, origin_month, period, month_of(date) AS month,
+        min(source) AS source, bool_and(early) AS early,
         exact(coalesce(sum(paid), 0)) AS paid,
         exact(coalesce(sum(coalesce(incurred, coalesce(paid, 0) + coalesce("case", 0))), 0)) AS size,
         exact(sum(reported_count)) AS reported_count,
@@ -22,7 +23,7 @@ periods AS (
 running AS (
     SELECT *, sum(paid) OVER so_far AS paid_so_far, sum(size) OVER so_far AS size_so_far
     FROM periods
-    WINDOW so_far AS (PARTITION BY layer, segment, claim, origin_month ORDER BY period)
+    WINDOW so_far AS (PARTITION BY layer, segment, claim, origin_month ORDER BY period, month)
 )
 SELECT
     *,

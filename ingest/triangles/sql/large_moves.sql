@@ -3,7 +3,7 @@
 INSERT INTO moves BY NAME
 WITH shares AS (
     SELECT
-        layer, source, segment, origin_month,
+        layer, source, segment, origin_month, early,
         greatest(period, crossed, period_holding(origin_month)) AS period,
         if($cap, greatest(paid_so_far, cap) - greatest(paid_so_far - paid, cap), paid) AS paid,
         if($cap, greatest(size_so_far, cap) - greatest(size_so_far - size, cap), size) AS incurred,

@@ -1,7 +1,7 @@
 (
     SELECT
         {source} AS layer, {source} AS source, segment, claim, origin_month,
-        period_of(date) AS period,
+        is_early(origin) AS early, date, period_of(date) AS period,
         paid - coalesce(lag(paid) OVER later, 0) AS paid,
         "case" - coalesce(lag("case") OVER later, 0) AS "case",
         incurred - coalesce(lag(incurred) OVER later, 0) AS incurred,

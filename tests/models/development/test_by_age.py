@@ -9,7 +9,7 @@ from pytest import approx
 
 from ultimo.models import GLM, Calendar, ChainLadder, Mack, Refusal, Triangle
 from ultimo.models.calendar import Grid
-from ultimo.models.development.curve import monthly_curve
+from ultimo.models.curve import Exposure, read_curve
 
 YEAR_END = date(2024, 12, 31)
 INSIDE = [date(2025, 3, 31), date(2025, 6, 30), date(2025, 9, 30)]
@@ -154,7 +154,7 @@ def test_the_curve_passes_through_every_age_and_moves_one_way_between_them():
         step = random.choice([3, 12])
         ages = random.integers(1, step + 1) + step * np.arange(random.integers(2, 8))
         developed = np.cumprod(random.lognormal(0.1, 0.4, len(ages)))
-        curve = monthly_curve(ages, developed, 12)
+        curve = read_curve(ages, developed, Exposure(12), np.arange(ages[-1] + 1))
         assert curve[ages].tolist() == developed.tolist()
         rises = np.repeat(np.diff(developed, prepend=0.0), np.diff(ages, prepend=0))
         assert (np.diff(curve) * rises >= 0).all()

@@ -140,14 +140,8 @@ def test_claims_that_have_not_yet_occurred_stay_out_of_the_reserve(model):
     assert fit.uncertainty(model.offers[0], 100).total.mean == approx(65)
 
 
-def test_a_partial_origin_keeps_its_share_of_the_error():
-    whole = Mack().fit(incremental(NEW_JERSEY, 1988)).analytic().by_origin.se
-    part = incremental(NEW_JERSEY, 1988, valuation_date=date(1997, 9, 30))
-    assert Mack().fit(part).analytic().by_origin.se == approx(whole * ([1] * 9 + [0.75]))
-
-
 def test_a_partial_origin_is_not_pushed_below_what_it_has_paid():
     triangle = cumulative([[100, 110], [1000]], 2023, valuation_date=date(2024, 6, 30))
     fit = ChainLadder().fit(triangle)
     assert fit.reserve == 0
-    assert fit.warnings[0].startswith("Partial origin has no reserve")
+    assert fit.warnings[-1].startswith("Partial origin has no reserve")

@@ -1,0 +1,90 @@
+"""Counts what can mislead at a valuation inside an origin period."""
+
+from collections.abc import Iterator, Sequence
+
+from ..config import Config
+from ..config.entries import ModelEntry
+from ..config.sources import VOLUMES
+from ..ingest.benchmark_patterns import read_benchmark
+from ..ingest.database import sql
+from ..ingest.loading import Intake
+from ..ingest.triangles.volumes import is_finer_than_origins
+from ..models import Segment
+from ..models.calendar import Grid, month_number
+from ..models.close.estimate import cost_measure
+from ..models.development.factor_model import FactorModel
+from ..models.development.interpolation import with_interpolated_history
+from ..models.model import Model
+from ..models.period_ends import INTERPOLATED
+from .verdicts import Observation, in_segment
+
+DATE_CHECKS = (
+    "whole_period_premium",
+    "partial_origin_share",
+    "interpolated_history",
+    "picks_by_lag",
+    "undated_override",
+)
+NEARLY_WHOLE = 0.95
+"""Beyond this share of an origin, growth hides whether its premium is earned or whole."""
+
+
+def date_faults(intake: Intake, segments: Sequence[Segment]) -> Iterator[Observation]:
+    config = intake.config
+    running = Grid.running(config.calendar, config.valuation_date)
+    yield from _whole_period_volumes(intake, running)
+    yield from _undated_overrides(config, segments)
+    for entry in config.models if not running.has_period_end_ages else ():
+        if shifted := _with_benchmark(config, entry).shifted_picks(running):
+            yield Observation("picks_by_lag", 1, f'In the model "{entry.name}", {shifted}')
+    for segment in segments:
+        triangle = segment.triangles[cost_measure(segment) or next(iter(segment.triangles))]
+        if (filled := with_interpolated_history(triangle).interpolated) is not None:
+            yield in_segment("interpolated_history", segment.key, filled.sum(), INTERPOLATED)
+        doubt = triangle.occurrence.doubt
+        if doubt and triangle.present[-1] and (triangle.latest[triangle.present] != 0).any():
+            yield in_segment("partial_origin_share", segment.key, 1, doubt)
+
+
+def _with_benchmark(config: Config, entry: ModelEntry) -> Model:
+    """Only the file shows whether a benchmark pattern is by lag."""
+    model = entry.model
+    if not (isinstance(model, FactorModel) and model.pattern and model.pattern.file):
+        return model
+    resolved, _ = read_benchmark(config, model.pattern)
+    return model.with_options(pattern=model.pattern.model_copy(update={"resolved": resolved}))
+
+
+def _undated_overrides(config: Config, segments: Sequence[Segment]) -> Iterator[Observation]:
+    for number, override in enumerate(config.overrides, start=1):
+        for segment in filter(override.where.matches, segments):
+            named = segment.grid.origin_named(override.origin)[-1]
+            if named and segment.grid.is_running and override.valuation_date is None:
+                detail = (
+                    f"[[overrides]] number {number} sets origin {override.origin}, which still "
+                    "gains claims, at every valuation"
+                )
+                yield in_segment("undated_override", segment.key, 1, detail)
+
+
+def _whole_period_volumes(intake: Intake, running: Grid) -> Iterator[Observation]:
+    """A running origin's volume looks whole if it is nearer that, as a ratio, than earned."""
+    elapsed = float(running.elapsed[0])
+    for loaded in intake.sources if elapsed < NEARLY_WHOLE else ():
+        if loaded.roles.isdisjoint(VOLUMES):
+            continue
+        for role, share in intake.database.rows(
+            sql(__file__, "running_volumes"),
+            source=loaded.number,
+            running=month_number(running.first_origin),
+            months=running.calendar.origin_months,
+        ):
+            looks_whole = share > elapsed**0.5
+            if looks_whole != loaded.source.whole_period and not is_finer_than_origins(
+                intake, loaded
+            ):
+                message = (
+                    f"{loaded.title}: the {role} of origin {running.labels[0]} is {share:.0%} of a "
+                    f"whole origin's, and {elapsed:.0%} of the origin has passed"
+                )
+                yield Observation("whole_period_premium", 1, message, source=loaded.title)

@@ -1,0 +1,80 @@
+"""Actual against expected: the movements since the previous valuation, beside its forecast."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from ..arrays import Floats, ratio
+from ..development.chain_ladder import ChainLadder
+from ..refusal import Refusal
+from ..triangle import Measure, Segment
+from .distribution import probability_below, with_moments
+from .emergence import Emergence, periods_between
+from .estimate import Estimate
+from .opening import Opening, latest_on, periods_seen
+
+_MOST_UNSEEN = 0.05
+
+
+@dataclass(frozen=True)
+class Experience:
+    """The movement of a measure since the previous valuation, in the origins that it had."""
+
+    measure: Measure
+    origins: tuple[date, ...]
+    actual: Floats
+    expected: Floats
+    se: float
+    percentile: float
+    incurred: Floats
+    """The actual and the expected movement of incurred; NaN if unknown. Shape: (2, origin)."""
+
+
+def experience(opening: Opening, segment: Segment) -> Experience:
+    grid, measure = opening.segment.grid, opening.measure
+    periods = periods_between(grid, segment.grid)
+    (actual, expected), emergence = _compare(opening, segment, measure, opening.projected)
+    whole = emergence.due(periods)
+    # The error grows within a period as the payments do.
+    first, last = (emergence.due(each).sum() for each in (np.floor(periods), np.ceil(periods)))
+    reached = np.floor(periods) + np.clip(ratio(whole.sum() - first, last - first, 0.0), 0, 1)
+    variances = np.r_[0.0, opening.cumulative_se**2]
+    se = float(np.sqrt(np.interp(reached, np.arange(len(variances)), variances)))
+    if np.abs(whole - np.nan_to_num(expected)).sum() > _MOST_UNSEEN * np.abs(whole).sum():
+        se = np.nan  # It was published for more cells than can be compared.
+    percentile = np.nan
+    if se > 0 and not np.isnan(expected).all():
+        outcomes = with_moments(float(np.nansum(expected)), se, measure == "paid", 10_000)
+        percentile = probability_below(outcomes, float(actual[~np.isnan(expected)].sum()))
+    incurred = np.stack([actual, expected])
+    if measure != "incurred":
+        flows, incurred = _incurred_flows(opening), np.full_like(incurred, np.nan)
+        if flows is not None:
+            incurred, _ = _compare(opening, segment, "incurred", flows)
+    return Experience(measure, grid.origins, actual, expected, se, percentile, incurred)
+
+
+def _compare(
+    opening: Opening, now: Segment, measure: Measure, flows: Floats
+) -> tuple[Floats, Emergence]:
+    origins, start = opening.segment.grid.origins, opening.start(measure)
+    emergence = Emergence(opening.history, now, measure, start, flows)
+    actual = latest_on(origins, now, measure) - start
+    expected = emergence.due(periods_seen(opening.segment, now, measure))
+    known = ~np.isnan(actual + expected + opening.ultimate)
+    return np.where(known, [actual, expected], np.nan), emergence
+
+
+def _incurred_flows(opening: Opening) -> Floats | None:
+    """The selected IBNR by period: along a selected incurred model, or else the chain ladder."""
+    estimate = next((e for e in opening.estimates.values() if e.measure == "incurred"), None)
+    try:
+        estimate = estimate or Estimate.of(ChainLadder(measure="incurred").fit(opening.segment))
+    except Refusal:
+        return None
+    paid = latest_on(opening.segment.grid.origins, opening.segment, opening.measure)
+    flows = estimate.flows + estimate.unoccurred
+    rest = paid + opening.projected.sum(axis=1) - estimate.latest - flows.sum(axis=1)
+    sizes = np.abs(flows)
+    return flows + np.nan_to_num(rest)[:, None] * ratio(sizes, sizes.sum(1, keepdims=True), 0.0)

@@ -1,0 +1,147 @@
+"""What the data say of a running origin: how much of it has occurred, and has been earned."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+
+from .arrays import Floats, Ints, ratio
+from .calendar import Grid
+from .curve import Exposure, read_curve
+
+SEASONALITY = 0.2
+"""The usual relative error of a share by days, early in the origin. It falls to 0 at its end."""
+_STRAIGHT = 4
+"""After this many origin periods, a pattern is nearly straight between two ages."""
+STEADY = 0.01
+"""Premium grows steadily if its rate of growth never changed by more than this."""
+MOST_UNEVEN = 0.6
+"""The most by which a foreseen share can differ from that of the days, in log odds."""
+
+
+@dataclass(frozen=True, eq=False)
+class LikeForLike:
+    """How the claims of the same first part of the earlier origins developed, beside the whole."""
+
+    ratios: Floats
+    """Their cumulative amount over the whole origin's, as far as two origins show it. By lag."""
+    variances: Floats
+    """The relative variance of each step's factor over the whole origin's; NaN if not known."""
+
+    @classmethod
+    def of(cls, grid: Grid, part: Floats, whole: Floats) -> Self | None:
+        """None if the part has so few claims that a share by days is likely to be nearer."""
+        first = int(grid.latest_lags[-1]) - 1
+        both = np.stack([part, whole])[:, :, first:]
+        links = ~np.isnan(both[:, :, 1:] + both[:, :, :-1]).any(axis=0)
+        started, reached = np.where(links, [both[:, :, :-1], both[:, :, 1:]], 0.0)
+        counts, totals = links.sum(axis=0), reached.sum(axis=1)
+        factors = ratio(totals, started.sum(axis=1))
+        n_steps = int(np.argmin(np.r_[(counts > 1) & (factors > 0).all(axis=0), False]))
+        if not n_steps or grid.ages[first + n_steps] < grid.calendar.origin_months:
+            return None
+        gaps = ratio(reached - factors[:, None] * started, totals[:, None])[:, :, :n_steps]
+        counts = counts[:n_steps]
+        own, others = (gaps**2).sum(axis=1) * counts / (counts - 1)
+        if own.sum() > others.sum() + (SEASONALITY * (1 - grid.elapsed[-1])) ** 2:
+            return None
+        ratios = np.r_[np.ones(first + 1), np.cumprod(np.divide(*factors[:, :n_steps]))]
+        variances = np.where((counts > 2) & (others > 1e-20), ratio(own, others), np.nan)
+        return cls(np.minimum(ratios, 1.0), np.r_[np.full(first, np.nan), variances])
+
+
+@dataclass(frozen=True, eq=False)
+class Occurrence:
+    """The newest origin of a triangle, which is whole unless the valuation is inside it."""
+
+    grid: Grid
+    earned: float
+    """The share of the whole origin's premium that its premium to date is."""
+    earned_basis: Literal["known", "foreseen", "days"]
+    like_for_like: LikeForLike | None = None
+    earning: Floats | None = None
+    """The share of an origin's premium that each of its months earns, where that is known."""
+
+    @classmethod
+    def of(
+        cls, grid: Grid, volume: Floats | None, earning: Floats | None, part: LikeForLike | None
+    ) -> Self:
+        if earning is not None and grid.is_running:
+            shares = np.r_[0.0, np.cumsum(earning)]
+            earned = float(np.interp(grid.elapsed[-1], np.linspace(0, 1, len(shares)), shares))
+            if earned > 0:
+                return cls(grid, min(earned, 1.0), "known", part, earning)
+        if volume is not None and grid.is_running and (share := _foreseen_share(grid, volume)):
+            return cls(grid, share, "foreseen", part)
+        return cls(grid, float(grid.elapsed[-1]), "days", part)
+
+    def exposure(self, share: float) -> Exposure:
+        months = self.grid.calendar.origin_months
+        if not self.grid.is_running:
+            return Exposure(months)
+        return Exposure(months, float(self.grid.elapsed[-1]) * months, share)
+
+    def profile(self, n_steps: int) -> Floats:
+        """The share of an origin's exposure in each of so many equal parts of its period."""
+        if self.earning is not None:
+            times, shares = np.linspace(0, 1, len(self.earning) + 1), np.cumsum([0, *self.earning])
+        else:
+            # Exposure that rises or falls in a straight line, by as much as `earned` implies.
+            times, passed = np.linspace(0, 1, n_steps + 1), self.grid.elapsed[-1]
+            tilt = ratio(passed - self.earned, passed * (1 - passed), 0.0)
+            shares = times - tilt * times * (1 - times)
+        return np.diff(np.interp(np.linspace(0, 1, n_steps + 1), times, shares))
+
+    def share(self, ages: Floats | Ints, developed: Floats) -> float:
+        """The share of the claims that has occurred, given the whole origin's pattern."""
+        if self.like_for_like is None:
+            return self.earned
+        ratios, months = self.like_for_like.ratios, self.grid.calendar.origin_months
+        last = self.grid.exact_ages[len(ratios) - 1]
+        # At that age the first part is still ahead of the whole, by half the rest of the period.
+        lead = months * (1 - self.grid.elapsed[-1]) / 2
+        wanted, near = last + np.array([0, lead]), ages <= last + 2 * months
+        if last > _STRAIGHT * months:
+            now, later = np.interp(wanted, ages, developed)
+        else:
+            now, later = read_curve(ages[near], developed[near], Exposure(months), wanted)
+        return min(float(ratios[-1] * (now / later if now > 0 and later > 0 else 1.0)), 1.0)
+
+    @property
+    def doubt(self) -> str | None:
+        """What is assumed where the claims themselves do not show the share."""
+        label, days = self.grid.labels[-1], self.grid.elapsed[-1]
+        if self.like_for_like or not self.grid.is_running:
+            return None
+        if self.earned_basis == "foreseen":
+            return (
+                f"{self.earned:.1%} of the claims of origin {label} is taken to have occurred, and "
+                f"not {days:.1%} as by days, since that is its premium over the trend of the "
+                "earlier origins. If the volume has left that trend, its reserve is wrong"
+            )
+        if self.earned_basis == "known":
+            return (
+                f"{self.earned:.1%} of origin {label} is earned, and as much of its claims is "
+                "taken to have occurred. Seasonal claims would bias its reserve"
+            )
+        return (
+            f"{days:.1%} of the days of origin {label} have passed, and as much of its claims is "
+            "taken to have occurred. Seasonal claims or fast growth would bias its reserve"
+        )
+
+
+def _foreseen_share(grid: Grid, volume: Floats) -> float | None:
+    """Premium to date over the whole origin's, where steady growth lets that be foreseen.
+
+    Otherwise a change of volume cannot be told from an uneven year.
+    """
+    recent = volume[-7:]
+    if len(recent) < 5 or not (recent > 0).all():
+        return None
+    growth = np.diff(np.log(recent))
+    share, days = float(np.exp(growth[-1] - growth[-2])), float(grid.elapsed[-1])
+    unsteadiness = np.abs(np.diff(growth[:-1])).max()
+    if unsteadiness > STEADY or share >= 1 or abs(np.log(share / days)) < 3 * unsteadiness + 1e-3:
+        return None
+    uneven = abs(np.log(share / (1 - share) * (1 - days) / days))
+    return share if uneven <= MOST_UNEVEN else None

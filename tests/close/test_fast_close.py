@@ -1,0 +1,101 @@
+"""A close that holds the previous run's figures."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from books import aggregate, close
+from interim_books import QUARTER_ENDS, REDUNDANT, Truth, costs
+from pytest import approx
+
+from ultimo.config import InputError
+from ultimo.flows.reproduce import reproduce
+from ultimo.models import Calendar, Mack
+from ultimo.storage import Store
+
+DECEMBER, MARCH, JUNE = QUARTER_ENDS[:3]
+BOOK = Truth(incurred=REDUNDANT, cost=costs(0.1, 0.2))
+MODELS = {
+    "paid": {"method": "mack"},
+    "incurred": {"method": "mack", "measure": "incurred"},
+    "cape cod": {"method": "cape_cod", "errors": []},
+    "default": {"method": "calibrated", "errors": []},
+}
+BY_LINE = [{"name": name, "where": {"line": name}, **model} for name, model in MODELS.items()]
+
+
+def steps(run):
+    return run.table("changes").groupby("step")["amount"].sum()
+
+
+def with_payment(segment, origin, amount):
+    """A further payment on the latest diagonal."""
+    paid = segment.triangles["paid"]
+    more = np.zeros(paid.grid.shape)
+    more[origin, paid.position[origin]] = amount
+    paid = replace(
+        paid,
+        cumulative=paid.cumulative + more,
+        incremental=paid.incremental + more,
+        like_for_like=paid.like_for_like * (1 + more / paid.cumulative),
+    )
+    return replace(segment, triangles={**segment.triangles, "paid": paid})
+
+
+@pytest.mark.parametrize(
+    ("hold", "development"),
+    [("patterns", "year"), ("loss_ratios", "quarter"), ("ultimates", "year")],
+)
+def test_a_book_that_develops_as_expected_stays_right_up_to_the_next_review(
+    tmp_path, hold, development
+):
+    calendar = Calendar(development=development)
+    for day in QUARTER_ENDS:
+        segments = [BOOK.segment(day, calendar, line=line) for line in MODELS]
+        run = close(tmp_path, segments, models=BY_LINE, hold=hold if day.month < 12 else None)
+        unpaid = BOOK.payments(day).sum()
+        assert [row["unpaid"] for row in aggregate(run, "segment")] == approx(
+            [unpaid] * 4, rel=1e-3
+        )
+        assert ("(held)" in run.table("selected")["basis"][0]) == (day.month < 12)
+        if day != DECEMBER:
+            assert steps(run)[["experience", "assumptions", "methods"]].abs().max() < 1e-3 * unpaid
+            differences = run.table("experience")[["difference", "incurred_difference"]]
+            assert differences.abs().max(skipna=False).max(skipna=False) < 1e-3 * unpaid
+
+
+@pytest.mark.parametrize("hold", ["patterns", "loss_ratios", "ultimates"])
+def test_a_surprise_is_developed_passes_once_or_is_absorbed(tmp_path, hold):
+    close(tmp_path, [BOOK.segment(DECEMBER)])
+    expected = Mack().fit(BOOK.segment(MARCH))
+    run = close(tmp_path, [with_payment(BOOK.segment(MARCH), -3, 40.0)], hold=hold)
+    factor = {"patterns": expected.ultimates[-3] / expected.triangle.latest[-3], "loss_ratios": 1}
+    moved = run.table("selected")["ultimate"] - expected.ultimates
+    assert moved.tolist() == approx([0] * 9 + [40 * factor.get(hold, 0), 0, 0], abs=0.1)
+    assert steps(run)["experience"] == approx(40 * factor.get(hold, 0), abs=1e-6)
+    assert steps(run)[["assumptions", "methods", "overrides"]].abs().max() < 1e-6
+    assert run.table("experience").query("origin.isna()")["difference"].item() == approx(40)
+    assert reproduce(Store(tmp_path), run.id).faults == {}
+
+
+def test_held_ultimates_keep_an_override_that_was_dated(tmp_path):
+    override = {"origin": 2022, "ultimate": 5000.0, "author": "Reserving", "reason": "A dispute"}
+    overrides = [override | {"valuation_date": DECEMBER}]
+    close(tmp_path, [BOOK.segment(DECEMBER)], overrides=overrides)
+    run = close(tmp_path, [BOOK.segment(MARCH)], overrides=overrides, hold="ultimates")
+    assert run.table("overrides")[["ultimate", "reason"]].values.tolist() == [[5000, "A dispute"]]
+    assert steps(run)["overrides"] == approx(0, abs=1e-6)
+
+
+def test_a_held_reserve_far_from_a_fresh_one_and_a_new_line_are_reported(tmp_path):
+    close(tmp_path, [BOOK.segment(DECEMBER)])
+    segments = [with_payment(BOOK.segment(MARCH), -2, 600.0), BOOK.segment(MARCH, line="New")]
+    motor, new = aggregate(close(tmp_path, segments, hold="ultimates"), "segment")
+    assert "Held reserve is far from a fresh one" in motor["warnings"]
+    assert "Nothing is held" in new["warnings"]
+    assert new["unpaid"] == approx(BOOK.payments(MARCH).sum())
+
+
+def test_there_must_be_a_run_to_hold(tmp_path):
+    with pytest.raises(InputError, match='key "hold": there is no previous run'):
+        close(tmp_path, [BOOK.segment(MARCH)], hold="patterns")

@@ -1,0 +1,142 @@
+"""What the sources show of a running origin, and of a history at year ends."""
+
+from datetime import date
+
+import numpy as np
+import pytest
+from interim_books import QUARTER_ENDS, SHORT, Truth, beta_curve, costs
+from pytest import approx
+
+from ultimo.flows import run
+from ultimo.flows.reproduce import reproduce
+from ultimo.storage import Store
+
+MARCH, JUNE = QUARTER_ENDS[1:3]
+YEAR_ENDS = [date(year, 12, 31) for year in range(2014, 2025)]
+BOOK = Truth(SHORT, beta_curve(0.7, 6, 12), costs(0.1, 0.3))
+TRANSACTIONS = """[[sources]]
+kind = "transactions"
+path = "claims.csv"
+columns = { origin = "origin", date = "date", paid = "paid", case_change = "case_change" }
+"""
+PREMIUM = """[[sources]]
+kind = "exposure"
+path = "premium.csv"
+columns = { origin = "origin", premium = "premium" }
+"""
+CELLS = """[[sources]]
+kind = "cells"
+basis = "cumulative"
+path = "cells.csv"
+columns = { origin = "origin", date = "date", paid = "paid", incurred = "incurred" }
+"""
+LOSS_RUNS = """[[sources]]
+kind = "snapshots"
+path = "runs.csv"
+columns = { claim = "claim", origin = "origin", date = "date", paid = "paid" }
+"""
+QUICK = 'replicates = 100\nworkers = 1\n[[models]]\nmethod = "mack"\n'
+
+
+def only(result):
+    (segment,) = result.segments.values()
+    return segment.triangles
+
+
+def loss_runs(book, days):
+    occurred, developed, amounts = book.movements("paid")
+    rows = ["claim,origin,date,paid"]
+    for day in days:
+        now = (day.year - 2014) * 12 + day.month - 1
+        paid = np.bincount(occurred, amounts * (developed <= now))[: now + 1]
+        rows += [
+            f"{m},{2014 + m // 12}-{m % 12 + 1:02}-10,{day},{x:.8f}" for m, x in enumerate(paid)
+        ]
+    return "\n".join(rows)
+
+
+def test_transactions_give_the_early_claims_and_premium_by_month_its_earning(project):
+    project.write("claims.csv", BOOK.transactions())
+    project.write("premium.csv", BOOK.premium_by_month())
+    found = project.read(TRANSACTIONS + PREMIUM, JUNE)
+    for measure, true in BOOK.segment(JUNE).triangles.items():
+        own = only(found)[measure]
+        assert own.like_for_like == approx(true.like_for_like, nan_ok=True)
+        assert own.earning == approx(true.earning)
+    assert "partial_origin_share" not in found.found
+
+
+def test_loss_runs_and_cells_of_finer_origins_give_them_too(project):
+    days = [date(year, 3, 31) for year in range(2014, 2026)]
+    text = project.write("runs.csv", loss_runs(BOOK, days)).read_text()
+    project.write("cells.csv", text.replace("claim,", "incurred,", 1))
+    true = BOOK.segment(MARCH).triangles["paid"].like_for_like
+    for source in (LOSS_RUNS, CELLS.replace(', incurred = "incurred"', "")):
+        assert only(project.read(source, MARCH))["paid"].like_for_like == approx(true, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("label", "day", "is_dated"),
+    [
+        (lambda y, m: f"{y}", MARCH, False),
+        (lambda y, m: f"{y}-07-01", date(2025, 9, 30), False),
+        (lambda y, m: f"{y}Q{(m + 2) // 3}", MARCH, True),
+        (lambda y, m: f"{y}Q{(m + 2) // 3}", date(2025, 2, 28), False),
+        (lambda y, m: f"{y}-{m:02}", date(2025, 2, 15), False),
+        (lambda y, m: f"{y}-{m:02}-{m + 10}", date(2025, 2, 15), True),
+    ],
+)
+def test_a_label_of_a_period_is_no_accident_date(project, label, day, is_dated):
+    rows = [f"{label(y, m)},{y + 1}-01-05,1,0" for y in range(2020, 2025) for m in range(1, 13)]
+    project.write("claims.csv", "\n".join(["origin,date,paid,case_change", *rows]))
+    part = only(project.read(TRANSACTIONS, day))["paid"].like_for_like
+    assert (part is not None and not np.isnan(part[0]).all()) == is_dated
+
+
+@pytest.mark.parametrize(("last", "earned"), [(300, 200), (200, 200)])
+def test_the_quarter_that_holds_the_valuation_date_is_earned_in_part(project, last, earned):
+    project.write("claims.csv", "origin,date,paid,case_change\n2024-01-05,2024-02-01,1,0")
+    rows = [*(f"2024Q{quarter},300" for quarter in (1, 2, 3, 4)), "2025Q1,300", f"2025Q2,{last}"]
+    project.write("premium.csv", "\n".join(["origin,premium", *rows]))
+    paid = only(project.read(TRANSACTIONS + PREMIUM, "2025-05-31"))["paid"]
+    assert paid.premium == approx([1200, 300 + earned])
+    assert paid.occurrence.earned == approx(5 / 12)
+
+
+def test_a_seasonal_close_is_right_and_its_second_close_and_reproduction_too(project):
+    project.write("claims.csv", BOOK.transactions())
+    for day in (MARCH, JUNE):
+        published = run(project.configure(QUICK + TRANSACTIONS, day).file, direct=True)
+        assert published.table("selected")["unpaid"].sum() == approx(BOOK.payments(day).sum())
+    steps = published.table("changes").groupby("step")["amount"].sum()
+    assert steps["new_origins"] == approx(BOOK.cost[135:138].sum())
+    assert steps[["restated_history", "experience", "assumptions"]].abs().max() < 1e-4
+    assert reproduce(Store(project.folder / "store"), published.id).faults == {}
+
+
+@pytest.mark.parametrize("source", [CELLS, LOSS_RUNS], ids=["cells", "loss runs"])
+def test_year_ends_between_the_diagonals_are_read_stored_and_reported(project, source):
+    book, days = Truth(cost=costs(0.0)), [*YEAR_ENDS, JUNE]
+    project.write("cells.csv", book.cells(days))
+    project.write("runs.csv", loss_runs(book, days))
+    published = run(project.configure(QUICK + source, JUNE).file, direct=True)
+    assert published.table("selected")["unpaid"].sum() == approx(
+        book.payments(JUNE).sum(), rel=1e-3
+    )
+    warned = set(published.table("validation").query("status == 'warning'")["check"])
+    assert "interpolated_history" in warned and "between_diagonals" not in warned
+    assert published.table("triangles").query("measure == 'paid'")["cumulative"].count() == 12
+    assert reproduce(Store(project.folder / "store"), published.id).faults == {}
+
+
+def test_picks_by_lag_are_a_finding_for_every_kind_of_model(project):
+    project.write("claims.csv", BOOK.transactions())
+    project.write("pattern.csv", "lag,factor\n1,1.5\n2,1.1")
+    for options in (
+        'method = "mack"\nfactors = { 1 = 2.0 }',
+        'method = "mack"\npattern = { file = "pattern.csv" }',
+        'method = "glm"\nexclude = [{ origin = 2020, lag = 2 }]',
+    ):
+        toml = f"[[models]]\n{options}\n{TRANSACTIONS}"
+        assert "lag 1 is the age of 3 months" in project.read(toml, MARCH).found["picks_by_lag"]
+    assert "picks_by_lag" not in project.read(toml, QUARTER_ENDS[0]).found
