@@ -65,7 +65,10 @@ def interim_curve(
     curve = np.where(ages < knots[1], early, curve + np.interp(ages, knots, levels - smoothed))
     if (factors.values >= 1).all():
         before = np.searchsorted(knots, ages, side="right") - 1
-        curve = np.clip(curve, levels[before], np.r_[levels[1:], np.inf][before])
+        rising = np.clip(curve, levels[before], np.r_[levels[1:], np.inf][before])
+        # Amounts that rise from year to year rise all the time, unless the links clearly deny it.
+        doubt = 2 * np.sqrt(np.maximum(((wanted @ covariance) * wanted).sum(axis=1), 0.0))
+        curve = np.clip(rising, curve - doubt, curve + doubt)
     first = reading(np.array([part]))[0]
     size = max(first @ bent, _LEAST_EARLY * first @ prior)
     moved = first - at_ends[0] * ratio(size, smoothed[1], 0.0)
