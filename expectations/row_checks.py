@@ -141,8 +141,10 @@ def _flag_between_diagonals(intake: Intake, loaded: LoadedSource) -> None:
     # Period ends are not lost if they are most of the history: they are read as at the last one.
     months = "age" if role == "age" else "month_of(date) + 1 - origin_month"
     is_end = f"off_diagonal AND ({months}) % {intake.config.calendar.origin_months} = 0"
+    filled = " OR ".join(f'"{m}" IS NOT NULL' for m in loaded.source.amounts if m in MEASURES)
     ends, others = database.one(
-        f"SELECT count_if({is_end}), count_if(period < 0 AND NOT off_diagonal) {used}"
+        f"SELECT count(*) FILTER ({is_end}), count(*) FILTER (period < 0 AND NOT off_diagonal) "
+        f"{used} AND ({filled})"
     )
     is_history = on and loaded.source.basis == "cumulative" and ends > 2 * others
     database.run(

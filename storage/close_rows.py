@@ -154,7 +154,8 @@ def _experience_rows(experience: Experience) -> Published:
     figures = np.stack([experience.actual, experience.expected, *experience.incurred])[:, known]
     origins = np.array(experience.origins, "datetime64[D]")[known]
     whole = {"se": experience.se, "percentile": experience.percentile}
-    for values, extra in ((figures.sum(axis=1), whole), (figures, {"origin": origins})):
+    totals = np.where(np.isnan(figures).all(axis=1), np.nan, np.nansum(figures, axis=1))
+    for values, extra in ((totals, whole), (figures, {"origin": origins})):
         amounts = {}
         for prefix, (actual, expected) in (("", values[:2]), ("incurred_", values[2:])):
             columns = {"actual": actual, "expected": expected, "difference": actual - expected}

@@ -11,7 +11,7 @@ from ..refusal import Refusal
 from ..triangle import Measure, Segment
 from .distribution import probability_below, with_moments
 from .emergence import Emergence, periods_between
-from .estimate import Estimate
+from .estimate import Estimate, widened
 from .opening import Opening, latest_on, periods_seen
 
 _MOST_UNSEEN = 0.05
@@ -74,7 +74,12 @@ def _incurred_flows(opening: Opening) -> Floats | None:
     except Refusal:
         return None
     paid = latest_on(opening.segment.grid.origins, opening.segment, opening.measure)
-    flows = estimate.flows + estimate.unoccurred
-    rest = paid + opening.projected.sum(axis=1) - estimate.latest - flows.sum(axis=1)
+    flows = widened(estimate.flows + estimate.unoccurred, 1)
+    selected, own = paid + opening.projected.sum(axis=1), estimate.latest + flows.sum(axis=1)
+    # What the oldest origin still has to come lies beyond the pattern, so its timing is unknown.
     sizes = np.abs(flows)
-    return flows + np.nan_to_num(rest)[:, None] * ratio(sizes, sizes.sum(1, keepdims=True), 0.0)
+    beyond = np.nan_to_num(ratio(selected, own, 1.0)[0], nan=1.0) if not sizes[0].any() else 1.0
+    rest = np.nan_to_num(ratio(selected, beyond, 0.0) - own)
+    flows = flows + rest[:, None] * ratio(sizes, sizes.sum(axis=1, keepdims=True), 0.0)
+    is_untimed = (opening.segment.grid.latest_lags >= opening.segment.grid.n_lags) & ~sizes.any(1)
+    return np.where(is_untimed[:, None] & (abs(beyond - 1) > _MOST_UNSEEN), np.nan, flows)

@@ -12,6 +12,8 @@ from ..refusal import Refusal
 from ..triangle import Measure, Segment, Triangle
 from .estimate import Estimate, widened
 
+_SLIGHT = 1e-3
+"""The timing of less than this share of the reserve is not worth a warning."""
 _OLDEST_YEARS = 3
 _RECENT_YEARS = 2
 _ASSUMED_WAIT = 1.5
@@ -71,7 +73,8 @@ def cash_flows(
     return (
         widened(flows, width) + left[:, None] * own,
         widened(unoccurred, width) + elsewhere[:, None] * later,
-        (patternless | (is_assumed & in_tail_only)) & (left != 0),
+        (patternless | (is_assumed & in_tail_only))
+        & (np.abs(left) > _SLIGHT * np.nansum(np.abs(reserve))),
     )
 
 

@@ -189,16 +189,17 @@ class SegmentPage {
       .map((step) => [words(step), (origin) =>
         (inner.includes(step) ? signed : amount)(origin ? at(origin, step)?.amount : steps[step], decimals)]);
     const experience = this.rows("experience"), whole = experience.find((row) => row.origin == null);
+    const alsoIncurred = whole?.measure === "paid" && whole.incurred_actual != null;
     const claims = this.rows("claim_movements");
     return [
       el("div.columns.wide",
         titled(`The ultimate since run ${SETTINGS.previous}`, chart("waterfall", bars)),
         titled("By origin", table([["Origin", (o) => o ?? "Total", "k"], ...columns], distinct(rows, "origin").sort(), null))),
       el("div.columns.wide",
-        whole && titled(`Actual against expected, ${whole.measure}`,
+        whole && titled(`Actual against expected, ${whole.measure}${alsoIncurred ? " and incurred" : ""}`,
           table([["Origin", (row) => row.origin ?? "Total", "k"], this.column("Actual", "actual"), this.column("Expected", "expected"),
             this.column("Difference", "difference", signed),
-            ...(whole.measure === "paid" && whole.incurred_actual != null ? [this.column("Incurred", "incurred_actual"),
+            ...(alsoIncurred ? [this.column("Incurred", "incurred_actual"),
               this.column("Expected", "incurred_expected"), this.column("Difference", "incurred_difference", signed)] : [])], experience.filter((row) => row !== whole), whole),
           whole.percentile != null &&
             note(`The predicted chance of a smaller total was ${percent(whole.percentile)}, with a standard error of ${this.money(whole.se)}.`)),

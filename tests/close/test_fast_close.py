@@ -7,10 +7,11 @@ import pytest
 from books import aggregate, close
 from interim_books import QUARTER_ENDS, REDUNDANT, Truth, costs
 from pytest import approx
+from samples import cumulative
 
 from ultimo.config import InputError
 from ultimo.flows.reproduce import reproduce
-from ultimo.models import Calendar, Mack
+from ultimo.models import Calendar, Mack, Segment
 from ultimo.storage import Store
 
 DECEMBER, MARCH, JUNE = QUARTER_ENDS[:3]
@@ -94,6 +95,19 @@ def test_a_held_reserve_far_from_a_fresh_one_and_a_new_line_are_reported(tmp_pat
     assert "Held reserve is far from a fresh one" in motor["warnings"]
     assert "Nothing is held" in new["warnings"]
     assert new["unpaid"] == approx(BOOK.payments(MARCH).sum())
+
+
+def test_incurred_is_not_expected_to_stand_still_beyond_a_young_lines_history(tmp_path):
+    models = [{"method": "mack", "pattern": Mack().fit(BOOK.segment(MARCH))}]
+    for day in (MARCH, JUNE):
+        whole = BOOK.segment(day, kind="cells").triangles
+        young = {
+            m: cumulative(t.cumulative[-2:], 2024, valuation_date=day) for m, t in whole.items()
+        }
+        run = close(tmp_path, [Segment(young)], models=models)
+    total, older, newest = run.table("experience")["incurred_expected"]
+    assert np.isnan(older)
+    assert total == newest == approx(run.table("experience")["incurred_actual"][2], rel=0.05)
 
 
 def test_there_must_be_a_run_to_hold(tmp_path):

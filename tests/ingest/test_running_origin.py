@@ -129,6 +129,13 @@ def test_year_ends_between_the_diagonals_are_read_stored_and_reported(project, s
     assert reproduce(Store(project.folder / "store"), published.id).faults == {}
 
 
+def test_a_matrix_by_age_with_blank_interim_cells_loses_no_year_end(project):
+    project.write("m.csv", "year,6,12,18,24,30\n2023,,40,,70,78\n2024,,44,62,,\n2025,15,,,,")
+    source = '[[sources]]\nkind = "matrix"\nmeasure = "paid"\nbasis = "cumulative"\n'
+    found = project.read(source + 'path = "m.csv"\ncolumns = { origin = "year" }', JUNE).found
+    assert "between_diagonals" not in found
+
+
 def test_picks_by_lag_are_a_finding_for_every_kind_of_model(project):
     project.write("claims.csv", BOOK.transactions())
     project.write("pattern.csv", "lag,factor\n1,1.5\n2,1.1")

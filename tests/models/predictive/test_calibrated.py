@@ -11,6 +11,7 @@ from samples import NEW_JERSEY, ROOT, cumulative, incremental, schedule_p
 from scipy.stats import norm
 
 from ultimo.models import GLM, Calendar, Refusal, Segment
+from ultimo.models.calendar import Grid
 from ultimo.models.predictive import CSR, Calibrated
 from ultimo.models.predictive.blend import CONSTANTS, ComponentBlend
 from ultimo.models.predictive.scoring import ks_critical, ks_distance, relative_errors
@@ -142,7 +143,8 @@ def shaped(shape, calendar, day, hole=False):
     cells = 100 * np.exp(-3 * np.arange(shape[1]) / shape[1]) * random.lognormal(0, 0.1, shape)
     amounts = cells.cumsum(axis=1)
     amounts[1:2, 1:2] = np.nan if hole else amounts[1:2, 1:2]
-    options = {"calendar": calendar, "valuation_date": day, "premium": [amounts[0, -1]] * shape[0]}
+    earned = amounts[0, -1] * Grid.up_to(calendar, day, date(2001, 1, 1)).elapsed
+    options = {"calendar": calendar, "valuation_date": day, "premium": earned}
     paid, incurred = (cumulative(x, **options) for x in (amounts, amounts + cells))
     return Segment({"paid": paid, "incurred": incurred}), cells
 
