@@ -5,10 +5,12 @@ from collections.abc import Collection
 
 import pandas as pd
 
+from ..config.checks import CHECKS
 from ..models.segment_key import LABELS, SegmentKey
 from ..models.text import pluralize
 from ..reports.reading import Reading
 from ..storage import Run
+from ..storage.findings import result_findings
 from .text import wrapped
 
 SEGMENT: list[str] = list(LABELS)
@@ -21,14 +23,26 @@ ALSO_FINDINGS = {
 """The causes of models' warnings that a check of the data has already reported."""
 
 
+def findings(run: Run) -> list[str]:
+    """Those on the results: by check, its largest finding and its remedy."""
+    by_check: dict[str, list[str]] = defaultdict(list)
+    for row in result_findings(run):
+        by_check[row["check"]].append(row["message"])
+    lines = ["", "Findings"] if by_check else []
+    for check, (first, *others) in by_check.items():
+        more = f", and {pluralize(len(others), 'more segment')}" if others else ""
+        lines += wrapped(f"- {first}{more}. {CHECKS[check].remedy} [{check}]")
+    return lines
+
+
 def troubles(run: Run, totals: pd.DataFrame, segments: pd.DataFrame) -> list[str]:
     errors = run.table("uncertainty").query("origin.isna()")
     fitted = totals.loc[totals["status"] == "ok", [*SEGMENT, "model"]]
     errors = errors.merge(fitted)
     both = pd.concat([totals, errors.assign(model=errors["model"] + " " + errors["error"])])
     warned = pd.concat([segments.assign(model="selected"), both])
-    findings = " ".join(run.manifest["warnings"])
-    said = [cause for cause, check in ALSO_FINDINGS.items() if f"[{check}]" in findings]
+    warnings = " ".join(run.manifest["warnings"])
+    said = [cause for cause, check in ALSO_FINDINGS.items() if f"[{check}]" in warnings]
     sections = {
         "INCOMPLETE": Reading(run).gaps,
         "Failed": _by_cause(both[both["status"] == "failed"], "reason"),

@@ -68,6 +68,7 @@ def approve(
     store: StoreFolder = Path("store"),
 ) -> None:
     """Record who approved a run, when and why. The run itself does not change."""
+    from ..models.text import pluralize
     from ..storage import Store
     from ..tasks.report import report_on
 
@@ -81,6 +82,8 @@ def approve(
     report_on(Store(store).run(run))
     verb = "approved" if record.approved else "withdrew the approval of"
     say(f"{record.by} {verb} run {run} at {record.at:%Y-%m-%d %H:%M:%S} UTC: {record.reason}")
+    if record.findings:
+        say(f"The approval records {pluralize(len(record.findings), 'finding')} on the results.")
 
 
 def reproduce(run: RunArgument, store: StoreFolder = Path("store")) -> None:

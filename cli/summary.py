@@ -13,7 +13,7 @@ from ..models.segment_key import SegmentKey
 from ..models.text import decimals_for, format_amount, pluralize
 from ..reports.page import report_folder
 from ..storage import Run
-from .causes import SEGMENT, troubles
+from .causes import SEGMENT, findings, troubles
 from .text import aligned, wrapped
 
 MOST_ROWS = 20
@@ -28,6 +28,7 @@ def summarise(run: Run) -> list[str]:
     lines = [
         f"Reserves at {run.valuation_date} (run {run.id}){'' if run.complete else ', INCOMPLETE'}"
     ]
+    lines += findings(run)
     if len(segments):
         lines += ["", *_reserves(run, aggregates, few, decimals), *_finance(run, decimals)]
         lines += _changes(run, decimals)

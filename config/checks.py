@@ -1,9 +1,9 @@
-"""The built-in checks of the data: what each finds, its default severity, and its remedy."""
+"""The built-in checks: what each finds, its default severity, and its remedy."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-Level = Literal["rows", "triangles", "reconciliation"]
+Level = Literal["rows", "triangles", "reconciliation", "results"]
 Severity = Literal["error", "warning", "ignore"]
 
 
@@ -125,6 +125,12 @@ CHECKS: dict[str, Check] = {
     "negative_increments": Check(
         "triangles", "warning", "negative paid increments", "They are kept as they are."
     ),
+    "incurred_below_paid": Check(
+        "triangles",
+        "warning",
+        "incurred that is under half of paid",
+        "Check that both are in the same units, and that incurred is not the case reserves alone.",
+    ),
     "closed_above_reported": Check(
         "triangles", "warning", "more claims closed than reported", "Check the counts."
     ),
@@ -236,5 +242,59 @@ CHECKS: dict[str, Check] = {
         "warning",
         "history that differs from the previous published run",
         "Check that the restatement is intended.",
+    ),
+    "negative_reserve": Check(
+        "results",
+        "warning",
+        "a negative reserve",
+        "Check the factors and the a priori, or select another model.",
+    ),
+    "reserve_below_case": Check(
+        "results",
+        "warning",
+        "a reserve far under the case reserves",
+        "Select a model of incurred, or add a tail, unless the case reserves are redundant.",
+    ),
+    "still_developing": Check(
+        "results",
+        "warning",
+        "development that is still running at the last lag, with no tail",
+        "Select a model with a `tail`, or with a longer `pattern`.",
+    ),
+    "no_history": Check(
+        "results",
+        "warning",
+        "a reserve with almost no history behind it",
+        "Borrow a `pattern` from a similar line or a benchmark.",
+    ),
+    "outside_other_models": Check(
+        "results",
+        "warning",
+        "a selection far outside all the other models",
+        "Review the selected model, its tail and any override.",
+    ),
+    "implausible_loss_ratio": Check(
+        "results",
+        "warning",
+        "an implausible loss ratio",
+        "Check the units of the premium, and select a method based on premium for young origins.",
+    ),
+    "jump_since_previous": Check(
+        "results",
+        "warning",
+        "a jump in earlier origins since the previous close",
+        "See its cause with `ultimo show changes`.",
+    ),
+    "tail_dominates_error": Check(
+        "results",
+        "warning",
+        "a standard error that comes mostly from the tail",
+        "Give the tail a `sigma` and an `se`.",
+    ),
+    "errors_differ": Check(
+        "results",
+        "warning",
+        "analytic and simulated errors that are far apart",
+        "Look for zeros and outlying cells, and prefer the larger error.",
     ),
 }

@@ -9,11 +9,13 @@ from ..ingest.parsing.labels import TOTAL
 from ..models.calendar import month_start
 from ..models.segment_key import SegmentKey
 from ..models.text import normalize_label, pluralize, quote_value
+from ..models.triangle import Segment, incurred_far_below
 from .verdicts import Observation, in_segment
 
 SOURCE_CHECKS = (
     *("overlapping_sources", "sources_added", "absent_cells", "varying_premium"),
     *("unmatched_exposure", "total_segments", "similar_labels", "vanished_claims", "moved_claims"),
+    "incurred_below_paid",
 )
 
 
@@ -26,6 +28,14 @@ def label_faults(keys: Sequence[SegmentKey]) -> Iterator[Observation]:
             yield in_segment("similar_labels", key, 1, f"the labels are nearly those of {first}")
         if len(keys) > 1 and any(re.fullmatch(TOTAL, text) for text in labels):
             yield in_segment("total_segments", key, 1, "the label reads as a total")
+
+
+def unit_faults(segments: Sequence[Segment]) -> Iterator[Observation]:
+    for segment in segments:
+        paid, incurred = (segment.triangles.get(measure) for measure in ("paid", "incurred"))
+        if paid and incurred and (share := incurred_far_below(paid, incurred)) is not None:
+            detail = f"incurred is {share:.1%} of paid"
+            yield in_segment("incurred_below_paid", segment.key, 1, detail)
 
 
 def source_faults(intake: Intake) -> Iterator[Observation]:

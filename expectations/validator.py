@@ -1,6 +1,8 @@
 """Gathers one run's verdicts, and stops the run at a blocking one."""
 
 import shutil
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +14,9 @@ from ..config.schema import Config
 from ..ingest.book import Book
 from ..ingest.loading import Intake
 from ..ingest.triangles.building import Triangles
-from ..models.text import quote_value
+from ..models.close.review import Doubt
+from ..models.segment_key import SegmentKey
+from ..models.text import format_amounts, quote_value
 from .context import Suites
 from .controls import check_history, control_totals
 from .custom import check_own_cells, check_own_rows
@@ -21,7 +25,7 @@ from .flagged import FlaggedRow, flagged_rows, portfolios_at_fault, row_observat
 from .frames import cell_frame, related_measure_frame
 from .reconciliation import inputs_of, reconcile, source_observations, source_totals
 from .row_checks import flag_rows
-from .source_checks import SOURCE_CHECKS, label_faults, source_faults
+from .source_checks import SOURCE_CHECKS, label_faults, source_faults, unit_faults
 from .totals import check_totals
 from .triangle_checks import check_cells, check_diagonals, check_origins, check_related_measures
 from .verdicts import Observation, Verdict, as_table, blocking_message, report, summary, verdicts_of
@@ -30,10 +34,12 @@ REPORT, ROWS, DOCS = "findings.txt", "flagged_rows.csv", "data_docs"
 
 
 class Validator:
-    """Checks one run's rows, then its triangles. A blocking check raises `ValidationFailure`."""
+    """Checks a run's rows, triangles and results. A blocking check raises `ValidationFailure`."""
 
-    def __init__(self, intake: Intake) -> None:
+    def __init__(self, intake: Intake, results_follow: bool = False) -> None:
+        """If `results_follow`, the findings are written once, when the results are checked too."""
         self.intake = intake
+        self._results_follow = results_follow
         self.folder = intake.workspace / "validation"
         self.verdicts: list[Verdict] = []
         self.blocked: dict[str, str] = {}
@@ -70,6 +76,7 @@ class Validator:
         suites = self.suites
         cells = cell_frame(segments)
         faults = [*source_faults(intake), *label_faults([segment.key for segment in segments])]
+        faults += unit_faults(segments)
         faults += date_faults(intake, segments)
         found = [
             *check_totals(suites, "sources", faults, (*SOURCE_CHECKS, *DATE_CHECKS)),
@@ -94,19 +101,43 @@ class Validator:
         if any(t.period_ends for segment in segments for t in segment.triangles.values()):
             day = config.calendar.last_origin_end(config.valuation_date)
             notes.append(f"The history at period ends is used too: it was read as at {day}")
-        heading = f"The data for {config.valuation_date} passed validation"
-        if self.blocked:
-            heading += f", except for the portfolios {', '.join(self.blocked)}"
         return Book(
             segments=tuple(s for s in segments if s.portfolio not in self.blocked),
             validation=as_table(self.verdicts),
             inputs=tuple(inputs_of(intake)),
             warnings=tuple(summary(self.verdicts)),
             notes=tuple(notes),
-            attachments=self.write(f"{heading}."),
+            attachments=None if self._results_follow else self.write(self._passed()),
             blocked=self.blocked,
             blocked_segments=tuple(s for s in segments if s.portfolio in self.blocked),
         )
+
+    def check_results(self, book: Book, doubts: Sequence[tuple[SegmentKey, Doubt]]) -> Book:
+        """A blocking check stops the whole run, as the totals already hold every portfolio."""
+        found = [
+            Observation(
+                doubt.check,
+                doubt.stake,
+                f"{key}: {doubt.detail} ({format_amounts(doubt.stake)[0]} at stake)",
+                doubt.limit,
+                labels=key.columns,
+            )
+            for key, doubt in doubts
+        ]
+        checks = [name for name, check in CHECKS.items() if check.level == "results"]
+        found = check_totals(self.suites, "results", found, checks)
+        earlier = len(self.verdicts)
+        self._record("results", [seen for seen in found if not seen.passed])
+        if message := blocking_message(self.verdicts[earlier:]):
+            self.stop(message)
+        attachments = self.write(self._passed())
+        return replace(book, validation=as_table(self.verdicts), attachments=attachments)
+
+    def _passed(self) -> str:
+        heading = f"The data for {self.intake.config.valuation_date} passed validation"
+        if self.blocked:
+            heading += f", except for the portfolios {', '.join(self.blocked)}"
+        return f"{heading}."
 
     def _record(self, level: Level, found: list[Observation]) -> None:
         self.verdicts += verdicts_of(level, found, self.intake.config.validation)

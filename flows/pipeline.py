@@ -19,6 +19,7 @@ from ..storage.close_draft import ClosedBatch, CloseDraft
 from ..storage.previous import PreviousRun, find_previous
 from ..storage.publishing import check_store
 from ..tasks.build_triangles import build_triangles
+from ..tasks.check_results import check_results
 from ..tasks.fit import fit_models
 from ..tasks.ingest import list_claims, load_sources
 from ..tasks.publish import publish_run
@@ -32,29 +33,36 @@ from ..tasks.validate_triangles import validate_triangles
 from .execution.costs import segment_seconds
 from .execution.runner import Runner
 from .execution.simulation_shards import share_large_simulations
-from .run_log import RunLog, noting_ingestion
+from .run_log import RunLog, noting_checks, noting_ingestion
 
 BOOK = (validate_triangles, list_claims)
 """The tasks that make the book: its validated triangles, and its single claims."""
 
 
 def run_pipeline(config: Config, runner: Runner, log: RunLog) -> Run:
-    """Ingest, validate, build triangles, validate, fit, resample, select, publish and report."""
+    """Ingest, validate, build triangles, validate, fit, resample, select, check, publish."""
     check_store(config.store_path)
     config, curves = resolve_curve(config)
     runner.prepare_workers(config)
     with runner.workspace() as workspace:
-        book = ingest(config, runner, workspace, log)
-        run = close_book(book.with_inputs(curves), config, runner, workspace)
+        validator = Validator(Intake(config, workspace), results_follow=True)
+        with noting_checks(log, validator):
+            book = ingest(config, runner, workspace, log, validator=validator).with_inputs(curves)
+            run = close_book(book, config, runner, workspace, validator)
     runner.run(report_on, run, after=[publish_run])
     return run
 
 
 def ingest(
-    config: Config, runner: Runner, workspace: Path, log: RunLog | None = None, claims: bool = True
+    config: Config,
+    runner: Runner,
+    workspace: Path,
+    log: RunLog | None = None,
+    claims: bool = True,
+    validator: Validator | None = None,
 ) -> Book:
-    intake = Intake(config, workspace)
-    validator = Validator(intake)
+    validator = validator or Validator(Intake(config, workspace))
+    intake = validator.intake
     with closing(intake.database):
         runner.run(load_sources, intake)
         with noting_ingestion(log, validator):
@@ -69,7 +77,9 @@ def ingest(
     return book
 
 
-def close_book(book: Book, config: Config, runner: Runner, workspace: Path) -> Run:
+def close_book(
+    book: Book, config: Config, runner: Runner, workspace: Path, validator: Validator | None = None
+) -> Run:
     config, book = resolve_assumptions(config, book)
     config, previous = find_previous(config, book.blocked)
     draft = CloseDraft(workspace / "draft", book.segments, config)
@@ -81,7 +91,9 @@ def close_book(book: Book, config: Config, runner: Runner, workspace: Path) -> R
             history = runner.run(read_as_at_previous, previous, config, workspace, after=BOOK)
         draft.warnings += previous.compare(book.segments, history)
     reserve(book, previous, config, runner, draft)
-    closed = [close_segments, compare_claims]
+    if validator:
+        book = runner.run(check_results, validator, book, draft, after=[close_segments])
+    closed = [close_segments, compare_claims, check_results]
     return runner.run(publish_run, config, book, draft, runner.timings(), after=closed)
 
 

@@ -13,7 +13,12 @@ from ..ingest.claim_details import attach_claims
 from ..models.segment_key import LABELS
 from ..storage import Run, Store
 from ..storage.close_draft import CloseDraft
-from ..storage.corrections import Correction, columns_filled_since, corrections_since
+from ..storage.corrections import (
+    Correction,
+    causes_warned_since,
+    columns_filled_since,
+    corrections_since,
+)
 from ..storage.previous import PreviousRun
 from ..storage.publishing import Draft
 from ..storage.reader import PublishedRunReader, read_segments
@@ -71,8 +76,9 @@ def reproduce(store: Store, run_id: str) -> Reproduction:
 
 def _compare(run: Run, draft: Draft, names: list[str]) -> Reproduction:
     figures, faults, filled = 0, {}, columns_filled_since(run)
+    causes = causes_warned_since(run)
     for name in names:
-        stored, again = run.arrow(name), pa.concat_tables(draft.read(name))
+        stored, again = run.arrow(name), _without(pa.concat_tables(draft.read(name)), causes)
         if len(stored) != len(again):
             faults[name] = f"{len(stored):,} rows were published, and {len(again):,} recomputed"
             continue
@@ -92,6 +98,21 @@ def _compare(run: Run, draft: Draft, names: list[str]) -> Reproduction:
                 )
     # The stored triangles are the input here, so a correction to them shows as no difference.
     return Reproduction(figures, faults, corrections_since(run, {*faults, "triangles"}))
+
+
+def _without(table: pa.Table, causes: set[str]) -> pa.Table:
+    """Leaves out the warnings and flags of causes that the run's release did not know."""
+
+    def is_known(text: str | None) -> bool:
+        return (text or "").partition(":")[0] not in causes
+
+    if causes and "message" in table.column_names:
+        return table.filter(pa.array(map(is_known, table["message"].to_pylist()), pa.bool_()))
+    if causes and "warnings" in table.column_names:
+        texts = (filter(is_known, (t or "").splitlines()) for t in table["warnings"].to_pylist())
+        kept = pa.array(["\n".join(lines) or None for lines in texts], pa.string())
+        return table.set_column(table.column_names.index("warnings"), "warnings", kept)
+    return table
 
 
 def _comparable(table: pa.Table, column: str) -> pa.ChunkedArray:

@@ -57,17 +57,22 @@ class RunLog:
             self._writable = False
 
     def note_ingestion(self, validator: Validator) -> None:
-        def checks(*statuses: str) -> tuple[str, ...]:
-            return tuple(dict.fromkeys(v.check for v in validator.verdicts if v.status in statuses))
-
         rows = row_counts(validator.intake)
-        failed, warned = checks("failed"), checks("warning", "quarantined")
-        passed = {*checks("passed")} - {*failed, *warned}
         self.note(
             rows_read=sum(rows.values()),
             rows_used=rows.get("used", 0),
             rows_quarantined=rows.get("quarantined", 0),
             newest_row=newest_row(validator.intake),
+        )
+        self.note_checks(validator)
+
+    def note_checks(self, validator: Validator) -> None:
+        def checks(*statuses: str) -> tuple[str, ...]:
+            return tuple(dict.fromkeys(v.check for v in validator.verdicts if v.status in statuses))
+
+        failed, warned = checks("failed"), checks("warning", "quarantined")
+        passed = {*checks("passed")} - {*failed, *warned}
+        self.note(
             checks_passed=len(passed) if validator.verdicts else None,
             checks_warned=warned,
             checks_failed=failed,
@@ -129,6 +134,16 @@ def noting_ingestion(log: RunLog | None, validator: Validator) -> Generator[None
     finally:
         if log:
             log.note_ingestion(validator)
+
+
+@contextmanager
+def noting_checks(log: RunLog, validator: Validator) -> Generator[None]:
+    """Records the checks again, with those of the results."""
+    try:
+        yield
+    finally:
+        if validator.verdicts:
+            log.note_checks(validator)
 
 
 def _state_after(error: BaseException) -> State:

@@ -79,6 +79,12 @@ class Fit:
         if broken.any():
             cause = "The forecast is not finite"
             raise Refusal.at(self.future.grid, broken, cause, "Use a simpler model.")
+        is_one_cell = self.forecast.shape == (1, 1) and self.triangle.grid.latest_lags[0] == 1
+        if is_one_cell and np.nan_to_num(self.triangle.latest).any():
+            raise Refusal(
+                "No evidence of development: the triangle is a single cell, so its reserve is "
+                "unknown. Borrow a `pattern`, use `expected_loss`, or give a `tail`."
+            )
         self.forecast.flags.writeable = False
         warnings = dict.fromkeys((*self.warnings, *self._data_warnings()))
         object.__setattr__(self, "warnings", tuple(warnings))

@@ -214,6 +214,13 @@ class Triangle:
         )
 
 
+def incurred_far_below(paid: Triangle, incurred: Triangle) -> float | None:
+    """Incurred over paid, if it is positive but under a half, which no case reserve explains."""
+    both = ~np.isnan(paid.latest + incurred.latest)
+    total, other = paid.latest[both].sum(), incurred.latest[both].sum()
+    return float(other / total) if 0 < other < total / 2 else None
+
+
 @dataclass(frozen=True, eq=False)
 class Segment:
     """A portfolio and a line: its triangles by measure, all on one grid."""

@@ -81,6 +81,8 @@ class Uncertainty:
     """Between the origins' reserves; NaN for an origin with no error."""
     cumulative_se: Floats | None = field(default=None, repr=False)
     """The error of all that falls due up to each future period, where there is `by_period`."""
+    se_without_tail: float | None = None
+    """The total's error if the tail were certain, where the method sets a tail's error apart."""
     draws: Floats | None = field(default=None, repr=False)
     """The simulated totals, in the order drawn."""
     statistics: Mapping[str, float] = field(default_factory=dict)

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import pyarrow.compute as pc
 
+from ..config.checks import CHECKS
 from ..models.fit import is_finding
 from ..models.segment_key import LABELS, SegmentKey
 from ..models.text import decimals_for, pluralize
+from ..storage.findings import result_findings
 from .figures import amount, percent, signed
 from .reading import Reading, Row
 
@@ -28,6 +30,8 @@ class Finding:
     text: str
     stake: float | None
     """In the segment's currency. None if no amount can be put on it, which ranks first."""
+    leads: bool = False
+    """A check of the results found it, so it comes before the routine ones."""
 
 
 @dataclass(frozen=True)
@@ -44,17 +48,24 @@ class Concern:
 def concerns(reading: Reading) -> list[Concern]:
     """The largest first. Amounts are ranked only against others of their currency."""
     found: dict[SegmentKey, dict[Finding, None]] = defaultdict(dict)
-    for search in (_models, _selection, _errors, _movements, _warnings):
+    for search in (_results, _models, _selection, _errors, _movements, _warnings):
         for key, finding in search(reading):
             if finding.stake != 0:
                 found[key][finding] = None
     ranked = []
     for key, own in found.items():
-        findings = tuple(sorted(own, key=lambda each: _order(each.stake)))
+        findings = tuple(sorted(own, key=lambda each: (not each.leads, _order(each.stake))))
         (currency, rate), stake = reading.for_totals(reading.currency(key)), findings[0].stake
         ranked.append(Concern(key, findings, currency, stake and rate * stake))
     return sorted(
-        ranked, key=lambda c: (c.stake is not None, c.currency or "", _order(c.stake), c.key)
+        ranked,
+        key=lambda c: (
+            c.stake is not None,
+            not c.findings[0].leads,
+            c.currency or "",
+            _order(c.stake),
+            c.key,
+        ),
     )
 
 
@@ -78,6 +89,14 @@ def _error(segment: Row) -> float:
 def _material(value: float, segment: Row, share: float) -> bool:
     """Beyond a share of the reserve, and more than rounding where the reserve is nil."""
     return abs(value) > max(share * abs(segment["reserve"] or 0), 1e-9 * abs(segment["ultimate"]))
+
+
+def _results(reading: Reading) -> Found:
+    for row in result_findings(reading.run):
+        key = SegmentKey.of(row)
+        detail = row["message"].removeprefix(f"{key}: ").rpartition(" (")[0]
+        text = f"{detail[:1].upper()}{detail[1:]}. {CHECKS[row['check']].remedy}"
+        yield key, Finding(text, row["observed"], leads=True)
 
 
 def _models(reading: Reading) -> Found:
@@ -182,8 +201,8 @@ def _warnings(reading: Reading) -> Found:
     causes = [(k, line.partition(":")[0]) for k, text in said for line in (text or "").splitlines()]
     causes += [
         (SegmentKey.of(row), f"Data check: {row['check'].replace('_', ' ')}")
-        for row in reading.rows("validation", *LABELS, "check", "status")
-        if row["status"] in ("warning", "quarantined")
+        for row in reading.rows("validation", *LABELS, "level", "check", "status")
+        if row["status"] in ("warning", "quarantined") and row["level"] != "results"
     ]
     for key, cause in causes:
         if segment := reading.reserved.get(key):

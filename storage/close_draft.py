@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from ..config.closing import CloseSettings
 from ..models.close.estimate import COSTS
+from ..models.close.review import Doubt
 from ..models.close.totals import Position
 from ..models.segment_key import LABELS, SegmentKey
 from ..models.triangle import Segment
@@ -24,6 +25,7 @@ class ClosedBatch:
     positions: list[Position | None]
     """One for each segment; None where nothing was selected."""
     defects: list[str]
+    doubts: list[tuple[SegmentKey, Doubt]]
     reused: int = 0
     """The segments whose fits came from the cache."""
 
@@ -32,6 +34,7 @@ class CloseDraft(Draft):
     def __init__(self, folder: Path, segments: Sequence[Segment], settings: CloseSettings) -> None:
         super().__init__(folder)
         self.warnings: list[str] = []
+        self.doubts: list[tuple[SegmentKey, Doubt]] = []
         self.reused = 0
         self._segments = segments
         self._finance = settings.finance
@@ -43,6 +46,7 @@ class CloseDraft(Draft):
     def add_batch(self, segments: Sequence[Segment], batch: ClosedBatch) -> None:
         self.add(batch.tables)
         self.warnings += batch.defects
+        self.doubts += batch.doubts
         self.reused += batch.reused
         for segment, position in zip(segments, batch.positions, strict=True):
             self._aggregates.add(segment, position)

@@ -4,13 +4,16 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pyarrow.compute as pc
 
 from ..config.entries import ModelEntry
 from ..config.large_losses import LargeLosses
 from ..models.calendar import Calendar, Grid
 from ..models.period_ends import lacks_interim_cells
+from ..models.refusal import Refusal
 from ..models.segment_key import LABELS, SegmentKey
+from ..models.triangle import incurred_far_below
 from .reader import PublishedRunReader
 from .run import Run
 
@@ -25,6 +28,8 @@ class Correction:
     """Whether a run without the correction has the fault."""
     fills: tuple[str, ...] = ()
     """Columns in which it gives a figure where there was none, which is no difference."""
+    warns: tuple[str, ...] = ()
+    """The causes of warnings that it adds, which are no difference either."""
 
 
 def _previous_fell_back(run: Run) -> bool:
@@ -84,6 +89,25 @@ def _next_year_from_another_model(run: Run) -> bool:
     exceeds = run.arrow("aggregates").filter(pc.field("next_year_se") > pc.field("se"))
     has_own = selected <= _models_in(run, "period_uncertainty")
     return is_blended or len(exceeds) > 0 or not has_own or _selected_without_payments(run)
+
+
+def _would_be_refused(run: Run) -> bool:
+    entries = [ModelEntry.model_validate(each) for each in run.manifest["configuration"]["models"]]
+    fitted = _models_in(run, "totals", pc.field("status") == "ok")
+    for segment in PublishedRunReader(run).segments.values():
+        paid, incurred = (segment.triangles.get(measure) for measure in ("paid", "incurred"))
+        if paid and incurred and incurred_far_below(paid, incurred) is not None:
+            return True
+        has_links = any(
+            np.isfinite(np.diff(t.cumulative)).any() for t in segment.triangles.values()
+        )
+        for entry in (each for each in entries if (*segment.key, each.name) in fitted):
+            try:
+                if entry.states_figures or not has_links:
+                    entry.model.fit(segment)
+            except Refusal:
+                return True
+    return False
 
 
 def _picked_by_lag_inside_a_period(run: Run) -> bool:
@@ -166,6 +190,15 @@ CORRECTIONS = (
         ("aggregates", "payments"),
         _next_year_from_another_model,
         fills=("next_year_se", "cumulative_se"),
+        warns=("Next year's error exceeds the run-off's",),
+    ),
+    Correction(
+        "no_reserve_without_evidence",
+        "a single cell or a lone diagonal got a reserve of zero, percentages were read as loss "
+        "ratios or as factors, and `calibrated` used incurred that was under half of paid",
+        ("totals", "selected"),
+        _would_be_refused,
+        warns=("Links from zero", "The tail dominates the error", "Tail beyond the evidence"),
     ),
 )
 
@@ -177,6 +210,10 @@ def corrections_since(run: Run, tables: Collection[str]) -> list[Correction]:
 
 def columns_filled_since(run: Run) -> set[str]:
     return {column for each in _lacking(run) for column in each.fills}
+
+
+def causes_warned_since(run: Run) -> set[str]:
+    return {cause for each in _lacking(run) for cause in each.warns}
 
 
 def _lacking(run: Run) -> list[Correction]:

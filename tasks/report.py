@@ -1,4 +1,4 @@
-"""Stage 9: the report is written from the published run."""
+"""Stage 10: the report is written from the published run."""
 
 import logging
 

@@ -21,13 +21,15 @@ def close_segments(
     inputs: Sequence[SegmentInputs], settings: CloseSettings, most_origins: int
 ) -> ClosedBatch:
     tables, positions, defects, findings = TableBuilder(), [], [], []
+    doubts = []
     for segment, packed, opening in inputs:
         results, terms = packed.open(), settings.terms_for(segment, most_origins)
         valued, rolled = close_segment(segment, results.estimates, opening, terms)
         rows = [*segment_rows(segment), *results.rows, *close_rows(valued, rolled, terms, settings)]
         tables.extend(rows, **segment.key.columns)
         positions.append(valued and valued.position)
+        doubts += [(segment.key, doubt) for doubt in valued.doubts] if valued else []
         defects += rolled.defects
         findings += findings_in(segment.key, rows)
     log_findings(findings)
-    return ClosedBatch(tables.build(), positions, defects)
+    return ClosedBatch(tables.build(), positions, defects, doubts)

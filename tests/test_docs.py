@@ -4,6 +4,7 @@ import runpy
 import pytest
 from samples import ROOT
 
+from ultimo.config.checks import CHECKS
 from ultimo.models.registry import METHODS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,6 +27,12 @@ def test_the_table_of_methods_lists_each_with_its_errors():
     )
     listed = {name: tuple(re.findall(r"`(\w+)`", errors)) for name, errors in rows}
     assert listed == {name: method.offers for name, method in METHODS.items()}
+
+
+def test_the_page_on_validation_lists_every_check_with_its_severity():
+    page = (ROOT / "docs" / "validation.md").read_text("utf-8")
+    listed = dict(re.findall(r"^\| `(\w+)` \| (error|warning) \|", page, re.M))
+    assert listed == {name: check.severity for name, check in CHECKS.items()}
 
 
 def test_the_readmes_notebook_example_prints_what_it_says(capsys):

@@ -28,6 +28,8 @@ class Risk:
     deviations: Floats | None
     """The simulated totals, less their centre."""
     cumulative_se: Floats | None
+    total_se: float
+    without_tail: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,8 @@ class Estimate:
     risks: tuple[Risk, ...] = ()
     level: Floats | None = None
     """The expected ultimate of each whole origin."""
+    unstable: tuple[Risk, ...] = ()
+    """Simulated errors that depend too much on the seed to be selected."""
 
     @property
     def ultimates(self) -> Floats:
@@ -55,6 +59,11 @@ class Estimate:
     def of(cls, fit: Fit, errors: Mapping[str, Uncertainty] | None = None) -> Self:
         pattern = fit.forecast.sum(axis=0)
         pattern[: fit.triangle.grid.n_lags] += np.nansum(fit.triangle.incremental, axis=0)
+        risks = [
+            (_risk(fit, name, error), _is_stable(error))
+            for name, error in (errors or {}).items()
+            if ERROR_METHODS[name].full_range
+        ]
         return cls(
             fit.model.measure,
             fit.triangle.latest,
@@ -62,12 +71,9 @@ class Estimate:
             fit.future.by_period(fit.cashflows),
             fit.future.by_period(fit.forecast - fit.cashflows),
             pattern,
-            tuple(
-                _risk(fit, name, error)
-                for name, error in (errors or {}).items()
-                if ERROR_METHODS[name].full_range and _is_stable(error)
-            ),
+            tuple(risk for risk, is_stable in risks if is_stable),
             fit.future.level,
+            tuple(risk for risk, is_stable in risks if not is_stable),
         )
 
 
@@ -82,7 +88,15 @@ def _risk(fit: Fit, name: str, error: Uncertainty) -> Risk:
     """A predictive distribution stays where it is around the reserve. A bootstrap is recentred."""
     centre = fit.reserve if ERROR_METHODS[name].predictive else error.total.mean
     deviations = None if error.draws is None else error.draws - centre
-    return Risk(name, error.by_origin.se, error.correlation, deviations, error.cumulative_se)
+    return Risk(
+        name,
+        error.by_origin.se,
+        error.correlation,
+        deviations,
+        error.cumulative_se,
+        error.total.se,
+        error.se_without_tail,
+    )
 
 
 def _is_stable(error: Uncertainty) -> bool:

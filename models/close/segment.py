@@ -20,6 +20,7 @@ from .finance import Curve, Margin, RunOff, payment_years
 from .held import Held, Hold, base_name, held_name, held_overrides, held_rules, hold_models
 from .in_step import in_step_scores
 from .opening import Opening
+from .review import Doubt, Review
 from .selection import OriginOverride, Selected, SelectionRule, select
 from .totals import AMOUNTS, Loadings, Position, gaussian_scores, in_order_of
 
@@ -62,6 +63,7 @@ class Valued:
     discounts: Floats
     """The discount factor of each future period."""
     warnings: tuple[str, ...]
+    doubts: Sequence[Doubt]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,8 @@ class RollForward:
     defects: tuple[str, ...] = ()
     held: Mapping[str, Fit] = field(default_factory=dict)
     """The forecasts that a fast close holds, by the names that they are published under."""
+    previous_se: float = np.nan
+    """The standard error of the previous reserve."""
 
 
 def close_segment(
@@ -87,7 +91,7 @@ def close_segment(
             today = replace(today, held=held)
         rolled = _roll_forward(segment, opening, selected, today, terms)
         rolled = replace(rolled, held={held_name(n): each.fit for n, each in today.held.items()})
-        return selected and _value(selected, estimates, terms, rolled.warnings), rolled
+        return selected and _value(selected, estimates, terms, rolled), rolled
     except Exception as error:
         rolled = _roll_forward(segment, opening, None, today, terms)
         defects = (_defect("No selected reserve", segment, error), *rolled.defects)
@@ -171,14 +175,16 @@ def _roll_forward(
             f"Currency changed: the previous run had {opening.currency}. Its ultimates open the "
             "analysis of change unconverted, so any conversion counts as restated history.",
         )
-    return RollForward(changes, actual, opening and opening.restated, warnings, defects)
+    se = float(opening.cumulative_se[-1]) if opening and len(opening.cumulative_se) else np.nan
+    restated = opening and opening.restated
+    return RollForward(changes, actual, restated, warnings, defects, previous_se=se)
 
 
 def _value(
     selected: Selected,
     estimates: Mapping[str, Estimate],
     terms: CloseTerms,
-    roll_forward_warnings: tuple[str, ...],
+    rolled: RollForward,
 ) -> Valued:
     months, flows = selected.segment.grid.calendar.development_months, selected.flows.sum(axis=0)
     distribution = distribute(selected, estimates, int(np.clip(terms.replicates, 10_000, 100_000)))
@@ -202,7 +208,10 @@ def _value(
         replace(position, margins=margins[:, 0]),
         margins,
         terms.curve.discount(payment_years(len(flows), months, terms.mid_period)),
-        selected.warnings + roll_forward_warnings + distribution.warnings + dependence_warnings,
+        selected.warnings + rolled.warnings + distribution.warnings + dependence_warnings,
+        Review(
+            selected, distribution.se, estimates, terms.models, rolled.changes, rolled.previous_se
+        ).doubts(),
     )
 
 

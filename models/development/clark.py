@@ -16,6 +16,7 @@ from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty, from_covariances
 from .chain_ladder import nothing_to_develop
 from .expected_loss_model import whole_period_premium
+from .further import development_to_come
 from .growth import Curve, GrowthLikelihood, remaining
 
 TAIL_YEARS = 30
@@ -110,11 +111,12 @@ class Clark(Model):
         omega_se, theta_se = np.sqrt(scale * ((gradients @ root) ** 2).sum(axis=1)).tolist()
         relative = np.sqrt(scale * (level_errors**2 + ((response.T @ root) ** 2).sum(axis=1)))
         tail = float(shares[0].sum() / shares[0, : grid.n_lags].sum())
-        flags = _flags(tail)
+        forecast = np.where(ahead, expected, 0.0)
+        flags = _flags(tail, triangle, forecast)
         return ClarkFit(
             model=self,
             triangle=triangle,
-            forecast=np.where(ahead, expected, 0.0),
+            forecast=forecast,
             level=expected.sum(axis=1),
             scale=scale,
             curve_loadings=slopes[:, ahead].T @ root,
@@ -174,7 +176,14 @@ def _observations(triangle: Triangle) -> tuple[Ints, Ints, Ints, Floats]:
     return origins, starts, columns + 1, amounts
 
 
-def _flags(tail: float) -> tuple[Flag, ...]:
+def _flags(tail: float, triangle: Triangle, forecast: Floats) -> tuple[Flag, ...]:
+    is_material = forecast[:, triangle.grid.n_lags :].sum() > 0.1 * forecast.sum()
+    if is_material and 1 + 5 * development_to_come(triangle) < tail <= 2:
+        message = (
+            f"Tail beyond the evidence: the curve's factor is {tail:.4g}, far more than the last "
+            "lags suggest. It is applied as it is. Set `max_age`, or try the other curve."
+        )
+        return (Flag("tail_beyond_evidence", message, tail),)
     message = (
         f"Implausible tail: the factor is {tail:.4g}; more than half of the ultimate lies beyond "
         "the data. It is applied as it is. Set `max_age`, or try the other curve."

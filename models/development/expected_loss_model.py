@@ -15,12 +15,13 @@ from ..calendar import Grid
 from ..fit import Parameter
 from ..options import as_text
 from ..refusal import Refusal
-from ..triangle import Segment, Triangle
+from ..triangle import Measure, Segment, Triangle
 from .bootstrap import BootstrapFit, BootstrapModel
 from .factor_model import FactorModel, origin_parameters
 from .factors import Factors, known_latest
 from .odp import OverDispersed
 
+_MOST_LOSS_RATIO = 10
 Ratio = Annotated[float, Field(ge=0, strict=True)]
 
 
@@ -53,6 +54,21 @@ class PriorModel(FactorModel):
                 "a `default`."
             )
         return ratios
+
+    def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
+        """Refuses a percentage. A cost for each unit of exposure is as large, but fits the data."""
+        triangle = super().triangle_of(data, measure)
+        given = self.loss_ratio
+        most = max(given.values(), default=0) if isinstance(given, dict) else given
+        if most > _MOST_LOSS_RATIO and triangle.premium is not None:
+            priced = triangle.premium > 0
+            seen = np.nan_to_num(triangle.latest[priced] / triangle.premium[priced]).max(initial=0)
+            if most > 20 * seen:
+                raise Refusal(
+                    f"The loss ratio looks like a percentage: it is {most:g}, and no origin has "
+                    f"passed {seen:.2g} times its premium. Write {most / 100:g} for {most:g}%."
+                )
+        return triangle
 
     def misses(self, grid: Grid) -> list[str]:
         labels = self.loss_ratio if isinstance(self.loss_ratio, dict) else ()

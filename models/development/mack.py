@@ -1,6 +1,6 @@
 """Mack's (1993, 1999) chain ladder model: Var(C[j+1] | C[j]) = sigma^2 C[j]^(2-alpha)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,12 +8,13 @@ from pydantic import Field, model_validator
 
 from ..arrays import Floats, ratio
 from ..refusal import Refusal
+from ..text import format_amounts
 from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty, assemble, from_covariances
 from .assumptions import mack_tests
 from .chain_ladder import complete, increments_ahead, zero_latest_warnings
 from .factor_model import FactorFit, FactorModel, lag_parameters
-from .factors import spread_evenly
+from .factors import Factors, spread_evenly
 from .links import ALPHAS
 from .one_year import one_year_effects
 from .sigma import SigmaRule, Sigmas, estimate_sigmas, tail_error
@@ -40,7 +41,7 @@ class MackFit(FactorFit):
         process, parameter = np.zeros((2, future.n_targets, future.n_targets))
         # The tail is one step, whose error falls on its cells in proportion.
         onward = np.zeros((future.n_targets, len(starts)))
-        whole = onward.copy()
+        whole, of_tail = onward.copy(), 0.0
         for m, (growth, share) in enumerate(zip(*self._tail_cells(), strict=True)):
             weights = future.weights(n_steps + 1 + m)
             onward += growth * weights * occurred[:, n_steps + 1 + m]
@@ -55,7 +56,20 @@ class MackFit(FactorFit):
             process += (effect * variances[:, j] * widening[:, j]) @ effect.T
             loading = effect @ (starts[:, j] * np.sqrt(np.minimum(widening[:, j], 1)))
             parameter += np.outer(loading, loading) * factor_se[j] ** 2
-        return from_covariances(self, process, parameter, warnings=self._error_caveats())
+            if j == n_steps:
+                of_tail = process[-1, -1] + parameter[-1, -1]
+        result = from_covariances(self, process, parameter, warnings=self._error_caveats())
+        if not of_tail:
+            return result
+        without = float(np.sqrt(max(result.total.se**2 - of_tail, 0.0)))
+        warnings = result.warnings
+        if result.total.se > 2 * without:
+            both = " against ".join(format_amounts(result.total.se, without))
+            warnings += (
+                f"The tail dominates the error: it is {both} without the tail, whose factor is "
+                f"{self.tail:.5g}. Give the tail a `sigma` and an `se` that you believe.",
+            )
+        return replace(result, se_without_tail=without, warnings=warnings)
 
     def one_year(self) -> Uncertainty:
         """Merz and Wüthrich's (2008) error of the claims development result of the next year."""
@@ -213,6 +227,17 @@ class Mack(FactorModel):
             residuals=ratio(triangle.incremental - fitted, deviation),
             parameters=factors.parameters(factor_se) + lag_parameters("sigma", sigma),
             statistics=statistics,
-            warnings=zero_latest_warnings(factors) + sigmas.warnings,
+            warnings=zero_latest_warnings(factors) + sigmas.warnings + _links_from_zero(factors),
             flags=flags,
         )
+
+
+def _links_from_zero(factors: Factors) -> tuple[str, ...]:
+    links = factors.links
+    cells = np.pad(factors.used & (links.started == 0) & (links.reached != 0), ((0, 0), (0, 1)))
+    if not cells.any():
+        return ()
+    return (
+        f"Links from zero: sigma leaves out the development from "
+        f"{factors.triangle.grid.name_cells(cells)}, so the error is too low.",
+    )

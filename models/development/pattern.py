@@ -177,6 +177,11 @@ class Pattern(Options):
     def borrow(self, data: Triangle | Segment, grid: Grid) -> Borrowed:
         given = ResolvedPattern(factors=self.factors, ages=self.ages)
         source = given if self.factors else self._fetch(data)
+        if (self.factors or self.file) and _look_like_shares(np.array(source.factors, float)):
+            raise Refusal(
+                "The pattern looks like shares developed: its figures rise towards 100%, and are "
+                'read as age-to-age factors. Set basis = "developed" on a file, or give factors.'
+            )
         borrowed = source.on(grid)
         borrowed.factors[: self.from_lag - 1] = np.nan
         if np.isnan(borrowed.factors).all():
@@ -204,6 +209,14 @@ class Pattern(Options):
         if resolved.refusal:
             raise Refusal(f"No pattern to borrow: the source refused. {resolved.refusal}")
         return resolved
+
+
+def _look_like_shares(factors: Floats) -> bool:
+    """Incurred factors can rise towards 1 too, but not from so low."""
+    if len(factors) < 2 or not (np.diff(factors) >= 0).all():
+        return False
+    whole = 100 if factors[-1] > 50 else 1
+    return bool(factors[0] < 0.75 * whole and 0.5 * whole < factors[-1] <= whole)
 
 
 def _methods_under(base: type[Model]) -> dict[str, type[Model]]:

@@ -18,7 +18,7 @@ from ..refusal import Refusal
 from ..regression import GLM
 from ..simulation import REPLICATES, Block, Seed, Simulation
 from ..tables import Rows, Table, origin_days
-from ..triangle import CAN_FALL, Measure, Segment, Triangle
+from ..triangle import CAN_FALL, Measure, Segment, Triangle, incurred_far_below
 from ..uncertainty import Uncertainty
 from .blend import (
     CONSTANTS,
@@ -167,21 +167,25 @@ class Calibrated(Model):
         incurred = _known_triangles(data).get("incurred") if self.measure == "paid" else None
         if incurred is not None and not (incurred.latest > 0).any():
             incurred = None
-        incurred = incurred and with_interpolated_history(incurred)
+        is_unusable = incurred is not None and incurred_far_below(triangle, incurred) is not None
+        incurred = with_interpolated_history(incurred) if incurred and not is_unusable else None
         _require_links(triangle)
         components = build_components(triangle, self.measure, incurred, CONSTANTS.memory)
-        return combine(self, triangle, incurred, components, CONSTANTS)
+        fit = combine(self, triangle, incurred, components, CONSTANTS)
+        warning = "Incurred left out: it is under half of paid. Check that the units are the same."
+        return replace(fit, warnings=(warning, *fit.warnings)) if is_unusable else fit
 
 
 def _require_links(triangle: Triangle) -> None:
     """Diagonals that are missing throughout would give every step the factor 1."""
-    if lacks_interim_cells(triangle) and not np.isnan(triangle.latest[triangle.present]).any():
-        links = ~np.isnan(triangle.cumulative[:, 1:] + triangle.cumulative[:, :-1])
-        if (missing := ~np.any(links, axis=0) & np.any(triangle.ahead[:, 1:], axis=0)).any():
-            raise Refusal(
-                f"No link to estimate a factor from: {name_steps(missing)}. The earlier diagonals "
-                "are missing. Give them at today's ages, or at every period end."
-            )
+    links = ~np.isnan(triangle.cumulative[:, 1:] + triangle.cumulative[:, :-1])
+    is_missing = lacks_interim_cells(triangle) or not links.any()
+    missing = ~np.any(links, axis=0) & np.any(triangle.ahead[:, 1:], axis=0)
+    if is_missing and missing.any() and not np.isnan(triangle.latest[triangle.present]).any():
+        raise Refusal(
+            f"No link to estimate a factor from: {name_steps(missing)}. The earlier diagonals "
+            "are missing. Give them at today's ages, or at every period end."
+        )
 
 
 def _known_triangles(data: Triangle | Segment) -> dict[Measure, Triangle]:

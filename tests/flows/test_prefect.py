@@ -71,7 +71,8 @@ def test_the_graph_shows_what_each_stage_depends_on(tmp_path, prefect_url):
         "fit_models": book,
         "resample": {"fit_models"},
         "close_segments": {"resample", "read_as_at_previous"},
-        "publish_run": {"close_segments", "compare_claims"},
+        "check_results": {"close_segments"},
+        "publish_run": {"close_segments", "compare_claims", "check_results"},
         "report_on": {"publish_run"},
     }
     assert seen.flow.name == "Valuation at 1997-12-31"

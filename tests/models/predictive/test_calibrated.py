@@ -171,7 +171,7 @@ def test_every_shape_is_forecast_near_its_truth(model, shape):
     assert ("Outside the evidence" in causes(fit)) == outside
 
 
-@pytest.mark.parametrize("rows", [[[5.0]], [[0, 0], [0]], [[1, 2, 3]]])
+@pytest.mark.parametrize("rows", [[[0.0]], [[0, 0], [0]], [[1, 2, 3]]])
 def test_nothing_ahead_or_nothing_at_all_has_no_reserve(rows):
     at = date(2000 + len(rows[0]), 12, 31)
     paid = cumulative(rows, valuation_date=at)
