@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(PIP_OPTIONS)
 
-.PHONY: demo test lint wheel-check benchmarks schedule-p install
+.PHONY: demo test test-slow lint wheel-check benchmarks schedule-p install
 
 demo: $(VENV)/.installed
 	test -f demo/ultimo.toml || $(BIN)/ultimo init demo
@@ -15,7 +15,10 @@ schedule-p: $(VENV)/.installed-dev
 	$(BIN)/ultimo run examples/schedule_p/ultimo.toml
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -m slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -275,6 +275,12 @@ def select_factors(
         more = max(given[-1] + 1 - len(chosen), 0)
         chosen, sources = np.r_[chosen, np.full(more, np.nan)], np.r_[sources, [None] * more]
         chosen[given], sources[given] = values[given], "pattern"
+        if given[0] > len(averages):
+            raise Refusal(
+                f"The pattern starts too late: it is borrowed from lag {given[0] + 1}, and the "
+                f"triangle's own links reach only lag {len(averages) + 1}. Lower `from_lag`, or "
+                "borrow a pattern that starts earlier."
+            )
         gaps = ~(chosen > 0) & (np.arange(len(chosen)) >= len(averages))
         if (gaps := gaps | ((chosen <= 0) & (sources == "pattern"))).any():
             raise Refusal(

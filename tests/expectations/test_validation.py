@@ -117,7 +117,9 @@ def test_a_quarantined_incremental_cell_is_unknown_and_not_zero(project):
 def test_clean_data_pass_every_check_and_leave_data_docs(project):
     project.write("claims.csv", GOOD + "X,2022-01-01,,,2023-01-01,0.5")
     book = project.ingest(SOURCE)
-    assert set(book.validation["check"].to_pylist()) == set(CHECKS)
+    assert set(book.validation["check"].to_pylist()) == {
+        name for name, check in CHECKS.items() if check.level != "results"
+    }
     assert (set(book.validation["status"].to_pylist()), book.warnings) == ({"passed"}, ())
     assert verdicts(book, "money_reconciles")[0]["message"] == (
         "claims.csv: 900.50 of paid read; 900.00 used, 0.50 after the valuation date"

@@ -65,6 +65,7 @@ def test_two_workers_give_the_local_figures_though_one_is_killed(tmp_path, prefe
     assert_identical(Store(project.parent / "store").run(), local)
 
 
+@pytest.mark.slow
 def test_a_local_cluster_listens_on_loopback_alone(tmp_path, prefect_url, local):
     write_project(tmp_path, BOOK, SETTINGS + 'cluster = "local"\nworkers = 2', MODELS)
     with ExitStack() as stack:

@@ -76,6 +76,7 @@ def test_a_defect_in_one_model_is_recorded_and_stops_nothing(tmp_path, monkeypat
     assert "ZeroDivisionError" in totals["reason"][1]
 
 
+@pytest.mark.slow
 def test_all_of_schedule_p_runs_with_a_figure_or_a_cause_for_everything(tmp_path):
     example = ROOT / "examples" / "schedule_p"
     runpy.run_path(example / "prepare.py")["prepare"](tmp_path)

@@ -38,6 +38,7 @@ def end(process):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the worker's command is a shell line")
+@pytest.mark.slow
 def test_a_late_run_of_the_deployment_values_its_own_date_on_dask(tmp_path):
     from urllib.parse import quote
 
