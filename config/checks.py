@@ -267,6 +267,12 @@ CHECKS: dict[str, Check] = {
         "a reserve with almost no history behind it",
         "Borrow a `pattern` from a similar line or a benchmark.",
     ),
+    "origin_without_reserve": Check(
+        "results",
+        "warning",
+        "an origin with no reserve because it has no claims yet",
+        "Give premium or exposure, and select a method based on it; or override the origin.",
+    ),
     "outside_other_models": Check(
         "results",
         "warning",

@@ -36,11 +36,14 @@ class LikeForLike:
         links = ~np.isnan(both[:, :, 1:] + both[:, :, :-1]).any(axis=0)
         started, reached = np.where(links, [both[:, :, :-1], both[:, :, 1:]], 0.0)
         counts, totals = links.sum(axis=0), reached.sum(axis=1)
-        factors = ratio(totals, started.sum(axis=1))
+        # Before anything has developed there is no link, but the part's share of the whole shows.
+        started = np.where(started[1].any(axis=0), started, reached[1])
+        factors = np.where(reached[1].any(axis=0), ratio(totals, started.sum(axis=1)), 1.0)
         n_steps = int(np.argmin(np.r_[(counts > 1) & (factors > 0).all(axis=0), False]))
-        if not n_steps or grid.ages[first + n_steps] < grid.calendar.origin_months:
+        is_whole = grid.ages[first + n_steps] >= grid.calendar.origin_months if n_steps else False
+        if not (is_whole and totals[0, :n_steps].any()):
             return None
-        gaps = ratio(reached - factors[:, None] * started, totals[:, None])[:, :, :n_steps]
+        gaps = ratio(reached - factors[:, None] * started, totals[:, None], 0.0)[:, :, :n_steps]
         counts = counts[:n_steps]
         own, others = (gaps**2).sum(axis=1) * counts / (counts - 1)
         if own.sum() > others.sum() + (SEASONALITY * (1 - grid.elapsed[-1])) ** 2:

@@ -53,6 +53,7 @@ class Review:
             self._sign,
             self._still_developing,
             self._history,
+            self._empty_origins,
             self._other_models,
             self._loss_ratios,
             self._jump,
@@ -115,6 +116,23 @@ class Review:
             if (np.nan_to_num(triangle.latest[is_past_first]) != 0).sum() < 2:
                 detail = "fewer than two earlier origins show how the newest will develop"
                 yield Doubt("no_history", abs(self._reserve), self._limit(0.0), detail)
+
+    def _empty_origins(self) -> Iterator[Doubt]:
+        """A factor makes nothing of a zero, though earlier origins may have grown from one."""
+        selected, grid = self.selected, self.selected.segment.grid
+        triangle, stakes = selected.segment.triangles[selected.measure], np.zeros(grid.n_origins)
+        is_empty = (selected.ultimate == 0) & ~selected.overridden & triangle.ahead.any(axis=1)
+        if triangle.volume is not None:
+            is_empty &= ~(triangle.volume <= 0)
+        for k in np.flatnonzero(is_empty):
+            alike = triangle.cumulative[:k, triangle.position[k]] == 0
+            ultimates = np.nan_to_num(selected.ultimate[:k][alike])
+            stakes[k] = grid.elapsed[k] * ultimates.mean() if alike.any() else 0.0
+        detail = (
+            f"nothing is reserved for {grid.name_origins(stakes > 0)}, though earlier origins that "
+            "had nothing at that age went on to have claims"
+        )
+        yield Doubt("origin_without_reserve", stakes[stakes > 0].sum(), self._limit(), detail)
 
     def _other_models(self) -> Iterator[Doubt]:
         selected, known = self.selected, ~np.isnan(self.selected.ultimate)

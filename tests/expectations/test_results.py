@@ -113,6 +113,7 @@ def test_each_fault_is_found_with_its_amount_and_leads_the_summary(project, ulti
         "zero": book(
             [[100, 180, 210, 220, 221], [0, 90, 120, 128], [120, 200, 250], [90, 170], [130]]
         ),
+        "late": book([[0, 50, 60, 60], [0, 52, 61], [0, 49], [0]]),
         "units": book(STEADY, times(0.0012)),
     }
     write_cells(project, segments)
@@ -124,6 +125,8 @@ def test_each_fault_is_found_with_its_amount_and_leads_the_summary(project, ulti
         ("case", "reserve_below_case"),
         ("long", "still_developing"),
         ("young", "no_history"),
+        ("late", "origin_without_reserve"),
+        ("late", "errors_differ"),
         ("override", "outside_other_models"),
         ("thousands", "implausible_loss_ratio"),
         ("tail", "tail_dominates_error"),
@@ -140,10 +143,10 @@ def test_each_fault_is_found_with_its_amount_and_leads_the_summary(project, ulti
     assert (
         done.out.index("Findings") < done.out.index("[still_developing]") < done.out.index("Total")
     )
-    leading = {each.key.line for each in concerns(Reading(published))[:8]}
+    leading = {each.key.line for each in concerns(Reading(published))[:9]}
     assert leading == {line for line, _ in found.index}
     approval = Store(project.folder / "store").approve(published.id, by="Reserving", reason="Seen")
-    assert len(approval.findings) == 9
+    assert len(approval.findings) == 11
     assert Store(project.folder / "store").approvals() == [approval]
     assert "still_developing" in (published.path / "findings.txt").read_text()
 

@@ -53,6 +53,13 @@ def test_with_noise_it_is_the_chain_ladder_of_the_early_claims_and_has_its_error
     assert fit.analytic().by_origin.se[-1] == approx(own.analytic().by_origin.se[-1], rel=0.05)
 
 
+def test_like_for_like_holds_where_nothing_is_paid_in_the_first_months():
+    late = np.r_[np.zeros(7), LONG[:-7]]
+    book = Truth(late, late, costs(0.0, 0.3), premium=costs(0.0) / 0.6)
+    fit = CapeCod().fit(book.segment(MARCH, QUARTERLY))
+    assert fit.ultimates[-1] == approx(book.cost[132:135].sum(), rel=1e-3)
+
+
 def test_a_few_early_claims_are_not_trusted():
     whole = Truth(SHORT).segment(MARCH, monthly_premium=False).triangles["paid"]
     part = whole.like_for_like.copy()
