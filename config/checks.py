@@ -178,6 +178,12 @@ CHECKS: dict[str, Check] = {
         "a history that exists only at period ends",
         "Earlier diagonals at today's ages, or dated transactions, would need no curve.",
     ),
+    "uneven_origins": Check(
+        "triangles",
+        "warning",
+        "origins in which the volume started, stopped or stepped",
+        "Use finer origins, or a method based on premium with those origins excluded.",
+    ),
     "picks_by_lag": Check(
         "triangles",
         "warning",

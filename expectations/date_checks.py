@@ -10,21 +10,25 @@ from ..ingest.database import sql
 from ..ingest.loading import Intake
 from ..ingest.triangles.volumes import is_finer_than_origins
 from ..models import Segment
-from ..models.calendar import Grid, month_number
+from ..models.calendar import Grid, month_number, month_start
 from ..models.close.estimate import cost_measure
 from ..models.development.factor_model import FactorModel
 from ..models.development.interpolation import with_interpolated_history
 from ..models.model import Model
 from ..models.period_ends import INTERPOLATED
+from ..models.text import listed
 from .verdicts import Observation, in_segment
 
 DATE_CHECKS = (
     "whole_period_premium",
     "partial_origin_share",
     "interpolated_history",
+    "uneven_origins",
     "picks_by_lag",
     "undated_override",
 )
+MOST_SHIFT = 0.06
+"""The share of a period by which the middle of an origin's volume may differ from the usual."""
 NEARLY_WHOLE = 0.95
 """Beyond this share of an origin, growth hides whether its premium is earned or whole."""
 
@@ -33,6 +37,7 @@ def date_faults(intake: Intake, segments: Sequence[Segment]) -> Iterator[Observa
     config = intake.config
     running = Grid.running(config.calendar, config.valuation_date)
     yield from _whole_period_volumes(intake, running)
+    yield from _uneven_origins(intake, running)
     yield from _undated_overrides(config, segments)
     for entry in config.models if not running.has_period_end_ages else ():
         if shifted := _with_benchmark(config, entry).shifted_picks(running):
@@ -44,6 +49,28 @@ def date_faults(intake: Intake, segments: Sequence[Segment]) -> Iterator[Observa
         doubt = triangle.occurrence.doubt
         if doubt and triangle.present[-1] and (triangle.latest[triangle.present] != 0).any():
             yield in_segment("partial_origin_share", segment.key, 1, doubt)
+
+
+def _uneven_origins(intake: Intake, running: Grid) -> Iterator[Observation]:
+    """Factors take every origin's claims to be of the same average age."""
+    calendar, keys = running.calendar, intake.segment_keys()
+    for loaded in intake.of_kind("exposure"):
+        if not is_finer_than_origins(intake, loaded):
+            continue
+        role = next(each for each in VOLUMES if each in loaded.roles)
+        for segment, months, shift in intake.database.rows(
+            sql(__file__, "uneven_origins").format(source=loaded.number, role=role),
+            running=month_number(running.first_origin),
+            passed=int(running.latest_ages[0]),
+            months=calendar.origin_months,
+            most=MOST_SHIFT,
+        ):
+            origins = listed("origin", [calendar.label(month_start(month)) for month in months])
+            detail = (
+                f"the {role} of {origins} lies up to {shift:.1f} months earlier or later in the "
+                "period than is usual, so its claims develop unlike the others'"
+            )
+            yield in_segment("uneven_origins", keys[segment], len(months), detail)
 
 
 def _with_benchmark(config: Config, entry: ModelEntry) -> Model:

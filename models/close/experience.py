@@ -49,9 +49,7 @@ def experience(opening: Opening, segment: Segment) -> Experience:
         percentile = probability_below(outcomes, float(actual[~np.isnan(expected)].sum()))
     incurred = np.stack([actual, expected])
     if measure != "incurred":
-        flows, incurred = _incurred_flows(opening), np.full_like(incurred, np.nan)
-        if flows is not None:
-            incurred, _ = _compare(opening, segment, "incurred", flows)
+        incurred = _incurred(opening, segment)
     return Experience(measure, grid.origins, actual, expected, se, percentile, incurred)
 
 
@@ -66,14 +64,15 @@ def _compare(
     return np.where(known, [actual, expected], np.nan), emergence
 
 
-def _incurred_flows(opening: Opening) -> Floats | None:
-    """The selected IBNR by period: along a selected incurred model, or else the chain ladder."""
+def _incurred(opening: Opening, now: Segment) -> Floats:
+    """The selected IBNR emerges along a selected incurred model, or else the chain ladder."""
+    grid = opening.segment.grid
     estimate = next((e for e in opening.estimates.values() if e.measure == "incurred"), None)
     try:
         estimate = estimate or Estimate.of(ChainLadder(measure="incurred").fit(opening.segment))
     except Refusal:
-        return None
-    paid = latest_on(opening.segment.grid.origins, opening.segment, opening.measure)
+        return np.full((2, grid.n_origins), np.nan)
+    paid = latest_on(grid.origins, opening.segment, opening.measure)
     flows = widened(estimate.flows + estimate.unoccurred, 1)
     selected, own = paid + opening.projected.sum(axis=1), estimate.latest + flows.sum(axis=1)
     # What the oldest origin still has to come lies beyond the pattern, so its timing is unknown.
@@ -81,5 +80,6 @@ def _incurred_flows(opening: Opening) -> Floats | None:
     beyond = np.nan_to_num(ratio(selected, own, 1.0)[0], nan=1.0) if not sizes[0].any() else 1.0
     rest = np.nan_to_num(ratio(selected, beyond, 0.0) - own)
     flows = flows + rest[:, None] * ratio(sizes, sizes.sum(axis=1, keepdims=True), 0.0)
-    is_untimed = (opening.segment.grid.latest_lags >= opening.segment.grid.n_lags) & ~sizes.any(1)
-    return np.where(is_untimed[:, None] & (abs(beyond - 1) > _MOST_UNSEEN), np.nan, flows)
+    is_untimed = (grid.latest_lags >= grid.n_lags) & ~sizes.any(axis=1)
+    movements, _ = _compare(opening, now, "incurred", flows)
+    return np.where(is_untimed & (abs(beyond - 1) > _MOST_UNSEEN), np.nan, movements)

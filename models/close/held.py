@@ -116,6 +116,7 @@ def _hold(
     fresh = np.full(len(rows), np.nan) if fresh is None else fresh
     priced = ratio(levels[-1], volumes[0][-1]) * volumes[1]
     rolled[is_new] = np.where(np.isnan(priced) | (hold == "patterns"), fresh, priced)[is_new]
+    rolled[np.isnan(rolled) & (latest == 0)] = 0.0  # No claims and no volume: a line in run-off.
     scale = ratio(latest, to_date, 0.0) if develops else rolled
     ahead = triangle.ahead_to(developed.shape[1])
     forecast = np.where(ahead, scale[:, None] * np.diff(developed, prepend=0.0), 0.0)

@@ -141,7 +141,10 @@ def _hold(
     overrides = list({each.origin: each for each in (*overrides, *terms.overrides)}.values())
     rules = [*held_rules(opening, segment), *terms.rules]
     selected = _select(segment, both, replace(terms, rules=rules, overrides=overrides))
-    if selected and fresh:
+    if selected and fresh is None:
+        warning = "Held reserve is not tested: none of today's models gives one to compare it with."
+        selected = replace(selected, warnings=(*selected.warnings, warning))
+    elif selected and fresh:
         ours, theirs = (float(np.nansum(each.reserve)) for each in (selected, fresh))
         if abs(ours - theirs) > MOST_HELD_GAP * max(abs(ours), abs(theirs)):
             warning = (

@@ -110,6 +110,33 @@ def test_incurred_is_not_expected_to_stand_still_beyond_a_young_lines_history(tm
     assert total == newest == approx(run.table("experience")["incurred_actual"][2], rel=0.05)
 
 
+def test_a_line_of_one_origin_rolls_forward_from_its_first_year_end(tmp_path):
+    models = [{"method": "mack", "pattern": Mack().fit(BOOK.segment(DECEMBER))}]
+    for day in (DECEMBER, MARCH):
+        whole = BOOK.segment(day, kind="cells").triangles
+        young = {
+            m: cumulative(t.cumulative[10:], 2024, valuation_date=day) for m, t in whole.items()
+        }
+        run = close(tmp_path, [Segment(young)], models=models)
+    assert steps(run)["removed"] == 0
+    assert not [warning for warning in run.manifest["warnings"] if "defect" in warning]
+
+
+def test_a_line_in_run_off_is_held_though_its_new_origin_has_no_premium(tmp_path):
+    book = Truth(cost=np.where(np.arange(156) < 132, costs(), 0.0))
+    models = [{"method": "bornhuetter_ferguson", "loss_ratio": 0.6}]
+    close(tmp_path, [book.segment(DECEMBER)], models=models)
+    paid = book.segment(MARCH).triangles["paid"]
+    today = Segment(
+        {"paid": replace(paid, premium=np.r_[paid.premium[:-1], np.nan])},
+        portfolio="A",
+        line="Motor",
+    )
+    (row,) = aggregate(close(tmp_path, [today], models=models, hold="ultimates"), "segment")
+    assert row["unpaid"] == approx(book.payments(MARCH).sum())
+    assert "Held reserve is not tested" in row["warnings"]
+
+
 def test_there_must_be_a_run_to_hold(tmp_path):
     with pytest.raises(InputError, match='key "hold": there is no previous run'):
         close(tmp_path, [BOOK.segment(MARCH)], hold="patterns")

@@ -103,6 +103,24 @@ def test_the_quarter_that_holds_the_valuation_date_is_earned_in_part(project, la
     assert paid.occurrence.earned == approx(5 / 12)
 
 
+@pytest.mark.parametrize(
+    ("change", "day", "origin"),
+    [
+        (lambda month: 1 + (month >= 135), JUNE, "origin 2025"),
+        (lambda month: month < 135, JUNE, "origin 2025"),
+        (lambda month: month >= 66, QUARTER_ENDS[0], "origin 2019"),
+        (lambda month: 1 + (month >= 132), JUNE, None),
+    ],
+    ids=["doubles in April", "stops in April", "starts in July", "doubles in January"],
+)
+def test_a_change_of_volume_inside_an_origin_is_a_finding(project, change, day, origin):
+    book = Truth(SHORT, SHORT, BOOK.cost * change(np.arange(156)))
+    project.write("claims.csv", "origin,date,paid,case_change\n2014-01-05,2014-02-01,1,0")
+    project.write("premium.csv", book.premium_by_month())
+    found = project.read(TRANSACTIONS + PREMIUM, day).found.get("uneven_origins")
+    assert (found is None) if origin is None else (f"premium of {origin} lies" in found)
+
+
 def test_a_seasonal_close_is_right_and_its_second_close_and_reproduction_too(project):
     project.write("claims.csv", BOOK.transactions())
     for day in (MARCH, JUNE):
