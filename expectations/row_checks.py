@@ -141,6 +141,8 @@ def _flag_between_diagonals(intake: Intake, loaded: LoadedSource) -> None:
     # Period ends are not lost if they are most of the history: they are read as at the last one.
     months = "age" if role == "age" else "month_of(date) + 1 - origin_month"
     is_end = f"off_diagonal AND ({months}) % {intake.config.calendar.origin_months} = 0"
+    # A segment with no row on a diagonal gets no triangle, so its rows are lost after all.
+    is_end += f" AND segment IN (SELECT segment {used} AND NOT off_diagonal)"
     filled = " OR ".join(f'"{m}" IS NOT NULL' for m in loaded.source.amounts if m in MEASURES)
     ends, others = database.one(
         f"SELECT count(*) FILTER ({is_end}), count(*) FILTER (period < 0 AND NOT off_diagonal) "
