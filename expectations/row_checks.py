@@ -148,7 +148,7 @@ def _flag_between_diagonals(intake: Intake, loaded: LoadedSource) -> None:
         f"SELECT count(*) FILTER ({is_end}), count(*) FILTER (period < 0 AND NOT off_diagonal) "
         f"{used} AND ({filled})"
     )
-    is_history = on and loaded.source.basis == "cumulative" and ends > 2 * others
+    is_history = loaded.source.basis == "cumulative" and ends > 2 * others
     database.run(
         f"INSERT INTO faults SELECT {loaded.number}, rowid, 'between_diagonals', '{role}' "
         f"{used} AND off_diagonal AND NOT ({is_end if is_history else 'false'})"

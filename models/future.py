@@ -150,11 +150,15 @@ class Future:
             return np.zeros(self.n_targets)
         return self.point - self.maps @ self.forecast[self.ahead]
 
-    def independent(self, variances: Floats) -> Floats:
-        """The targets' covariance when the cells are independent, with these variances."""
-        return (self.process_maps.multiply(variances) @ self.process_maps.T).toarray()
+    def independent(self, variances: Floats, maps: csr_array | None = None) -> Floats:
+        """The targets' covariance when the cells are independent, with these variances.
 
-    def factored(self, loadings: Floats) -> Floats:
+        If they are already those of the claims that have occurred, give `totals` as `maps`.
+        """
+        maps = self.process_maps if maps is None else maps
+        return (maps.multiply(variances) @ maps.T).toarray()
+
+    def factored(self, loadings: Floats, maps: csr_array | None = None) -> Floats:
         """The targets' covariance when the cells' is `loadings @ loadings.T`."""
-        mapped = self.maps @ loadings
+        mapped = (self.maps if maps is None else maps) @ loadings
         return mapped @ mapped.T

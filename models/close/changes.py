@@ -141,7 +141,7 @@ def _stages(
     restated = on_origins(origins, grid, estimate.ultimates)
 
     # A model can have fitted another measure than it was asked for.
-    measure, whole = estimate.measure, estimate.flows + estimate.unoccurred
+    measure, whole = estimate.measure, estimate.projected
     seen = periods_seen(before, now, measure)
     history = opening.history if before is opening.segment else before
     emergence = Emergence(history, now, measure, estimate.latest, whole)
@@ -174,7 +174,7 @@ def _stages(
 def _shares_occurred(model: Model, estimate: Estimate, before: Segment, now: Segment) -> Floats:
     """The share of each earlier origin's claims that had occurred then, and that has by now."""
     shares, grid = np.ones((2, before.grid.n_origins)), before.grid
-    whole = np.cumsum(np.r_[estimate.latest[-1], (estimate.flows + estimate.unoccurred)[-1]])
+    whole = np.cumsum(np.r_[estimate.latest[-1], estimate.projected[-1]])
     pattern = ratio(whole, whole[-1], 1.0)
     ages = grid.exact_ages[0] + grid.calendar.development_months * (
         grid.latest_lags[-1] - 1 + np.arange(len(whole))

@@ -55,6 +55,11 @@ class Estimate:
     def ultimates(self) -> Floats:
         return self.latest + self.reserves
 
+    @property
+    def projected(self) -> Floats:
+        """The forecast of whole origins by period, with the claims that are yet to occur."""
+        return self.flows + self.unoccurred
+
     @classmethod
     def of(cls, fit: Fit, errors: Mapping[str, Uncertainty] | None = None) -> Self:
         pattern = fit.forecast.sum(axis=0)

@@ -73,7 +73,7 @@ def _incurred(opening: Opening, now: Segment) -> Floats:
     except Refusal:
         return np.full((2, grid.n_origins), np.nan)
     paid = latest_on(grid.origins, opening.segment, opening.measure)
-    flows = widened(estimate.flows + estimate.unoccurred, 1)
+    flows = widened(estimate.projected, 1)
     selected, own = paid + opening.projected.sum(axis=1), estimate.latest + flows.sum(axis=1)
     # What the oldest origin still has to come lies beyond the pattern, so its timing is unknown.
     sizes = np.abs(flows)

@@ -72,10 +72,9 @@ def held_overrides(
     opening: Opening, now: Segment, held: Mapping[str, Held]
 ) -> list[OriginOverride]:
     """The previous overrides, with any claims that have occurred since."""
-    before, overrides = opening.segment.grid, []
+    rows, overrides = now.grid.rows_of(opening.segment.grid.origins).tolist(), []
     for each in opening.overrides:
-        if before.origins[each.origin] in now.grid.origins:
-            k = now.grid.origins.index(before.origins[each.origin])
+        if (k := rows[each.origin]) >= 0:
             since = sum(
                 w[each.origin] * held[n].occurred_since[k] for n, w in opening.weights.items()
             )
@@ -175,7 +174,7 @@ def _shares_developed(
     An origin with no forecast of its own takes that of the youngest that has one. Before the age at
     which that starts, the triangle's own links are used.
     """
-    before, flows = opening.segment.grid, earlier.flows + earlier.unoccurred
+    before, flows = opening.segment.grid, earlier.projected
     months, usable = before.calendar.development_months, np.nan_to_num(levels) != 0
     rows = _earlier_rows(opening, now)
     own = (before.rows_of(now.grid.origins) >= 0) & usable[rows]

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import ratio
 from ..development.factor_model import FactorModel
 from ..development.further import development_to_come
+from ..error_methods import ERROR_METHODS
 from ..model import Model
 from ..text import decimals_for, format_amount
 from .changes import STEPS, Changes
@@ -148,7 +149,7 @@ class Review:
             detail = f'the selection is {side} every other model, of which "{name}" is nearest'
             nearest = abs(self._reserve - gaps[name])
             errors = [risk.total_se for risk in self.estimates[name].risks[:1]]
-            limit = max(0.25 * nearest, 2 * min([*errors, self.se], key=_nan_last), self._limit(0))
+            limit = max(0.25 * nearest, 2 * np.fmin.reduce([*errors, self.se]), self._limit(0))
             yield Doubt(
                 "outside_other_models", abs(gaps[name]), float(np.nan_to_num(limit)), detail
             )
@@ -203,7 +204,7 @@ class Review:
                 one.reserves, other.reserves, rtol=1e-3, atol=self._limit(0.0), equal_nan=True
             )
             kinds = {each.deviations is None for each in (risk, other_risk)}
-            predictive = "predictive" in (risk.error, other_risk.error)
+            predictive = any(ERROR_METHODS[each.error].predictive for each in (risk, other_risk))
             if is_same and len(kinds) == 2 and not predictive:
                 low, high = sorted((risk.total_se, other_risk.total_se))
                 first = f'{self._text(risk.total_se)} by "{name}" {risk.error}'
@@ -211,7 +212,3 @@ class Review:
                 detail = f"for one reserve, the standard error is {first}, and {second}"
                 gaps.append(Doubt("errors_differ", high - low, max(low, self._limit()), detail))
         yield from sorted(gaps, key=lambda each: each.limit - each.stake)[:1]
-
-
-def _nan_last(value: float) -> float:
-    return np.inf if np.isnan(value) else value

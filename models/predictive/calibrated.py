@@ -74,26 +74,20 @@ class CalibratedFit(Fit):
 
     def _covariance(self) -> Floats:
         """The covariance of the targets, in which the total's standard deviation is `scale`."""
-        ahead, noise = self.triangle.ahead, self.noise
+        future, ahead, noise = self.future, self.triangle.ahead, self.noise
         origins, lags = np.nonzero(ahead)
         timing = timing_shares(self.cashflows, ahead)[ahead]
         by_lag = np.zeros((len(lags), ahead.shape[1]))
         by_lag[np.arange(len(lags)), lags] = noise.parameter[ahead]
-        statistical = self._independent(noise.process[ahead]) + self._factored(by_lag)
+        statistical = future.independent(noise.process[ahead], future.totals)
+        statistical += future.factored(by_lag, future.totals)
         shared = np.column_stack([*self.blend.departures, np.abs(self.blend.reserves)])
         loadings = shared[origins] * timing[:, None]
         loadings[:, :-1] *= ratio(self.errors["disagreement"], self.blend.disagreement, 0.0)
         loadings[:, -1] *= ratio(self.errors["systemic"], np.abs(self.blend.reserves).sum(), 0.0)
         multiple = ratio(self.errors["noise"], noise.total, 0.0)
-        return multiple**2 * statistical + self._factored(loadings) + self._timing_covariance()
-
-    def _independent(self, variances: Floats) -> Floats:
-        totals = self.future.totals
-        return (totals.multiply(variances) @ totals.T).toarray()
-
-    def _factored(self, loadings: Floats) -> Floats:
-        mapped = self.future.totals @ loadings
-        return mapped @ mapped.T
+        systemic = future.factored(loadings, future.totals)
+        return multiple**2 * statistical + systemic + self._timing_covariance()
 
     def _timing_covariance(self) -> Floats:
         """Moves payments between an origin's periods, and leaves its reserve as it is.
@@ -109,7 +103,8 @@ class CalibratedFit(Fit):
         by_origin = np.zeros((len(origins), len(ahead)))
         shares = ratio(variances, np.sqrt(variances.sum(axis=1, keepdims=True)), 0.0)
         by_origin[np.arange(len(origins)), origins] = shares[ahead]
-        covariance = self._independent(variances[ahead]) - self._factored(by_origin)
+        covariance = future.independent(variances[ahead], future.totals)
+        covariance -= future.factored(by_origin, future.totals)
         periods = np.zeros(future.n_targets)
         periods[len(ahead) : -1] = 1.0
         return covariance * np.outer(periods, periods)
