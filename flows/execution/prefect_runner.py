@@ -97,5 +97,7 @@ class PrefectRunner(Runner):
                 sharing: Any = [partial(_share_settings, get_settings_context())]
                 processes = ProcessPoolTaskRunner(self.n_workers, sharing, start_worker)
                 self._pool = stack.enter_context(processes)
-                stack.enter_context(ending_workers_on_error(getattr(processes, "_executor", None)))
+                private = "_executor", "_subprocess_message_queue"
+                pool, messages = (getattr(processes, name, None) for name in private)
+                stack.enter_context(ending_workers_on_error(pool, messages))
             yield

@@ -70,8 +70,11 @@ def start_worker() -> None:
 
 
 @contextmanager
-def ending_workers_on_error(pool: Any) -> Generator[None]:
-    """A `ProcessPoolExecutor` waits for its running tasks as it closes. A stopped run must not."""
+def ending_workers_on_error(pool: Any, messages: Any = None) -> Generator[None]:
+    """A `ProcessPoolExecutor` waits for its running tasks as it closes. A stopped run must not.
+
+    `messages` is a queue that the workers and this process all write to.
+    """
     before = set(multiprocessing.active_children())
     try:
         yield
@@ -82,6 +85,9 @@ def ending_workers_on_error(pool: Any) -> Generator[None]:
         # the last writing end of its pipe is closed. Python offers no public way to do that.
         with suppress(AttributeError):
             pool._result_queue._writer.close()
+        # A worker that was killed while writing holds the queue's lock for ever.
+        if messages is not None:
+            messages.cancel_join_thread()
         if isinstance(error, BrokenProcessPool):
             raise Unavailable(
                 "A worker process ended abruptly: it may have run out of memory, or a script may "

@@ -61,3 +61,8 @@ def test_a_fan_out_can_be_stopped_while_workers_send_their_results():
     assert (
         subprocess.check_output([sys.executable, script], timeout=120).split() == [b"stopped"] * 5
     )
+
+
+def test_a_run_can_end_though_a_killed_worker_held_the_lock_of_its_logs():
+    script = Path(__file__).with_name("locked_messages.py")
+    assert subprocess.check_output([sys.executable, script], timeout=120).split() == [b"stopped"]

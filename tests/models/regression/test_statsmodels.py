@@ -13,6 +13,7 @@ from samples import NEW_JERSEY, NEW_JERSEY_PREMIUM, ROOT, incremental, schedule_
 from scipy import stats
 
 from ultimo.models import GLM, PPCF, ClaimGLM, LogLinear, Refusal, ResistantGLM, SubsetGLM
+from ultimo.models.regression.quasi import QuasiLikelihood
 
 CURVE = "C(k) + j + log(j)"
 PRICES = {"inflation_index": {1988: 100, 1997: 160}, "future_inflation": 0.03}
@@ -140,7 +141,15 @@ def test_models_with_counts_export_their_model_of_amounts(counted, settling):
     ("number", "options"),
     [(93, {"power": 2, "link": "identity"}), (243, {"power": 0, "formula": CURVE})],
 )
-def test_the_second_solver_finds_a_maximum_that_newtons_method_misses(number, options):
+def test_the_second_solver_finds_a_maximum_that_newtons_method_misses(number, options, monkeypatch):
+    # Whether Newton's method gets there unaided turns on rounding, so here it never does.
+    newton = QuasiLikelihood._from.__func__
+
+    def only_after_statsmodels(cls, design, family, start):
+        is_second = any("second solver" in each for each in design.warnings)
+        return newton(cls, design, family, start) if is_second else None
+
+    monkeypatch.setattr(QuasiLikelihood, "_from", classmethod(only_after_statsmodels))
     fit = GLM(**options).fit(schedule_p()[number])
     assert any(each.startswith("Fitted by the second solver: ") for each in fit.warnings)
     result = fit.to_statsmodels()
