@@ -1,11 +1,13 @@
 """A run's refusals and warnings, counted by cause for its summary."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
 from ..config.checks import CHECKS
+from ..models.close.held import base_name
 from ..models.segment_key import LABELS, SegmentKey
 from ..models.text import pluralize
 from ..reports.reading import Reading
@@ -39,21 +41,44 @@ def troubles(run: Run, totals: pd.DataFrame, segments: pd.DataFrame) -> list[str
     errors = run.table("uncertainty").query("origin.isna()")
     fitted = totals.loc[totals["status"] == "ok", [*SEGMENT, "model"]]
     errors = errors.merge(fitted)
-    both = pd.concat([totals, errors.assign(model=errors["model"] + " " + errors["error"])])
-    warned = pd.concat([segments.assign(model="selected"), both])
+    both = pd.concat([totals, errors], ignore_index=True)
+    used = run.table("selected_weights")[[*SEGMENT, "model"]].drop_duplicates()
+    used["model"] = used["model"].map(base_name)
+    is_used = _is_in(both, used) | ~_is_in(both, segments[SEGMENT])
+    both["model"] = (both["model"] + " " + both["error"].fillna("")).str.strip()
+    warned = pd.concat([segments.assign(model="selected"), both[is_used]])
     warnings = " ".join(run.manifest["warnings"])
     said = [cause for cause, check in ALSO_FINDINGS.items() if f"[{check}]" in warnings]
     sections = {
         "INCOMPLETE": Reading(run).gaps,
         "Failed": _by_cause(both[both["status"] == "failed"], "reason"),
         "Refused": _by_cause(both[both["status"] == "refused"], "reason"),
-        "Warnings": [*run.manifest["warnings"], *_by_cause(warned, "warnings", said)],
+        "Warnings": [
+            *run.manifest["warnings"],
+            *_by_cause(warned, "warnings", said),
+            *_folded(both.loc[~is_used, "warnings"], said),
+        ],
     }
     lines = []
     for title, items in sections.items():
         if items:
             lines += ["", title, *(part for item in items for part in wrapped(f"- {item}"))]
     return lines
+
+
+def _is_in(rows: pd.DataFrame, keys: pd.DataFrame) -> np.ndarray:
+    return pd.MultiIndex.from_frame(rows[keys.columns]).isin(pd.MultiIndex.from_frame(keys))
+
+
+def _folded(warnings: pd.Series, but: Collection[str]) -> list[str]:
+    """One line for the models that move no selected reserve."""
+    causes = Counter(
+        line.partition(":")[0] for text in warnings.dropna() for line in text.splitlines()
+    )
+    names = [cause for cause, _ in causes.most_common() if cause not in but]
+    more = "; and others" if len(names) > MOST_CAUSES else ""
+    line = f"In models that are not selected: {'; '.join(names[:MOST_CAUSES])}{more}."
+    return [line] if names else []
 
 
 def _by_cause(rows: pd.DataFrame, column: str, but: Collection[str] = ()) -> list[str]:

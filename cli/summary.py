@@ -75,17 +75,18 @@ def _reserves(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int) -> l
         return [*key, ", ".join([*bases.get(key, []), *override])]
 
     def figures(row: Row) -> list[str]:
-        amounts = (format_amount(row[name], decimals) for name in ("reserve", "se", "p5", "p95"))
-        reserve, se, low, high = amounts
-        return [reserve, se, "-" if se == "-" else f"{low} to {high}", _text(row["currency"])]
+        names = "reserve", "p50", "se", "p5", "p95"
+        reserve, median, se, low, high = (format_amount(row[name], decimals) for name in names)
+        spread = ["-", "-", "-"] if se == "-" else [median, se, f"{low} to {high}"]
+        return [reserve, *spread, _text(row["currency"])]
 
     groups = aggregates[aggregates["level"] == "group"]
     records = pd.concat([parts[:MOST_ROWS], groups]).to_dict("records")
     header = ["Portfolio", "Line", "Selected"] if few else ["Line", "Segments"]
-    right = range(3, 6) if few else range(1, 5)
-    header += ["Reserve", "Std error", "5% to 95%", ""]
+    right = range(3, 7) if few else range(1, 6)
+    header += ["Reserve", "Median", "Std error", "5% to 95%", ""]
     lines = aligned(header, [[*names(row), *figures(row)] for row in records], right)
-    notes = []
+    notes = _tail_note(run)
     if len(parts) > MOST_ROWS:
         notes.append(f"The total includes {len(parts) - MOST_ROWS:,} smaller lines.")
     if run.manifest["segments"] > 1:
@@ -96,6 +97,21 @@ def _reserves(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int) -> l
     if certain := int(groups["without_error"].sum()):
         notes.append(f"They leave out {pluralize(certain, 'segment')} with no error.")
     return lines + wrapped(" ".join(notes), hang="")
+
+
+def _tail_note(run: Run) -> list[str]:
+    """How much of the selected models' reserves lies beyond the data."""
+    if "tail_reserve" not in (reserves := run.table("reserves")):
+        return []
+    own = run.table("selected_weights").merge(reserves)
+    own[["tail_reserve", "reserve"]] = own[["tail_reserve", "reserve"]].mul(own["weight"], axis=0)
+    sums = own.groupby(SEGMENT)[["tail_reserve", "reserve"]].sum()
+    shares = (sums["tail_reserve"] / sums["reserve"])[sums["reserve"] > 0]
+    if not (shares >= 0.005).any():
+        return []
+    if len(shares) == 1:
+        return [f"The tail is {shares.iloc[0]:.0%} of the reserve."]
+    return [f"The tail is up to {shares.max():.0%} of a segment's reserve."]
 
 
 def _finance(run: Run, decimals: int) -> list[str]:

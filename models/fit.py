@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import display
-from .arrays import Floats
+from .arrays import Floats, ratio
 from .future import Future
 from .options import suggest
 from .period_ends import INTERPOLATED
@@ -116,6 +116,17 @@ class Fit:
     def reserves(self) -> Floats:
         """Each origin's ultimate less its latest amount."""
         return np.where(self.triangle.present, self.cashflows.sum(axis=1), np.nan)
+
+    @property
+    def tail_reserves(self) -> Floats:
+        """The part of each origin's reserve that falls after the triangle's last lag."""
+        beyond = self.cashflows[:, self.triangle.grid.n_lags :].sum(axis=1)
+        return np.where(self.triangle.present, beyond, np.nan)
+
+    @property
+    def tail_share(self) -> float:
+        """That part's share of the whole reserve."""
+        return float(ratio(np.nansum(self.tail_reserves), self.reserve, 0.0))
 
     @property
     def ultimates(self) -> Floats:

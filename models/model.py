@@ -25,6 +25,10 @@ class Model(Specification):
         known = type(self).model_fields
         return self.model_copy(update={k: v for k, v in options.items() if k in known})
 
+    def to_last_lag(self) -> Self:
+        """The model to score against outcomes that stop there, if its range can leave out a tail."""
+        return self
+
     def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
         """The triangle of a measure, by default the model's. A lone triangle is the model's."""
         if not isinstance(data, Triangle | Segment):

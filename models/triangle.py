@@ -195,6 +195,16 @@ class Triangle:
         """Premium or exposure, with that of a running origin grossed up to its whole period."""
         return np.r_[volume[:-1], volume[-1] / self.occurrence.earned]
 
+    def negated(self) -> Triangle:
+        part, ends = self.like_for_like, self.period_ends
+        return replace(
+            self,
+            cumulative=-self.cumulative,
+            incremental=-self.incremental,
+            like_for_like=None if part is None else -part,
+            period_ends=ends and ends.negated(),
+        )
+
     def cut_to(self, grid: Grid) -> Triangle:
         """The cells of a smaller grid with the same first origin and ages."""
         cells = slice(grid.n_origins), slice(grid.n_lags)

@@ -21,8 +21,9 @@ SURPRISE = 0.05
 REVISIONS = ("restated_history", "experience", "assumptions", "methods", "overrides")
 """The steps that revise the ultimate of origins that both valuations have."""
 
-# Half of all sound triangles fail Mack's test of correlation, so it cannot single a segment out.
-_COMMONPLACE = "correlated_factors"
+# These flags describe the data or the method, and so cannot single a segment out. Half of all sound
+# triangles fail Mack's test of correlation.
+_COMMONPLACE = ("correlated_factors", "component_left_out", "one_triangle", "outside_the_evidence")
 
 
 @dataclass(frozen=True)
@@ -195,7 +196,7 @@ def _warnings(reading: Reading) -> Found:
         (SegmentKey.of(row), row["message"])
         for row in reading.rows("flags", *names, "name", "message")
         if is_finding(row["name"])
-        and row["name"] != _COMMONPLACE
+        and row["name"] not in _COMMONPLACE
         and (*SegmentKey.of(row), row["model"]) in used
     ]
     causes = [(k, line.partition(":")[0]) for k, text in said for line in (text or "").splitlines()]

@@ -41,7 +41,9 @@ _OWN = pc.field("level") == "segment"
 PACKED_TABLES = (
     PackedTable("selected", "origin ultimate paid case ibnr unpaid se loss_ratio basis fallback"),
     PackedTable(
-        "totals", "model method measure status ultimate reserve unpaid unoccurred reason warnings"
+        "totals",
+        "model method measure status ultimate reserve unpaid unoccurred tail_reserve reason "
+        "warnings",
     ),
     PackedTable(
         "uncertainty",

@@ -46,6 +46,7 @@ _HEADINGS = {
 }
 _FORMATS = {
     **dict.fromkeys(("loss_ratio", "probability", "confidence", "percentile"), "0.0%"),
+    "tail_share": "0.0%",
     **dict.fromkeys(("value", "observed", "limit"), "General"),
 }
 _WIDTHS = {

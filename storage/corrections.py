@@ -30,6 +30,8 @@ class Correction:
     """Columns in which it gives a figure where there was none, which is no difference."""
     warns: tuple[str, ...] = ()
     """The causes of warnings that it adds, which are no difference either."""
+    methods: tuple[str, ...] = ()
+    """The methods whose correction the analysis of change measures, and shows under `methods`."""
 
 
 def _previous_fell_back(run: Run) -> bool:
@@ -200,12 +202,24 @@ CORRECTIONS = (
         _would_be_refused,
         warns=("Links from zero", "The tail dominates the error", "Tail beyond the evidence"),
     ),
+    Correction(
+        "calibrated_to_ultimate",
+        "`calibrated` stopped at the last lag, gave a median and not a mean, and ran low on paid "
+        "amounts with under eight origins",
+        ("totals", "selected", "uncertainty"),
+        lambda run: bool(_models_in(run, "totals", pc.field("method") == "calibrated")),
+        methods=("calibrated",),
+    ),
 )
 
 
 def corrections_since(run: Run, tables: Collection[str]) -> list[Correction]:
     """The corrections that a run was published without, and that can move these tables of it."""
     return [each for each in _lacking(run) if set(each.tables) & set(tables) and each.affects(run)]
+
+
+def methods_corrected_since(run: Run) -> set[str]:
+    return {method for each in _lacking(run) for method in each.methods}
 
 
 def columns_filled_since(run: Run) -> set[str]:

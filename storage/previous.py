@@ -1,6 +1,7 @@
 """The run to roll forward from, and what today's data say of its valuation date."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import pyarrow as pa
 
@@ -15,7 +16,7 @@ from ..models.text import listed, normalize_label
 from ..models.triangle import Segment
 from .builder import TableBuilder
 from .close_rows import change_rows
-from .corrections import corrections_since
+from .corrections import corrections_since, methods_corrected_since
 from .reader import PublishedRunReader
 from .run import Run
 from .store import Store
@@ -81,7 +82,8 @@ class PreviousRun:
 
     def opening(self, segment: Segment) -> Opening | None:
         published = self._published.get(key := segment.key.normalized)
-        return published and self.reader.opening(published.key, self._restated.get(key))
+        opening = published and self.reader.opening(published.key, self._restated.get(key))
+        return opening and replace(opening, corrected_methods=methods_corrected_since(self.run))
 
     def vanished(self, segments: Sequence[Segment], finance: Finance) -> Mapping[str, pa.Table]:
         """The changes of the segments that are no longer there."""

@@ -64,7 +64,8 @@ def _model_rows(
     except Exception as trouble:
         fit = NoResult.of(trouble)
     if isinstance(fit, NoResult):
-        model = {"method": named.model.method, "measure": named.model.measure}
+        totals["tail_share"] = fit.tail_share
+    model = {"method": named.model.method, "measure": named.model.measure}
         rows = [("uncertainty", {**_error_columns(error), **asdict(fit)}) for error in errors]
         return [("totals", {**model, **asdict(fit)}), *rows], None
     for error, result in errors.items():
@@ -138,6 +139,7 @@ def fit_rows(fit: Fit, segment: Segment) -> Published:
         "reserve": fit.reserves,
         "unpaid": _unpaid(fit, segment),
         "unoccurred": future.unoccurred,
+        "tail_reserve": fit.tail_reserves,
     }
     totals = {name: float(values[triangle.present].sum()) for name, values in figures.items()}
     model = {"method": fit.model.method, "measure": fit.model.measure}

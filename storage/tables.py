@@ -50,6 +50,7 @@ TABLES = (
             **numbers("latest", "ultimate", "reserve", "unpaid", "unoccurred"),
             "reason": "text",
             "warnings": "text",
+            **numbers("tail_reserve", "tail_share"),
         },
     ),
     Table(
@@ -60,7 +61,7 @@ TABLES = (
             "origin": "date",
             **numbers("latest", "ultimate", "reserve", "unpaid", "unoccurred"),
             "partial": "boolean",
-            "expected_ultimate": "number",
+            **numbers("expected_ultimate", "tail_reserve"),
         },
     ),
     Table(

@@ -1,156 +1,164 @@
 """Derives the constants of `calibrated`, and tests them on companies that took no part.
 
-Run `python -m benchmarks.calibration` at the root. The status is 1 if a target is missed, or if
-the constants in models/predictive/blend.py are not the ones derived.
+Run `python -m benchmarks.calibration` at the root; with `--write`, it also rewrites
+models/predictive/constants.py. The status is 1 if a target is missed.
 """
 
+import subprocess
 import sys
-from dataclasses import asdict, dataclass, replace
-from itertools import product
+from collections.abc import Iterator
+from dataclasses import asdict, fields
+from pathlib import Path
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import ndtr
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ultimo.models.predictive.blend import CONSTANTS, Constants
-from ultimo.models.predictive.calibrated import Calibrated, build_components, combine
-from ultimo.models.predictive.scoring import ks_critical, ks_distance, relative_errors
+from ultimo.models import Calibrated
+from ultimo.models.predictive import constants as in_use
+from ultimo.models.predictive.evidence import Evidence
+from ultimo.models.predictive.scoring import relative_errors
 
-from .outcomes import Square, squares
+from .fitting import Sample, fit_new_line, forecasts
+from .outcomes import squares
+from .scores import Scores, print_heading
 
-MEMORIES = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
-TOLERANCES = (1.0, 2.0, 4.0, 8.0)
-FOLDS = 10
-MOST_ERROR = {1988: 0.20, 1998: 0.23}
-UNIT = Constants(1, 1, noise=1, disagreement=1, systemic=1, widening=1, tail=0.6, skew=0.3)
-FULL, PAID_AND_PREMIUM = "paid, incurred, premium", "paid, premium"
-DATA = (FULL, "paid, incurred", PAID_AND_PREMIUM, "paid", "incurred, premium")
+BOTH = "paid and incurred"
+KINDS = {BOTH: ("paid", "incurred"), "paid": ("paid",), "incurred": ("incurred",)}
+MOST_ERROR = {3: 0.21, 5: 0.175, 10: 0.165}
+"""By the years in a window."""
+FOLDS = 5
+MODULE = '''"""What `calibrated` has learned from Schedule P, for each kind of data.
 
+`python -m benchmarks.calibration --write` writes this file.
+"""
 
-@dataclass(frozen=True)
-class Forecasts:
-    """One entry a square."""
+from .new_line import NewLineConstants
+from .outlook import Constants, Pull, TailConstants, WithinConstants
 
-    reserve: np.ndarray
-    parts: np.ndarray
-    """The three parts of the scale, before their multiples. Shape: (square, 3)."""
-    actual: np.ndarray
-    single: bool
-
-    def scale(self, constants: Constants) -> np.ndarray:
-        multiples = np.array([constants.noise, constants.disagreement, constants.systemic])
-        widening = constants.widening if self.single else 1.0
-        return np.maximum(widening * np.linalg.norm(self.parts * multiples, axis=1), 1e-9)
-
-    def scores(self, constants: Constants) -> np.ndarray:
-        return constants.scores((self.actual - self.reserve) / self.scale(constants))
-
-    def log_loss(self, constants: Constants, chosen: np.ndarray) -> float:
-        """The mean negative log likelihood of the outcomes, up to a constant."""
-        scores, skew = self.scores(constants), constants.skew
-        slopes = self.scale(constants) * np.cosh(constants.tail * scores + skew) / np.cosh(skew)
-        return float((scores**2 / 2 + np.log(slopes))[chosen & self.parts.any(axis=1)].mean())
+CONSTANTS = {}
+NEW_LINE = {}
+'''
 
 
-def forecasts(book: list[Square], data: str, memory: float) -> dict[float, Forecasts]:
-    """By tolerance, with only the `data` named."""
-    measure, rows = "paid" if "paid" in data else "incurred", []
-    model, both = Calibrated(measure=measure), "paid, incurred" in data
-    for square in book:
-        triangle = square.triangle(measure, "premium" in data)
-        incurred = square.triangle("incurred", "premium" in data) if both else None
-        components = build_components(triangle, measure, incurred, memory)
-        fits = (
-            combine(model, triangle, incurred, components, replace(UNIT, tolerance=tolerance))
-            for tolerance in TOLERANCES
-        )
-        rows.append([[fit.blend.reserves.sum(), *fit.errors.values()] for fit in fits])
-    table, actual = np.array(rows), np.array([square.actual(measure) for square in book])
-    return {
-        tolerance: Forecasts(table[:, i, 0], table[:, i, 1:], actual, not both)
-        for i, tolerance in enumerate(TOLERANCES)
-    }
+def windows() -> Iterator[dict]:
+    """A row for each window and kind of data. Windows that are not scored are only sampled."""
+    for square in squares():
+        labels = {key: getattr(square, key) for key in ("decade", "company", "listed", "trains")}
+        for years in (1, 2, 3, 5, 7, 10):
+            step = 1 if square.listed and years in MOST_ERROR else 3
+            for start in range(0, 11 - years, step):
+                window = square.window(start, years)
+                # Many books have no premium, so the constants must suit those too.
+                hidden = square.listed and years > 1 and start % 4 == 0
+                for kind, measures in KINDS.items():
+                    model = Calibrated(measure=measures[0])
+                    for premium in (True, False)[: 1 + hidden]:
+                        reading, _ = model.read(window.segment(measures, premium))
+                        latest = window.latest(model.measure)
+                        if reading.kind == kind and (reading.last or years == 1) and latest >= 0:
+                            yield (
+                                labels
+                                | asdict(reading.evidence)
+                                | {
+                                    "kind": kind,
+                                    "years": years,
+                                    "priced": premium,
+                                    "to_last_lag": window.to_last_lag(model.measure),
+                                    "to_ultimate": window.ultimate - latest,
+                                    "booked": window.booked - latest,
+                                    "reading": reading if years == 1 else None,
+                                }
+                            )
 
 
-class Study:
-    def __init__(self, book: list[Square]) -> None:
-        self.book = book
-        self._made: dict[tuple[str, float], dict[float, Forecasts]] = {}
-
-    def of(self, data: str, constants: Constants) -> Forecasts:
-        key = data, constants.memory
-        if key not in self._made:
-            self._made[key] = forecasts(self.book, *key)
-        return self._made[key][constants.tolerance]
-
-    def derive(self, chosen: np.ndarray) -> Constants:
-        """The constants, to two decimals, that make the chosen squares' outcomes likeliest."""
-        grid = (replace(UNIT, memory=m, tolerance=t) for m, t in product(MEMORIES, TOLERANCES))
-        names = ("noise", "disagreement", "systemic", "tail", "skew")
-        fitted = [self._likeliest(FULL, start, names, chosen) for start in grid]
-        best = min(fitted, key=lambda each: self.of(FULL, each).log_loss(each, chosen))
-        best = self._likeliest(PAID_AND_PREMIUM, best, ("widening",), chosen)
-        return Constants(**{name: round(value, 2) for name, value in asdict(best).items()})
-
-    def _likeliest(
-        self, data: str, start: Constants, names: tuple[str, ...], chosen: np.ndarray
-    ) -> Constants:
-        made = self.of(data, start)
-
-        def at(logs: np.ndarray) -> Constants:
-            return replace(start, **dict(zip(names, np.exp(logs).tolist(), strict=True)))
-
-        first, bounds = np.full(len(names), -0.7), [(-5, 1)] * len(names)
-        return at(minimize(lambda logs: made.log_loss(at(logs), chosen), first, bounds=bounds).x)
-
-    def held_out(self, data: str, folds: np.ndarray, constants: list[Constants]) -> np.ndarray:
-        """Each square's reserve, actual and percentile, under the constants of its fold."""
-        result = np.empty((3, len(folds)))
-        for fold, each in enumerate(constants):
-            made = self.of(data, each)
-            figures = np.stack([made.reserve, made.actual, ndtr(made.scores(each))])
-            result[:, folds == fold] = figures[:, folds == fold]
-        return result
+def sample_of(rows: pd.DataFrame) -> Sample:
+    """Each length of window counts equally. Books off the lists, or without premium, count less."""
+    counts = rows.groupby(["years", "priced"])["listed"].transform("sum").clip(lower=1)
+    weights = np.where(rows["listed"], 1, 0.7) * np.where(rows["priced"], 1, 0.2) / counts
+    seen = Evidence(**{each.name: rows[each.name].to_numpy(float) for each in fields(Evidence)})
+    outcomes = (rows[name].to_numpy() for name in ("to_last_lag", "to_ultimate"))
+    return Sample(seen, *outcomes, weights.to_numpy())
 
 
-def main() -> int:
-    book = [square for square in squares() if square.trains or square.listed]
-    trains, listed = (np.array([getattr(s, key) for s in book]) for key in ("trains", "listed"))
-    decades = np.array([square.decade for square in book])
+def held_out(rows: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
+    """Each row's forecasts, to both horizons, from constants fitted without its group."""
+    results = []
+    for group in groups.unique():
+        constants, own = sample_of(rows[groups != group]).fit(), rows[groups == group]
+        for horizon in ("to_last_lag", "to_ultimate"):
+            made = forecasts(sample_of(own).seen, constants, horizon == "to_ultimate")
+            actual = own[horizon].to_numpy()
+            columns = {"mean": made.mean, "median": made.median, "actual": actual}
+            results.append(own.assign(horizon=horizon, place=made.percentiles(actual), **columns))
+    return pd.concat(results)
+
+
+def scores_of(rows: pd.DataFrame) -> Scores:
+    return Scores.of(*(rows[name].to_numpy() for name in ("mean", "median", "place", "actual")))
+
+
+def print_scores(title: str, rows: pd.DataFrame, by: list[str], booked: bool = False) -> None:
+    print_heading(title, " | ".join(by), " Insurers' bias | Their error |" if booked else "")
+    for labels, own in rows[rows["years"].isin(MOST_ERROR)].groupby(by):
+        errors = relative_errors(own["booked"].to_numpy(), own["actual"].to_numpy())
+        theirs = f" {np.median(errors):+.1%} | {np.median(np.abs(errors)):.1%} |" if booked else ""
+        print(f"| {' | '.join(map(str, labels))} | {scores_of(own)} |{theirs}")
+
+
+def derive(rows: pd.DataFrame) -> str:
+    """The text of the module of constants."""
+    constants, new_line = {}, {}
+    for kind in KINDS:
+        own = rows[rows["kind"] == kind]
+        constants[kind] = sample_of(own[own["years"] > 1]).fit()
+        new = own[(own["years"] == 1) & (own["premium"] > 0)]
+        new_line[kind] = fit_new_line(list(new["reading"]), new["to_ultimate"].to_numpy())
+    if (constants, new_line) != (in_use.CONSTANTS, in_use.NEW_LINE):
+        print(f"The constants in use differ from those derived:\n{constants}\n{new_line}")
+    return MODULE.format(constants, new_line)
+
+
+def cross_validate(rows: pd.DataFrame) -> bool:
+    """Prints the tables of docs/calibrated.md, and says whether the targets are met."""
+    rows = rows[rows["years"] > 1]
     # A company keeps one fold over all its lines and both decades.
-    companies, company = np.unique([square.company for square in book], return_inverse=True)
-    folds = (np.random.default_rng(0).permutation(len(companies)) % FOLDS)[company]
-    study = Study(book)
-    derived = study.derive(trains)
-    by_fold = [study.derive(trains & (folds != fold)) for fold in range(FOLDS)]
-    print(f"From {trains.sum()} triangles of {len(companies)} companies, with the folds' range:")
-    for name, value in asdict(derived).items():
-        values = [getattr(each, name) for each in by_fold]
-        print(f"  {name} = {value:g} ({min(values):g} to {max(values):g})")
-    groups = {year: listed & (decades == year) for year in MOST_ERROR} | {"others": ~listed}
-    print(
-        "\n| Data | List | Triangles | D | Critical | Inside | Error | Bias |", "|---" * 8, sep="\n"
+    companies, company = np.unique(rows["company"], return_inverse=True)
+    rows = rows.assign(fold=(np.random.default_rng(0).permutation(len(companies)) % FOLDS)[company])
+    made = pd.concat(held_out(own, own["fold"]) for _, own in rows.groupby("kind"))
+    full = made[(made["kind"] == BOTH) & made["priced"]]
+    main = full.query("listed and horizon == 'to_ultimate'")
+    print_scores("To ultimate", main, ["years"], booked=True)
+    print_scores("By list", main, ["years", "decade"], booked=True)
+    both = rows[rows["kind"] == BOTH]
+    other = held_out(both, both["decade"]).query("listed and priced and horizon == 'to_ultimate'")
+    print_scores("Fitted on the other decade", other, ["years", "decade"])
+    less = made.query("listed and horizon == 'to_ultimate'")
+    print_scores("By kind of data", less, ["kind", "priced", "years"])
+    short = made.query("listed and horizon == 'to_last_lag' and years == 10")
+    print_scores("With tail = 1", short, ["kind", "priced", "decade"])
+    print_scores("Sparse", full.query("not listed and not trains"), ["horizon", "years"])
+    return all(
+        0.95 <= each.in_sum <= 1.05
+        and 0.95 <= each.on_average <= 1.05
+        and abs(each.bias) <= 0.05
+        and each.error <= most
+        and 0.86 <= each.inside <= 0.94
+        for years, most in MOST_ERROR.items()
+        for each in [scores_of(main[main["years"] == years])]
     )
-    met = derived == CONSTANTS
-    for data in DATA:
-        result = study.held_out(data, folds, by_fold)
-        for name, chosen in groups.items():
-            reserve, actual, percentiles = result[:, chosen]
-            distance, critical = ks_distance(percentiles), ks_critical(len(actual))
-            inside = np.mean(np.abs(percentiles - 0.5) <= 0.45)
-            errors = relative_errors(reserve, actual)
-            error = np.median(np.abs(errors))
-            print(
-                f"| {data} | {name} | {len(actual)} | {100 * distance:.1f} | {100 * critical:.1f} "
-                f"| {inside:.1%} | {error:.1%} | {np.median(errors):+.1%} |"
-            )
-            if data == FULL and isinstance(name, int):
-                met &= distance < critical and 0.86 <= inside <= 0.94 and error <= MOST_ERROR[name]
-    print("\nThe constants in use are these, and the targets are met." if met else "\nMISSED.")
+
+
+def main(rows: pd.DataFrame) -> int:
+    text = derive(rows)
+    if "--write" in sys.argv:
+        Path(in_use.__file__).write_text(text, encoding="utf-8")
+        subprocess.run([sys.executable, "-m", "ruff", "format", in_use.__file__], check=True)
+    met = cross_validate(rows)
+    print("\nThe targets are met." if met else "\nA target is missed.")
     return int(not met)
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        sys.exit(main())
+        sys.exit(main(pd.DataFrame(windows())))

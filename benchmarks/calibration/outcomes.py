@@ -4,7 +4,8 @@ The data are the CAS Loss Reserve Database (Meyers and Shi). The odd company cod
 are held out for acceptance, so the one query that reads the file leaves them out.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
 
@@ -13,7 +14,9 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from ultimo.models import Segment, Triangle
+from ultimo.models import Calendar, Segment, Triangle
+from ultimo.models.calendar import month_end
+from ultimo.models.triangle import Measure
 
 QUERY = """
 select
@@ -24,6 +27,7 @@ select
     development_age as lag,
     cum_paid_loss as paid,
     incurred_loss - bulk_loss as incurred,
+    incurred_loss as booked,
     earned_prem_net as premium
 from read_parquet(?)
 where accident_year between 1988 and 1997
@@ -61,6 +65,37 @@ MEYERS = {
 
 
 @dataclass(frozen=True, eq=False)
+class Window:
+    """Some origins in a row, as a young book with as many lags, whose outcome is known."""
+
+    amounts: dict[Measure, np.ndarray]
+    """Cumulative squares."""
+    premium: np.ndarray | None
+    ultimate: float
+    booked: float = np.nan
+    """The ultimate that the insurer's own actuaries gave at the time."""
+    calendar: Calendar = field(default_factory=Calendar)
+
+    def segment(self, measures: Iterable[Measure] | None = None, premium: bool = True) -> Segment:
+        months = len(next(iter(self.amounts.values()))) * self.calendar.origin_months
+        options = {
+            "basis": "cumulative",
+            "first_origin": date(2000, 1, 1),
+            "valuation_date": month_end(2000 * 12 + months - 1),
+            "calendar": self.calendar,
+            "premium": self.premium if premium else None,
+        }
+        chosen = measures or self.amounts
+        return Segment({m: Triangle.from_array(self.amounts[m], **options) for m in chosen})
+
+    def latest(self, measure: Measure) -> float:
+        return float(np.fliplr(self.amounts[measure]).trace())
+
+    def to_last_lag(self, measure: Measure) -> float:
+        return float(self.amounts[measure][:, -1].sum()) - self.latest(measure)
+
+
+@dataclass(frozen=True, eq=False)
 class Square:
     """A company's line over ten accident years, each to its tenth lag."""
 
@@ -84,6 +119,16 @@ class Square:
 
     def segment(self) -> Segment:
         return Segment({"paid": self.triangle("paid"), "incurred": self.triangle("incurred")})
+
+    def window(self, start: int, years: int) -> "Window":
+        cells = slice(start, start + years)
+        paid, incurred, premium, booked = (
+            self.amounts(name)[cells] for name in ("paid", "incurred", "premium", "booked")
+        )
+        amounts = {"paid": paid[:, :years], "incurred": incurred[:, :years]}
+        return Window(
+            amounts, premium[:, 0], booked[:, -1].sum(), np.fliplr(booked[:, :years]).trace()
+        )
 
     def actual(self, measure: str = "paid") -> float:
         amounts = self.amounts(measure)

@@ -87,7 +87,8 @@ class Trial:
     def scores(self, replicates: int, seed: int) -> Iterator[Scored]:
         for each in self.entrants:
             if outcome := self.outcomes.get(each.model.measure_of(self.segment)):
-                model = each.model if outcome.complete else each.model.with_options(by_period=True)
+                model = each.model.to_last_lag()
+                model = model if outcome.complete else model.with_options(by_period=True)
                 named = self.segment, each.name, model, each.errors
                 if each.refusal:
                     fit = NamedFit(*named, NoResult("refused", each.refusal))

@@ -126,6 +126,13 @@ def _stages(
             for each in (held.restated, held.occurred_since, held.fit.ultimates)
         )
         return [published, published + moved, closing - since, closing, closing]
+    # Each stage uses today's method, so its correction is taken out again, and left for `methods`.
+    correction = np.zeros(len(origins))
+    if model.method in opening.corrected_methods:
+        with suppress(Refusal):
+            estimate = refit(model, before)
+            corrected = on_origins(origins, before.grid, estimate.ultimates)
+            correction = np.nan_to_num(corrected - published)
     if opening.restated and name != base_name(name):
         estimate = replace(estimate, latest=opening.start(estimate.measure))  # It was not fitted.
     elif opening.restated:
@@ -167,7 +174,7 @@ def _stages(
         )
     stages = [published]
     for stage in (restated, rolled, rolled + on_origins(origins, grid, since), refitted):
-        stages.append(np.where(np.isnan(stage), stages[-1], stage))
+        stages.append(np.where(np.isnan(stage), stages[-1], stage - correction))
     return stages
 
 

@@ -1,6 +1,6 @@
 """A segment as the previous run published it, and how far today's data reach beyond it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -32,6 +32,8 @@ class Opening:
     """Today's data as at the previous date, where they differ from `segment`."""
     currency: str | None = None
     overrides: Sequence[OriginOverride] = ()
+    corrected_methods: Collection[str] = ()
+    """The methods that have been corrected since that run, and now give it other figures."""
 
     @property
     def history(self) -> Segment:

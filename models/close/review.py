@@ -66,6 +66,14 @@ class Review:
     def _reserve(self) -> float:
         return float(np.nansum(self.selected.reserve))
 
+    @property
+    def _tail(self) -> float:
+        """The part of the reserve that falls after the last lag."""
+        flows, grid = self.selected.flows, self.selected.segment.grid
+        return float(
+            flows[grid.latest_lags[:, None] + np.arange(flows.shape[1]) >= grid.n_lags].sum()
+        )
+
     def _limit(self, share: float = MATERIAL) -> float:
         rounding = _ROUNDING * float(np.nansum(np.abs(self.selected.ultimate)))
         return max(share * abs(self._reserve), rounding)
@@ -97,8 +105,7 @@ class Review:
             still_open = incurred.latest[oldest] / triangle.latest[oldest] - 1
             if still_open > share:
                 share, evidence = still_open, "by the oldest origin's case reserves"
-        beyond = grid.latest_lags[:, None] + np.arange(selected.flows.shape[1]) >= grid.n_lags
-        held, expected = selected.flows[beyond].sum(), share * np.nansum(selected.ultimate)
+        held, expected = self._tail, share * np.nansum(selected.ultimate)
         if held < expected / 4:
             detail = (
                 f"{evidence}, another {share:.1%} is to come after lag {grid.n_lags}, and the "
@@ -117,6 +124,15 @@ class Review:
             if (np.nan_to_num(triangle.latest[is_past_first]) != 0).sum() < 2:
                 detail = "fewer than two earlier origins show how the newest will develop"
                 yield Doubt("no_history", abs(self._reserve), self._limit(0.0), detail)
+            elif selected.measure == "paid":
+                case = np.nansum(selected.amounts()["case"])
+                detail = (
+                    f"{self._text(self._tail)} of the reserve is paid after lag "
+                    f"{selected.segment.grid.n_lags}, where neither the triangle nor case reserves "
+                    "show it"
+                )
+                limit = max(self._limit(0.5), 0.05 * float(np.nansum(selected.ultimate)))
+                yield Doubt("no_history", self._tail - case, limit, detail)
 
     def _empty_origins(self) -> Iterator[Doubt]:
         """A factor makes nothing of a zero, though earlier origins may have grown from one."""

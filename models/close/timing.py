@@ -9,19 +9,13 @@ from ..arrays import Floats, Mask, ratio
 from ..development.chain_ladder import ChainLadder
 from ..future import Future
 from ..refusal import Refusal
+from ..tail_timing import tail_shares
 from ..triangle import Measure, Segment, Triangle
 from .estimate import Estimate, widened
 
 _SLIGHT = 1e-3
 """The timing of less than this share of the reserve is not worth a warning."""
 _OLDEST_YEARS = 3
-_RECENT_YEARS = 2
-_ASSUMED_WAIT = 1.5
-_LONGEST_WAIT = 15
-"""The mean years to payment in a tail: if the last lags paid nothing, and at most."""
-_TRENDS = (-0.35, 0.2)
-"""The limits of the change in that mean, for each year that passes."""
-_LONGEST_YEARS = 50
 
 
 def cash_flows(
@@ -105,24 +99,5 @@ def _to_ultimate(triangle: Triangle, pattern: Floats, ultimates: Floats) -> tupl
         return pattern, False
     if tail.sum() > size / 2:
         return np.r_[inside, tail * size / tail.sum()], False
-    shares, is_assumed = _tail_shares(inside, size, per_year)
+    shares, is_assumed = tail_shares(inside, size, per_year)
     return np.r_[inside, size * shares], is_assumed
-
-
-def _tail_shares(inside: Floats, size: float, per_year: int) -> tuple[Floats, bool]:
-    """Each later period's share of a tail, and whether that is only assumed.
-
-    What is outstanding has a mean time to payment, which the last lags show, with its trend. Both
-    go on, as they do in a generalised Pareto curve.
-    """
-    n = min(_RECENT_YEARS * per_year, max(len(inside) // 2, 1))
-    outstanding = size + np.r_[np.cumsum(inside[::-1])[::-1], 0.0]
-    recent, wait, trend = np.log(outstanding[-1 - n] / size), _ASSUMED_WAIT * per_year, 0.0
-    if recent > 0:
-        wait = min(n / recent, _LONGEST_WAIT * per_year)
-        if len(inside) >= 3 * n and (before := np.log(outstanding[-1 - 2 * n] / size) - recent) > 0:
-            trend = float(np.clip((wait - n / before) / n, *_TRENDS))
-    waits = np.maximum(wait + trend * (np.arange(_LONGEST_YEARS * per_year) + (n + 1) / 2), 1e-9)
-    left = np.r_[1.0, np.exp(-np.cumsum(1 / waits))]
-    shares = -np.diff(left)[left[:-1] > 1e-3]
-    return shares / shares.sum(), not recent > 0

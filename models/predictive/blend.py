@@ -10,51 +10,8 @@ from ..arrays import Floats, Mask, ratio
 from ..curve import Exposure, read_curve
 from ..triangle import Triangle
 
-
-@dataclass(frozen=True)
-class Constants:
-    """Everything that was tuned on outcomes. `python -m benchmarks.calibration` derives them."""
-
-    memory: float
-    """The yearly decay of the weight of older links, and of other origins' loss ratios."""
-    tolerance: float
-    """A component this many median deviations from the median total has half the weight."""
-    noise: float
-    """The multiple of the triangles' own statistical error."""
-    disagreement: float
-    """The multiple of the standard deviation between the components."""
-    systemic: float
-    """The error that no triangle shows, as a share of the reserve."""
-    widening: float
-    """The multiple of the whole error where there is one triangle, not paid and incurred."""
-    tail: float
-    skew: float
-
-    def deviations(self, scores: Floats) -> Floats:
-        """Johnson's SU curve: from normal scores to deviations, with median 0 and slope 1 there."""
-        bent = np.sinh(self.tail * scores + self.skew) - np.sinh(self.skew)
-        return bent / (self.tail * np.cosh(self.skew))
-
-    def scores(self, deviations: Floats) -> Floats:
-        """The inverse of `deviations`."""
-        bent = deviations * self.tail * np.cosh(self.skew) + np.sinh(self.skew)
-        return (np.arcsinh(bent) - self.skew) / self.tail
-
-    @property
-    def mean_deviation(self) -> float:
-        return float(np.tanh(self.skew) * np.expm1(self.tail**2 / 2) / self.tail)
-
-
-CONSTANTS = Constants(
-    memory=0.7,
-    tolerance=2.0,
-    noise=0.86,
-    disagreement=0.86,
-    systemic=0.13,
-    widening=1.5,
-    tail=0.65,
-    skew=0.38,
-)
+TOLERANCE = 2.0
+"""A component this many median deviations from the median total has half the weight."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +25,7 @@ class ComponentBlend:
     """Each component less the blend, times the root of its weight. Shape: (component, origin)."""
 
     @classmethod
-    def of(cls, reserves: Floats, tolerance: float) -> ComponentBlend:
+    def of(cls, reserves: Floats, tolerance: float = TOLERANCE) -> ComponentBlend:
         """Equal weights, reduced for a component whose total is far from the median total."""
         known = ~np.isnan(reserves)
         if not known.any():
@@ -101,32 +58,33 @@ class StatisticalError:
     sizes: Floats
     variances: Floats
     """By lag, for each unit of size."""
+    volumes: Floats
+    """By lag, the size behind its estimate."""
     process: Floats
     """The variance of each cell ahead. Shape: (origin, lag)."""
     parameter: Floats
     """The error that the cells of one lag share. Shape: (origin, lag)."""
-    measured: bool
 
     @classmethod
     def of(cls, triangle: Triangle, sizes: Floats, occurred: Floats) -> StatisticalError:
         """`occurred` is each cell's share that belongs to claims that have occurred."""
-        variances, volume, measured = _variances_by_lag(triangle, sizes)
+        variances, volume = _variances_by_lag(triangle, sizes)
         if triangle.interpolated is not None and (ends := triangle.period_ends) is not None:
             # Interpolated cells are too smooth, so the variances come from the period ends.
             own = sizes[triangle.grid.rows_of(ends.grid.origins)]
-            real, _, measured = _variances_by_lag(ends, own)
+            real, _ = _variances_by_lag(ends, own)
             variances = _at_other_ages(real, ends, triangle)
         ahead = sizes[:, None] * triangle.ahead * occurred
         parameter = ahead * np.sqrt(ratio(variances, volume, 0.0))
-        return cls(sizes, variances, ahead * variances, parameter, measured)
+        return cls(sizes, variances, volume, ahead * variances, parameter)
 
     @property
     def total(self) -> float:
         return float(np.sqrt(self.process.sum() + (self.parameter.sum(axis=0) ** 2).sum()))
 
 
-def _variances_by_lag(triangle: Triangle, sizes: Floats) -> tuple[Floats, Floats, bool]:
-    """Each lag's variance for a unit of size, the size behind it, and whether any is measured."""
+def _variances_by_lag(triangle: Triangle, sizes: Floats) -> tuple[Floats, Floats]:
+    """Each lag's variance for a unit of size, and the size behind it."""
     seen = triangle.observed & (sizes > 0)[:, None]
     volumes, amounts = sizes[:, None] * seen, np.where(seen, triangle.incremental, 0.0)
     volume, freedom = volumes.sum(axis=0), seen.sum(axis=0) - 1
@@ -136,7 +94,7 @@ def _variances_by_lag(triangle: Triangle, sizes: Floats) -> tuple[Floats, Floats
     if len(measured):
         nearest = np.searchsorted(measured, np.arange(len(freedom)), side="right") - 1
         variances = variances[measured[np.maximum(nearest, 0)]]
-    return np.nan_to_num(variances), volume, len(measured) > 0
+    return np.nan_to_num(variances), volume
 
 
 def _at_other_ages(variances: Floats, ends: Triangle, triangle: Triangle) -> Floats:

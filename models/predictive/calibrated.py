@@ -1,146 +1,52 @@
-"""A blend of paid, incurred and premium methods, with a range fitted to real outcomes."""
+"""A blend of paid, incurred and premium methods, taken to ultimate and fitted to real outcomes."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from itertools import accumulate
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
-from numpy.random import Generator
 
 from ..arrays import Floats, ratio
 from ..development.interpolation import with_interpolated_history
+from ..development.selection import Positive
 from ..development.tail import name_steps
-from ..fit import Fit, Flag
-from ..future import Future
+from ..fit import Flag
 from ..model import Model
 from ..period_ends import lacks_interim_cells
 from ..refusal import Refusal
-from ..regression import GLM
-from ..simulation import REPLICATES, Block, Seed, Simulation
-from ..tables import Rows, Table, origin_days
-from ..triangle import CAN_FALL, Measure, Segment, Triangle, incurred_far_below
-from ..uncertainty import Uncertainty
-from .blend import (
-    CONSTANTS,
-    ComponentBlend,
-    Constants,
-    StatisticalError,
-    sizes_of,
-    spread_over_lags,
-    timing_shares,
-)
-from .components import MOST_PLAUSIBLE, Components, components_of
+from ..tail_timing import tail_shares
+from ..triangle import Measure, Segment, Triangle, incurred_far_below
+from .blend import spread_over_lags
+from .calibrated_fit import CalibratedFit
+from .components import MOST_PLAUSIBLE
+from .constants import CONSTANTS, NEW_LINE
+from .new_line import new_line_reserves
+from .outlook import Outlook, Shape, outlook
+from .reading import Reading
 
-COMPONENTS = Table(
-    "components",
-    "model, component of its blend and origin",
-    {
-        "model": "text",
-        "component": "text",
-        "origin": "date",
-        "reserve": "number",
-        "weight": "number",
-    },
-)
 MATERIAL = 0.1
-"""Case reserves still open at the last lag give a warning above this share of the reserve."""
-EVIDENCE_LAGS = range(5, 16)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CalibratedFit(Fit):
-    components: Components
-    blend: ComponentBlend
-    noise: StatisticalError
-    errors: Mapping[str, float]
-    """The three parts of the total's scale: `noise`, `disagreement` and `systemic`."""
-    constants: Constants
-
-    @property
-    def scale(self) -> float:
-        """The slope of the total's quantiles at the median, against normal scores."""
-        return float(np.linalg.norm(list(self.errors.values())))
-
-    def tables(self) -> Mapping[str, Rows]:
-        components, origins = np.nonzero(self.blend.weights * self.triangle.ahead.any(axis=1))
-        scale = ratio(self.reserves, self.blend.reserves, 1.0)
-        rows = {
-            "component": [self.components.names[number] for number in components],
-            "origin": origin_days(self.triangle.grid)[origins],
-            "reserve": (self.blend.components * scale)[components, origins],
-            "weight": self.blend.weights[components, origins],
-        }
-        return {COMPONENTS.name: rows}
-
-    def _covariance(self) -> Floats:
-        """The covariance of the targets, in which the total's standard deviation is `scale`."""
-        future, ahead, noise = self.future, self.triangle.ahead, self.noise
-        origins, lags = np.nonzero(ahead)
-        timing = timing_shares(self.cashflows, ahead)[ahead]
-        by_lag = np.zeros((len(lags), ahead.shape[1]))
-        by_lag[np.arange(len(lags)), lags] = noise.parameter[ahead]
-        statistical = future.independent(noise.process[ahead], future.totals)
-        statistical += future.factored(by_lag, future.totals)
-        shared = np.column_stack([*self.blend.departures, np.abs(self.blend.reserves)])
-        loadings = shared[origins] * timing[:, None]
-        loadings[:, :-1] *= ratio(self.errors["disagreement"], self.blend.disagreement, 0.0)
-        loadings[:, -1] *= ratio(self.errors["systemic"], np.abs(self.blend.reserves).sum(), 0.0)
-        multiple = ratio(self.errors["noise"], noise.total, 0.0)
-        systemic = future.factored(loadings, future.totals)
-        return multiple**2 * statistical + systemic + self._timing_covariance()
-
-    def _timing_covariance(self) -> Floats:
-        """Moves payments between an origin's periods, and leaves its reserve as it is.
-
-        Late lags have so few observations that their variance is often zero by chance, so here it
-        may decay no faster than `memory` a year.
-        """
-        future, noise, ahead = self.future, self.noise, self.triangle.ahead
-        fading = self.constants.memory ** (future.grid.calendar.development_months / 12)
-        faded = np.array(list(accumulate(noise.variances, lambda a, b: max(a * fading, b))))
-        variances = np.outer(noise.sizes, faded - noise.variances) * ahead * future.occurred
-        origins = np.nonzero(ahead)[0]
-        by_origin = np.zeros((len(origins), len(ahead)))
-        shares = ratio(variances, np.sqrt(variances.sum(axis=1, keepdims=True)), 0.0)
-        by_origin[np.arange(len(origins)), origins] = shares[ahead]
-        covariance = future.independent(variances[ahead], future.totals)
-        covariance -= future.factored(by_origin, future.totals)
-        periods = np.zeros(future.n_targets)
-        periods[len(ahead) : -1] = 1.0
-        return covariance * np.outer(periods, periods)
-
-    def predictive(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
-        """The total follows the calibrated curve. It is allocated to origins and periods."""
-        if self.reserve and not self.noise.measured:
-            raise Refusal(
-                "Too little history for a range: no lag has two known amounts. Borrow a pattern "
-                "and its error from a similar line."
-            )
-        covariance = self._covariance()
-        scales = np.sqrt(np.maximum(np.diag(covariance), 0.0))
-        with_total = ratio(covariance[-1], scales[-1], 0.0)
-        rest = ratio(covariance - np.outer(with_total, with_total), np.outer(scales, scales), 0.0)
-        values, vectors = np.linalg.eigh(rest)
-        kept = values > 1e-10
-        apart = scales[:, None] * vectors[:, kept] * np.sqrt(values[kept])
-        point, constants = self.future.point[:, None], self.constants
-
-        def draw(random: Generator, size: int) -> Block:
-            scores = random.standard_normal((1 + apart.shape[1], size))
-            total = np.outer(with_total, constants.deviations(scores[0]))
-            return Block(point + total + apart @ scores[1:])
-
-        return Simulation(self, draw, len(point)).run(replicates, seed)
+"""Case reserves that are left out give a warning above this share of the reserve."""
+_BALANCES: tuple[Measure, ...] = ("case", "open_count")
+"""These run off to zero, so no tail can be read from their growth."""
+_GIVEN_TAIL_SCALE = 0.4
+"""The scale of a tail that is set by hand, as a share of it."""
 
 
 class Calibrated(Model):
-    """Blends paid, incurred and premium methods, with a range that is fitted to real outcomes.
+    """Blends paid, incurred and premium methods, and takes them to ultimate.
 
-    Its constants come from the CAS Loss Reserve Database (Meyers and Shi): see docs/calibrated.md.
+    The reserve is the mean of a distribution that is fitted to real outcomes. Its constants come
+    from the CAS Loss Reserve Database (Meyers and Shi): see docs/calibrated.md.
     """
 
     method = "calibrated"
     offers = ("predictive",)
+
+    tail: Positive | None = None
+    """The factor from the last lag to ultimate; 1 stops at the last lag. Default: estimated."""
+
+    def to_last_lag(self) -> Self:
+        return self.with_options(tail=1.0)
 
     def measure_of(self, data: Triangle | Segment) -> Measure:
         given = _known_triangles(data)
@@ -158,29 +64,42 @@ class Calibrated(Model):
                 "out the case estimates. Map paid amounts in a source."
             )
             return replace(fit, warnings=(warning, *fit.warnings))
+        reading, warnings = self.read(data)
+        fit = _project(self, reading)
+        fit = replace(fit, warnings=(*warnings, *fit.warnings))
         triangle = self.triangle_of(data)
-        incurred = _known_triangles(data).get("incurred") if self.measure == "paid" else None
-        if incurred is not None and not (incurred.latest > 0).any():
-            incurred = None
-        is_unusable = incurred is not None and incurred_far_below(triangle, incurred) is not None
-        incurred = with_interpolated_history(incurred) if incurred and not is_unusable else None
+        return _mirrored(fit, triangle) if _is_of_recoveries(triangle, reading.incurred) else fit
+
+    def read(self, data: Triangle | Segment) -> tuple[Reading, tuple[str, ...]]:
+        """What the data show, before any learned constant is applied, and warnings about them."""
+        triangle = self.triangle_of(data)
         _require_links(triangle)
-        components = build_components(triangle, self.measure, incurred, CONSTANTS.memory)
-        fit = combine(self, triangle, incurred, components, CONSTANTS)
-        warning = "Incurred left out: it is under half of paid. Check that the units are the same."
-        return replace(fit, warnings=(warning, *fit.warnings)) if is_unusable else fit
+        incurred = _known_triangles(data).get("incurred") if self.measure == "paid" else None
+        incurred, warnings = _usable_incurred(triangle, incurred)
+        # A large-loss line has the premium of the line that it comes from.
+        is_derived = isinstance(data, Segment) and data.parent is not None
+        is_priced = self.measure in ("paid", "incurred") and not is_derived
+        if _is_of_recoveries(triangle, incurred):
+            triangle, is_priced = triangle.negated(), False
+        return Reading.of(triangle, self.measure, incurred, is_priced), warnings
 
 
-def _require_links(triangle: Triangle) -> None:
-    """Diagonals that are missing throughout would give every step the factor 1."""
-    links = ~np.isnan(triangle.cumulative[:, 1:] + triangle.cumulative[:, :-1])
-    is_missing = lacks_interim_cells(triangle) or not links.any()
-    missing = ~np.any(links, axis=0) & np.any(triangle.ahead[:, 1:], axis=0)
-    if is_missing and missing.any() and not np.isnan(triangle.latest[triangle.present]).any():
-        raise Refusal(
-            f"No link to estimate a factor from: {name_steps(missing)}. The earlier diagonals "
-            "are missing. Give them at today's ages, or at every period end."
-        )
+def _is_of_recoveries(triangle: Triangle, incurred: Triangle | None) -> bool:
+    """Such a line develops like any other, with its sign reversed."""
+    return incurred is None and bool(np.nansum(triangle.latest) < 0)
+
+
+def _mirrored(fit: CalibratedFit, triangle: Triangle) -> CalibratedFit:
+    blend = fit.blend
+    return replace(
+        fit,
+        triangle=triangle,
+        forecast=-fit.forecast,
+        level=-fit.future.level,
+        blend=replace(blend, reserves=-blend.reserves, components=-blend.components),
+        outlook=replace(fit.outlook, shape=Shape(-fit.outlook.shape.skew)),
+        parts={name: -amounts for name, amounts in fit.parts.items()},
+    )
 
 
 def _known_triangles(data: Triangle | Segment) -> dict[Measure, Triangle]:
@@ -188,104 +107,182 @@ def _known_triangles(data: Triangle | Segment) -> dict[Measure, Triangle]:
     return {measure: each for measure, each in given.items() if each.present.any()}
 
 
-def build_components(
-    triangle: Triangle, measure: str, incurred: Triangle | None, memory: float
-) -> Components:
-    """The components that suit the data."""
-    if np.isnan(triangle.latest[triangle.ahead.any(axis=1)]).any():
-        fit = GLM().fit(triangle)
-        pattern, no_volume = fit.forecast.sum(axis=0), np.zeros(triangle.grid.n_lags - 1, bool)
-        pattern = ratio(pattern, triangle.ahead.T @ np.abs(fit.forecast).sum(axis=1), 0.0)
-        left_out = {"the others": "the cumulative amounts are unknown"}
-        reserves, implausible = fit.forecast.sum(axis=1)[None], np.zeros(len(fit.forecast), bool)
-        names, levels = (f"{measure}_glm",), fit.future.level[None]
-        return Components(names, reserves, levels, pattern, None, no_volume, left_out, implausible)
-    if incurred is None and np.nansum(triangle.latest) < 0:
-        # A line of recoveries develops like any other, with its sign reversed.
-        negated = replace(
-            triangle, cumulative=-triangle.cumulative, incremental=-triangle.incremental
+def _linked_steps(triangle: Triangle) -> np.ndarray:
+    return np.any(~np.isnan(np.diff(triangle.cumulative)), axis=0)
+
+
+def _require_links(triangle: Triangle) -> None:
+    """Diagonals that are missing throughout would give every step the factor 1."""
+    linked = _linked_steps(triangle)
+    is_missing = lacks_interim_cells(triangle) or not linked.any()
+    missing = ~linked & np.any(triangle.ahead[:, 1:], axis=0)
+    if is_missing and missing.any() and not np.isnan(triangle.latest[triangle.present]).any():
+        raise Refusal(
+            f"No link to estimate a factor from: {name_steps(missing)}. The earlier diagonals "
+            "are missing. Give them at today's ages, or at every period end."
         )
-        components = components_of(negated, measure, None, memory)
-        return replace(components, reserves=-components.reserves, levels=-components.levels)
-    return components_of(triangle, measure, incurred, memory)
 
 
-def combine(
-    model: Calibrated,
-    triangle: Triangle,
-    incurred: Triangle | None,
-    components: Components,
-    constants: Constants,
-) -> CalibratedFit:
-    later = _share_to_occur(triangle, components)
-    blend = ComponentBlend.of(
-        components.reserves - later * np.nan_to_num(components.levels), constants.tolerance
-    )
-    level = (blend.weights * np.nan_to_num(components.levels)).sum(axis=0)
-    whole = blend.reserves + later * level
-    forecast = spread_over_lags(triangle, whole, components.pattern)
-    occurred = Future(triangle, forecast, level, model.measure in CAN_FALL).occurred
-    sizes = sizes_of(triangle, whole)
-    noise = StatisticalError.of(triangle, sizes, occurred)
-    statistical, widening = noise.total, constants.widening
-    if incurred is not None and components.still_open is not None:
-        other = StatisticalError.of(incurred, sizes, occurred)
-        statistical = float(np.sqrt(statistical * (other.total or statistical)))
-        noise, widening = noise if noise.total else other, 1.0
-    errors = {
-        "noise": widening * constants.noise * statistical,
-        "disagreement": widening * constants.disagreement * blend.disagreement,
-        "systemic": widening * constants.systemic * float(np.abs(blend.reserves).sum()),
-    }
-    statistics = {f"scale_{name}": value for name, value in errors.items()}
-    if components.still_open is not None:
-        statistics["open_at_last_lag"] = float(components.still_open.sum())
+def _usable_incurred(
+    paid: Triangle, incurred: Triangle | None
+) -> tuple[Triangle | None, tuple[str, ...]]:
+    if incurred is None or not (incurred.latest > 0).any():
+        return None, ()
+    if incurred_far_below(paid, incurred) is not None:
+        return None, ("Incurred left out: it is under half of paid. Check that the units agree.",)
+    incurred = with_interpolated_history(incurred)
+    if _linked_steps(incurred).sum() < _linked_steps(paid).sum() / 2:
+        return None, ("Incurred left out: it has too little history. Give its earlier diagonals.",)
+    return incurred, ()
+
+
+def _project(model: Calibrated, reading: Reading) -> CalibratedFit:
+    triangle, blend, n_lags = reading.triangle, reading.blend, reading.triangle.grid.n_lags
+    factor = 1.0 if model.tail is None and model.measure in _BALANCES else model.tail
+    view, within, beyond = _parts(reading, factor)
+    tail = np.sum(list(beyond.values()), axis=0)
+    timing = _tail_timing(reading, tail)
+    if model.tail == 1:
+        # A young line on a long grid has part of its tail before the last lag.
+        kept = timing[:, :n_lags].sum(axis=1)
+        beyond = {name: amounts * kept for name, amounts in beyond.items()}
+        share = float(ratio(np.abs(tail) @ kept, np.abs(tail).sum(), 0.0))
+        view = replace(view, tail_scale=view.tail_scale * share)
+        tail, timing = tail * kept, ratio(timing[:, :n_lags], kept[:, None], 0.0)
+    if not triangle.ahead.any() or not np.nan_to_num(triangle.incremental).any():
+        view = replace(view, systemic=0.0)
+    reserves = np.sum(list(within.values()), axis=0)
+    level = reading.level + reserves - blend.reserves + tail
+    forecast, tail_cells, level = _whole_origins(reading, reserves, tail, timing, level)
+    statistics = {"tail_factor": 1 + float(ratio(tail.sum(), _reached(reading).sum(), 0.0))}
+    if reading.incurred is not None:
+        statistics["open_at_last_lag"] = reading.evidence.still_open
     return CalibratedFit(
         model=model,
         triangle=triangle,
         forecast=forecast,
         level=level,
-        components=components,
+        components=reading.components,
         blend=blend,
-        noise=noise,
-        errors=errors,
-        constants=constants,
+        noise=reading.noise,
+        outlook=view,
+        parts=within | beyond,
+        tail_cells=tail_cells,
         statistics=statistics,
-        warnings=tuple(_warnings(model, triangle, components, blend)),
-        flags=tuple(_flags(components)),
+        warnings=tuple(_warnings(model, reading, reserves + tail)),
+        flags=tuple(_flags(model, reading)),
     )
 
 
-def _share_to_occur(triangle: Triangle, components: Components) -> Floats:
-    """The share of each origin's claims that belongs to days after the valuation date."""
-    grid, later = triangle.grid, np.zeros(triangle.grid.n_origins)
-    if grid.is_running and triangle.ahead[-1].any():
-        later[-1] = 1 - triangle.occurrence.share(grid.exact_ages, np.cumsum(components.pattern))
-    return later
+def _reached(reading: Reading) -> Floats:
+    """By origin, the amount that the modelled measure reaches at the last lag."""
+    return np.maximum(reading.at_last_lag - reading.still_open, 0.0)
 
 
-def _flags(components: Components) -> Iterator[Flag]:
-    for name, reason in components.left_out.items():
+def _parts(
+    reading: Reading, factor: float | None
+) -> tuple[Outlook, dict[str, Floats], dict[str, Floats]]:
+    """The outlook, and the reserve's parts by origin: up to the last lag with amounts, and after."""
+    blend = reading.blend.reserves
+    if reading.is_new and (factor is None or reading.triangle.grid.n_lags > 1):
+        constants = NEW_LINE[reading.kind]
+        reserves = new_line_reserves(reading, constants.undeveloped)
+        scale = constants.scale * np.abs(reserves).sum()
+        view = Outlook(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, scale, 0.0, Shape(constants.skew))
+        return view, {"blend": 0 * blend}, {"new_line": reserves}
+    view = outlook(reading.evidence, CONSTANTS[reading.kind])
+    within = {"blend": blend, "adjustment": _shared(view.adjustment, blend)}
+    is_young = reading.last < reading.triangle.grid.n_lags - 1
+    if factor is not None and not (factor == 1 and is_young):
+        given = (factor - 1) * _reached(reading)
+        view = replace(view, tail_scale=_GIVEN_TAIL_SCALE * np.abs(given).sum())
+        return view, within, {"given_tail": given}
+    further = _shared(view.further, reading.at_last_lag)
+    beyond = {
+        "open_at_last_lag": reading.still_open,
+        "further_development": further,
+        "tail_adjustment": _shared(view.tail_adjustment, reading.still_open + further),
+    }
+    return view, within, beyond
+
+
+def _shared(total: float, sizes: Floats) -> Floats:
+    return np.abs(sizes) * ratio(total, np.abs(sizes).sum(), 0.0)
+
+
+def _tail_timing(reading: Reading, tail: Floats) -> Floats:
+    """Each cell's share of its origin's tail. Shape: (origin, lag), with the lags of the tail."""
+    triangle, grid = reading.triangle, reading.triangle.grid
+    size = np.abs(tail).sum()
+    if size <= 1e-12 * reading.at_last_lag.sum():
+        return np.zeros(grid.shape)
+    inside = np.maximum(reading.components.pattern[: reading.last + 1], 0.0)
+    per_year = 12 // grid.calendar.development_months
+    size = float(ratio(size, _reached(reading).sum(), 1.0))
+    shares, _ = tail_shares(inside if reading.last else 0 * inside, size, per_year)
+    width = max(len(inside) + len(shares), grid.n_lags + 1)
+    cells = np.r_[0 * inside, shares, np.full(width - len(inside) - len(shares), 0.0)]
+    cells = triangle.ahead_to(width) * (cells + 1e-12 * (np.arange(width) > reading.last))
+    return ratio(cells, cells.sum(axis=1, keepdims=True), 0.0)
+
+
+def _whole_origins(
+    reading: Reading,
+    reserves: Floats,
+    tail: Floats,
+    timing: Floats,
+    level: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """The forecast cells, the tail's part of them, and the levels.
+
+    The amounts given are for the claims that have occurred. A fit forecasts whole origins, so
+    those of a running one are grossed up.
+    """
+    triangle, shares = reading.triangle, reading.occurred.copy()
+    has_ahead = triangle.ahead.any(axis=1)
+    if triangle.grid.is_running and not has_ahead[-1] and tail[-1]:
+        shares[-1] = triangle.occurrence.earned
+    later, pattern = (level - tail) * (1 / shares - 1), reading.components.pattern
+    inside = spread_over_lags(triangle, (reserves + later) * has_ahead, pattern)
+    beyond = (tail / shares + later * ~has_ahead)[:, None] * timing
+    forecast = np.pad(inside, [(0, 0), (0, timing.shape[1] - inside.shape[1])]) + beyond
+    return forecast, beyond, level / shares
+
+
+def _flags(model: Calibrated, reading: Reading) -> Iterator[Flag]:
+    grid = reading.triangle.grid
+    for name, reason in reading.components.left_out.items():
         yield Flag("component_left_out", f"Left out of the blend: {name}, as {reason}.")
-    if components.still_open is None:
-        message = (
-            "One triangle only: the range is widened, as paid and incurred cannot be compared."
-        )
+    if reading.incurred is None:
+        message = "One triangle only: the range is wider, as paid and incurred cannot be compared."
         yield Flag("one_triangle", message)
+    is_annual = grid.calendar.development == "year" and not grid.is_running
+    if not (is_annual and grid.n_lags <= 15 and model.measure in ("paid", "incurred")):
+        message = (
+            "Outside the evidence: the constants come from amounts by whole years, with up to ten "
+            "lags. Check them on this book with `ultimo backtest`."
+        )
+        yield Flag("outside_the_evidence", message)
 
 
-def _warnings(
-    model: Calibrated, triangle: Triangle, components: Components, blend: ComponentBlend
-) -> Iterator[str]:
-    grid, running = triangle.grid, triangle.ahead.any(axis=1)
-    if not np.nan_to_num(triangle.incremental).any() and not blend.reserves.any():
-        running = np.zeros_like(running)
-    if (uncovered := np.asarray(running & ~blend.weights.any(axis=0))).any():
+def _warnings(model: Calibrated, reading: Reading, reserves: Floats) -> Iterator[str]:
+    triangle, components, grid = reading.triangle, reading.components, reading.triangle.grid
+    running = triangle.ahead.any(axis=1)
+    if not np.nan_to_num(triangle.incremental).any() and not reserves.any():
+        return
+    if reading.is_new and reserves.any() and model.tail is None:
+        yield (
+            "A new line: nothing has developed yet, so the reserve rests on Schedule P's loss "
+            "ratio and pattern. Give the line its own a priori and `pattern`."
+        )
+        return
+    if (uncovered := np.asarray(running & ~reading.blend.weights.any(axis=0))).any():
         yield (
             f"Nothing to develop: {grid.name_origins(uncovered)}. With no positive amount and no "
             "premium for an a priori, the reserve is zero. Override it if there was exposure."
         )
-    if (no_volume := components.no_volume & triangle.ahead[running, 1:].any(axis=0)).any():
+    no_volume = (components.no_volume & triangle.ahead[running, 1:].any(axis=0))[: reading.last]
+    if no_volume.any():
         lags = ", ".join(str(j + 2) for j in np.flatnonzero(no_volume)[:5])
         yield (
             f"No volume: no positive {model.measure} amount reaches lag {lags}, so the factor "
@@ -297,15 +294,9 @@ def _warnings(
             f"over {MOST_PLAUSIBLE:g} times the premium and any amount yet seen. It is left out "
             "where another is plausible. Check the table `components`, and the data."
         )
-    still_open = 0.0 if components.still_open is None else components.still_open.sum()
-    if still_open > MATERIAL * abs(blend.reserves.sum()):
+    still_open = reading.evidence.still_open
+    if model.tail == 1 and still_open > MATERIAL * abs(reserves.sum()):
         yield (
             f"Open at the last lag: case estimates of about {still_open:,.0f} will remain open at "
-            f"lag {grid.n_lags}, and are not in the reserve. Select a model with a tail for them."
-        )
-    annual = grid.calendar.development == "year" and not grid.is_running
-    if running.any() and not (annual and grid.n_lags in EVIDENCE_LAGS and model.measure == "paid"):
-        yield (
-            "Outside the evidence: the range was calibrated on paid amounts by whole years, with "
-            "ten lags. Check it on this book with `ultimo backtest`."
+            f"lag {grid.n_lags}, and are not in the reserve. Remove `tail = 1` to include them."
         )

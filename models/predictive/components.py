@@ -13,9 +13,14 @@ import numpy as np
 
 from ..arrays import Floats, Mask, ratio, settled_sum
 from ..refusal import Refusal
+from ..regression import GLM
 from ..triangle import Triangle
 from .settlement import LogTriangle, find_mode
 
+MEMORY = 0.7
+"""The yearly decay of the weight of older links, and of other origins' loss ratios."""
+LEAST_FOR_CSR = 8
+"""With fewer origins or lags its priors outweigh the data, and its reserve is up to a quarter low."""
 MOST_DEVELOPED = 2.0
 """Cape Cod leaves out an origin whose share developed is above this (a CDF below 0.5)."""
 MOST_PLAUSIBLE = 5.0
@@ -89,17 +94,18 @@ class CaseRunOff:
     still_open: Floats
 
     @classmethod
-    def of(cls, development: RecentDevelopment, incurred: Triangle) -> CaseRunOff:
+    def of(cls, development: RecentDevelopment, incurred: Triangle, last: int) -> CaseRunOff:
         """Each step pays one multiple of the case estimates and keeps another.
 
         The last third of the steps rest on a handful of claims, so they share their multiples.
+        `last` is the column of the last lag that has amounts.
         """
         paid = development.triangle
         case = incurred.cumulative - paid.cumulative
         held, kept = development.totals(case)
         before, after = development.totals(np.where(np.isnan(case), np.nan, paid.cumulative))
-        sums = np.stack([held, kept, after - before])
-        late = slice(2 * len(held) // 3, None)
+        sums = np.stack([held, kept, after - before])[:, :last]
+        late = slice(2 * last // 3, None)
         sums[:, late] = sums[:, late].sum(axis=1, keepdims=True)
         known = sums[0] > 0
         keeps = np.maximum(np.where(known, ratio(sums[1], sums[0]), 0.0), 0.0)
@@ -107,7 +113,7 @@ class CaseRunOff:
         # If a step has no case reserves to learn from, they are assumed to be paid in full.
         pays = np.where(known, ratio(sums[2], sums[0]), 1.0)
         value, remains = np.zeros(len(held) + 1), np.ones(len(held) + 1)
-        for j in reversed(range(len(held))):
+        for j in reversed(range(last)):
             value[j], remains[j] = pays[j] + keeps[j] * value[j + 1], keeps[j] * remains[j + 1]
         now = case[np.arange(len(case)), paid.position]
         now = np.where(paid.present & (incurred.latest > 0), now, np.nan)
@@ -124,7 +130,9 @@ class Components:
     pattern: Floats
     """The share of the last lag's amount that falls in each lag."""
     still_open: Floats | None
-    """The case estimates expected at the last lag, where there are incurred amounts."""
+    """The case reserves expected at the last lag, where there are incurred amounts."""
+    leading_shares: Floats
+    """The share reached by each lag: of incurred if there is any, as it runs ahead of paid."""
     no_volume: Mask
     left_out: dict[str, str]
     """The components that could not be computed, and why."""
@@ -134,6 +142,8 @@ class Components:
 
 def settlement_reserves(triangle: Triangle) -> Floats:
     """The changing settlement rate model at its posterior mode, which needs no sampling."""
+    if min(triangle.grid.shape) < LEAST_FOR_CSR:
+        raise Refusal(f"It needs {LEAST_FOR_CSR} origins and lags")
     premium = None if triangle.premium is None else triangle.for_whole_origins(triangle.premium)
     data, reserves = LogTriangle.of(triangle, premium), np.full(len(triangle.latest), np.nan)
     reserves[data.origins] = np.exp(data.offset + find_mode(data).level)
@@ -141,11 +151,19 @@ def settlement_reserves(triangle: Triangle) -> Floats:
     return np.where(triangle.latest > 0, reserves, np.nan)
 
 
+def last_column(*triangles: Triangle | None) -> int:
+    """That of the last lag with any amount. The tail starts there."""
+    amounts = [np.r_[each.cumulative, each.incremental] for each in triangles if each]
+    return int(np.flatnonzero(np.nan_to_num(np.vstack(amounts)).any(axis=0)).max(initial=0))
+
+
 def components_of(
-    triangle: Triangle, measure: str, incurred: Triangle | None, memory: float
+    triangle: Triangle, measure: str, incurred: Triangle | None, memory: float = MEMORY
 ) -> Components:
-    """`incurred` is given only if `triangle` is paid. The latest amounts must be known."""
-    own = RecentDevelopment(triangle, memory)
+    """`incurred` is given only if `triangle` is paid."""
+    if np.isnan(triangle.latest[triangle.present]).any():
+        return _from_increments(triangle, measure)
+    own = other = RecentDevelopment(triangle, memory)
     volume = None if triangle.volume is None else triangle.for_whole_origins(triangle.volume)
     found, left_out, still_open = {f"{measure}_chain_ladder": own.chain_ladder()}, {}, None
     a_priori: dict[str, Floats] = {}
@@ -157,7 +175,8 @@ def components_of(
     except Refusal as refusal:
         left_out[f"{measure}_csr"] = str(refusal).partition(":")[0].lower()
     if incurred is not None:
-        other, case = RecentDevelopment(incurred, memory), CaseRunOff.of(own, incurred)
+        other = RecentDevelopment(incurred, memory)
+        case = CaseRunOff.of(own, incurred, last_column(triangle, incurred))
         still_open = np.nan_to_num(case.still_open)
         # An incurred amount of zero beside payments is a gap in the data, not a recovery to come.
         stated = incurred.present & ((incurred.latest > 0) | (triangle.latest <= 0))
@@ -184,9 +203,30 @@ def components_of(
         np.array(levels).reshape(stacked.shape),
         np.diff(own.shares, prepend=0.0),
         still_open,
+        other.shares,
         own.no_volume,
         left_out,
         np.any(implausible, axis=0),
+    )
+
+
+def _from_increments(triangle: Triangle, measure: str) -> Components:
+    """Where the cumulative amounts are unknown, the GLM is the only component."""
+    fit = GLM().fit(triangle)
+    expected = fit.forecast + np.where(triangle.observed, np.nan_to_num(fit.fitted), 0.0)
+    known = triangle.observed | triangle.ahead
+    fullest = np.argmax((known * (expected != 0)).sum(axis=1))
+    pattern = ratio(expected[fullest], expected[fullest].sum(), 0.0)
+    return Components(
+        (f"{measure}_glm",),
+        fit.forecast.sum(axis=1)[None],
+        ratio(expected.sum(axis=1), known @ pattern, 0.0)[None],
+        pattern,
+        None,
+        np.cumsum(pattern),
+        np.zeros(triangle.grid.n_lags - 1, bool),
+        {"the others": "the cumulative amounts are unknown"},
+        np.zeros(triangle.grid.n_origins, bool),
     )
 
 

@@ -118,6 +118,7 @@ class SegmentPage {
       ["Model", (l) => l.first && [l.model.model, status(l.model)], "t"],
       ["Measure", (l) => l.first && words(l.model.measure ?? ""), "k"],
       own("Ultimate", "ultimate"), own("Unpaid", "unpaid"), own("Reserve", "reserve"),
+      ...(totals.some((model) => model.tail_reserve) ? [own("Of which tail", "tail_reserve")] : []),
       ...(totals.some((model) => model.unoccurred) ? [own("Not yet occurred", "unoccurred")] : []),
       ["Error method", (l) => [words(l.error.error ?? ""), status(l.error)], "t"],
       spread("Std error", "se"), spread("Process", "process_se"), spread("Parameter", "parameter_se"),

@@ -1,0 +1,132 @@
+"""Fits the constants of `calibrated` to outcomes, by quantile regression.
+
+A likelihood would be ruled by the few books whose outcome is a hundred times their reserve. The
+loss of a quantile forecast is not, and it rewards what is published: the median and the range.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import ndtri
+
+from ultimo.models.predictive.evidence import Evidence
+from ultimo.models.predictive.new_line import NewLineConstants, new_line_reserves
+from ultimo.models.predictive.outlook import (
+    Constants,
+    Pull,
+    Shape,
+    TailConstants,
+    WithinConstants,
+    outlook,
+)
+from ultimo.models.predictive.reading import Reading
+
+LEVELS = np.array([0.025, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.975])
+SCORES = ndtri(LEVELS)
+START = Constants(
+    WithinConstants(0.8, 0.8, 0.1, 0.3, 0.3, 0.3, 0.1, 0.5, 0.4),
+    Pull(0.1, 0, 0, 0),
+    TailConstants(0.3, 1, 1, 1, 0.5, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3),
+    Pull(0.1, 0, 0, 0),
+)
+BOUNDS = {
+    "systemic": (0.05, 2),
+    "skew": (0, 0.8),
+    "correlation": (0, 1),
+    "by_span": (0, 3),
+    "loss_ratio": (-3, 0),
+    "recent_level": (-3, 0),
+    **dict.fromkeys(("after_2", "after_3", "after_5", "after_10"), (0.05, 4)),
+}
+"""The others lie from 0 to 4. So no constant can take a sign that an actuary would not give it."""
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    mean: np.ndarray
+    scale: np.ndarray
+    shape: Shape
+
+    @property
+    def median(self) -> np.ndarray:
+        return self.mean + self.scale * self.shape.median
+
+    def percentiles(self, actual: np.ndarray) -> np.ndarray:
+        return self.shape.percentiles((actual - self.mean) / np.maximum(self.scale, 1e-9))
+
+    def loss(self, actual: np.ndarray, unit: np.ndarray, weights: np.ndarray) -> float:
+        """The quantile loss, smoothed at zero, and flattened for a miss of many units."""
+        misses = (actual - self.mean)[:, None] - np.outer(self.scale, self.shape.deviations(SCORES))
+        misses = np.arcsinh(misses / (3 * unit[:, None]))
+        losses = (LEVELS - 0.5) * misses + np.sqrt(misses**2 + 1e-5) / 2
+        return float(weights @ losses @ np.exp(SCORES**2 / 8) / weights.sum())
+
+
+def forecasts(seen: Evidence, constants: Constants, to_ultimate: bool) -> Forecasts:
+    view = outlook(seen, constants)
+    within = seen.blend + view.adjustment
+    if not to_ultimate:
+        return Forecasts(within, view.within_scale, view.shape)
+    tail = seen.still_open + view.further + view.tail_adjustment
+    return Forecasts(within + tail, view.scale, view.shape)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Many segments with one kind of data, and what then happened to them."""
+
+    seen: Evidence
+    to_last_lag: np.ndarray
+    to_ultimate: np.ndarray
+    weights: np.ndarray
+
+    def fit(self) -> Constants:
+        """First the development to the last lag, and then the tail, given that."""
+        seen = self.seen
+        unit = seen.gross + seen.noise + seen.disagreement + 0.01 * seen.at_last_lag + 1
+        beyond = seen.still_open + seen.at_last_lag * np.abs(seen.pace) * seen.span
+
+        def within(each: Constants) -> float:
+            return forecasts(seen, each, False).loss(self.to_last_lag, unit, self.weights)
+
+        def whole(each: Constants) -> float:
+            return forecasts(seen, each, True).loss(self.to_ultimate, unit + beyond, self.weights)
+
+        constants = _improved(START, ("within", "within_pull"), within)
+        return _improved(constants, ("tail", "tail_pull"), whole)
+
+
+def _improved(
+    start: Constants, groups: tuple[str, str], loss: Callable[[Constants], float]
+) -> Constants:
+    first, second = (getattr(start, group) for group in groups)
+
+    def at(values: np.ndarray) -> Constants:
+        parts = first._make(values[: len(first)].tolist()), Pull(*values[len(first) :].tolist())
+        return start._replace(**dict(zip(groups, parts, strict=True)))
+
+    bounds = [BOUNDS.get(name, (0, 4)) for name in first._fields + second._fields]
+    options = {"maxiter": 100, "ftol": 1e-6}
+    found = minimize(lambda x: 100 * loss(at(x)), [*first, *second], bounds=bounds, options=options)
+    return at(found.x.round(2))
+
+
+def fit_new_line(readings: list[Reading], actual: np.ndarray) -> NewLineConstants:
+    """From books of one accident year, each with its premium."""
+    shares = np.array([0.05, 0.95])
+    unit = np.array([each.evidence.premium for each in readings])
+    # A reserve is linear in the share undeveloped, so two shares give all the others.
+    low, high = (
+        np.array([new_line_reserves(each, share).sum() for each in readings]) for share in shares
+    )
+
+    def at(values: np.ndarray) -> float:
+        share, scale, skew = values
+        mean = low + (high - low) * (share - shares[0]) / (shares[-1] - shares[0])
+        made = Forecasts(mean, scale * np.abs(mean), Shape(skew))
+        return 100 * made.loss(actual, 0.1 * unit, np.ones(len(unit)))
+
+    found = minimize(at, [0.5, 0.5, 0.4], bounds=[(0.05, 0.95), (0.05, 4), BOUNDS["skew"]])
+    return NewLineConstants(*found.x.round(2).tolist())
