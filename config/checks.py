@@ -112,6 +112,13 @@ CHECKS: dict[str, Check] = {
         "incurred that is not paid plus case, or open that is not reported less closed",
         "Map only two of the three, and the third follows.",
     ),
+    "missing_diagonal": Check(
+        "triangles",
+        "error",
+        "latest amounts that lie between two diagonals",
+        "Give the cumulative amounts at that date, value at a date that the source shows, or "
+        'leave the segment out with "exclude" and close it separately.',
+    ),
     "gaps": Check("triangles", "warning", "unknown cells", "Models use the cells around them."),
     "absent_cells": Check(
         "triangles", "warning", "incremental cells with no row", "They count as zero."

@@ -17,9 +17,11 @@ from ..models.development.interpolation import with_interpolated_history
 from ..models.model import Model
 from ..models.period_ends import INTERPOLATED
 from ..models.text import listed
+from .missing_diagonal import missing_diagonals
 from .verdicts import Observation, in_segment
 
 DATE_CHECKS = (
+    "missing_diagonal",
     "whole_period_premium",
     "partial_origin_share",
     "interpolated_history",
@@ -36,6 +38,7 @@ NEARLY_WHOLE = 0.95
 def date_faults(intake: Intake, segments: Sequence[Segment]) -> Iterator[Observation]:
     config = intake.config
     running = Grid.running(config.calendar, config.valuation_date)
+    yield from missing_diagonals(intake)
     yield from _whole_period_volumes(intake, running)
     yield from _uneven_origins(intake, running)
     yield from _undated_overrides(config, segments)

@@ -13,6 +13,8 @@ from .verdicts import Observation
 
 _WORDS = {
     "used": "used",
+    "period_end": "at period ends",
+    "between": "between diagonals",
     "later": "after the valuation date",
     "filtered": "filtered",
     "quarantined": "quarantined",
@@ -81,7 +83,7 @@ def source_observations(intake: Intake, account: SourceTotals) -> Iterator[Obser
     """Whether a source gives any rows, and whether its quarantine is within the tolerance."""
     loaded, quarantine = account.loaded, intake.config.validation.quarantine
     title, aside = loaded.title, account.rows["quarantined"]
-    if not account.rows["used"] and not aside:
+    if not (account.rows["used"] or account.rows["period_end"] or aside):
         yield Observation("no_rows", 1, account.summary, source=title)
     if not (quarantine and aside):
         return

@@ -139,22 +139,28 @@ def _flag_between_diagonals(intake: Intake, loaded: LoadedSource) -> None:
         return
     role = "age" if "age" in loaded.roles else "date"
     # Period ends are not lost if they are most of the history: they are read as at the last one.
-    months = "age" if role == "age" else "month_of(date) + 1 - origin_month"
-    is_end = f"off_diagonal AND ({months}) % {intake.config.calendar.origin_months} = 0"
-    # A segment with no row on a diagonal gets no triangle, so its rows are lost after all.
-    is_end += f" AND segment IN (SELECT segment {used} AND NOT off_diagonal)"
-    filled = " OR ".join(f'"{m}" IS NOT NULL' for m in loaded.source.amounts if m in MEASURES)
+    is_end = f"off_diagonal AND ({loaded.age}) % {intake.config.calendar.origin_months} = 0"
     ends, others = database.one(
         f"SELECT count(*) FILTER ({is_end}), count(*) FILTER (period < 0 AND NOT off_diagonal) "
-        f"{used} AND ({filled})"
+        f"{used} AND ({loaded.has_measure})"
     )
-    is_history = loaded.source.basis == "cumulative" and ends > 2 * others
+    if loaded.source.basis == "cumulative" and ends > 2 * others:
+        # An origin with no row on a diagonal is in no triangle, so its rows are lost after all.
+        placed = " UNION ".join(
+            f"SELECT (segment, origin_month) FROM {each.table} "
+            "WHERE row_status = 'used' AND NOT off_diagonal"
+            for each in intake.of_kind("cells", "matrix", "snapshots")
+        )
+        database.run(
+            f"UPDATE {loaded.table} SET row_status = 'period_end' WHERE row_status = 'used' "
+            f"AND {is_end} AND (segment, origin_month) IN ({placed})"
+        )
     database.run(
         f"INSERT INTO faults SELECT {loaded.number}, rowid, 'between_diagonals', '{role}' "
-        f"{used} AND off_diagonal AND NOT ({is_end if is_history else 'false'})"
+        f"{used} AND off_diagonal"
     )
     database.run(
-        f"UPDATE {loaded.table} SET row_status = 'filtered' "
+        f"UPDATE {loaded.table} SET row_status = 'between' "
         "WHERE row_status = 'used' AND off_diagonal"
     )
 

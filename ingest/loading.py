@@ -9,9 +9,10 @@ import duckdb
 
 from ..config.errors import InputError
 from ..config.schema import Config
-from ..config.sources import AMOUNTS, DATES, STEPS, Source
+from ..config.sources import AMOUNTS, DATES, MEASURES, STEPS, Source
 from ..models.calendar import Grid, month_end, month_number, month_start
 from ..models.segment_key import LABELS, SegmentKey
+from ..models.text import quote_value
 from .database import Database, sql
 from .parsing.column_profile import ColumnProfile, check_filters, profile_columns
 from .parsing.format_inference import UNEXPECTED
@@ -25,7 +26,7 @@ from .readers.queries import Secrets, open_query
 
 MAX_PERIODS = 600
 MAX_YEARS = 120
-ROW_STATUSES = ("used", "later", "filtered", "quarantined", "total", "blank")
+ROW_STATUSES = ("used", "period_end", "between", "later", "filtered", "quarantined", "total", "blank")
 
 
 class LagsAtAnotherDate(InputError):
@@ -54,6 +55,25 @@ class LoadedSource:
     @property
     def roles(self) -> set[str]:
         return {role for profile in self.profiles.values() for role in profile.columns}
+
+    @property
+    def has_measure(self) -> str:
+        """SQL for a row that gives an amount or a count of claims."""
+        measures = (role for role in self.source.amounts if role in MEASURES)
+        return " OR ".join(["false", *(f'"{role}" IS NOT NULL' for role in measures)])
+
+    @property
+    def age(self) -> str:
+        """SQL for the age of a cell, in months."""
+        if "age" in self.roles:
+            return "age"
+        month = "month_of(date)" if "date" in self.roles else "period_month(period)"
+        return f"{month} + 1 - origin_month"
+
+    @property
+    def regrouped_part(self) -> str:
+        """SQL for the part of its segment that a row is in; null if nothing is regrouped."""
+        return "part" if self.source.regroup else "NULL::INTEGER"
 
     def amount(self, role: str) -> str:
         """SQL for an amount of a claim: a blank is zero, and only an unmapped role is null."""
@@ -88,6 +108,11 @@ class Intake:
     def segment_keys(self) -> list[SegmentKey]:
         """By segment number: the segments of the sources, then their large-loss segments."""
         return [*self.labels.segment_keys(), *self.large_loss_parents()]
+
+    def place_of(self, source: int, part: int | None) -> str:
+        """A source for a message, with the labels that some of its rows had before regrouping."""
+        title = self.sources[source - 1].title
+        return title if part is None else f"{quote_value(self.labels.part_name(part))} in {title}"
 
     def load(self, secrets: Secrets) -> None:
         """Loads the sources not yet loaded, so that a retry continues after the last success."""

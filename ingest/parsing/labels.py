@@ -20,6 +20,7 @@ class Labels:
     def __init__(self) -> None:
         self._segments: dict[tuple[str, ...], int] = {}
         self._parts: dict[tuple[str, ...], int] = {}
+        self._part_names: dict[int, str] = {}
         self._spellings: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
 
     def number(
@@ -38,7 +39,11 @@ class Labels:
             return None, None
         segment = self._segments.setdefault(tuple(names), len(self._segments))
         part = self._parts.setdefault((*names, *map(normalize_label, texts)), len(self._parts))
+        self._part_names.setdefault(part, " / ".join(filter(None, map(normalize_spaces, texts))))
         return segment, part
+
+    def part_name(self, part: int) -> str:
+        return self._part_names[part]
 
     def segment_keys(self) -> list[SegmentKey]:
         """Each segment's key, spelled as in the configuration, or else as in most rows."""

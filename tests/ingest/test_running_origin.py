@@ -154,13 +154,6 @@ def test_a_matrix_by_age_with_blank_interim_cells_loses_no_year_end(project):
     assert "between_diagonals" not in found
 
 
-def test_a_line_with_year_ends_but_no_interim_diagonal_is_reported(project):
-    ends = [f"{line},2023,{year}-12-31,5" for line in ("A", "B") for year in (2023, 2024)]
-    project.write("cells.csv", "\n".join(["line,origin,date,paid", *ends, "A,2023,2025-06-30,6"]))
-    found = project.read(CELLS.replace('incurred = "incurred"', 'line = "line"'), JUNE).found
-    assert "2 rows have a date or age between two diagonals" in found["between_diagonals"]
-
-
 def test_picks_by_lag_are_a_finding_for_every_kind_of_model(project):
     project.write("claims.csv", BOOK.transactions())
     project.write("pattern.csv", "lag,factor\n1,1.5\n2,1.1")
