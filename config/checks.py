@@ -173,6 +173,13 @@ CHECKS: dict[str, Check] = {
         "remove that key if it is earned to this date. If the source is right as it is, lower "
         "this check's severity.",
     ),
+    "late_premium": Check(
+        "triangles",
+        "warning",
+        "premium or exposure that lacks a recent month or quarter",
+        "Add the missing periods, with an estimate if need be. A line that has just stopped "
+        "needs nothing.",
+    ),
     "partial_origin_share": Check(
         "triangles",
         "warning",

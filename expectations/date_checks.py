@@ -17,12 +17,14 @@ from ..models.development.interpolation import with_interpolated_history
 from ..models.model import Model
 from ..models.period_ends import INTERPOLATED
 from ..models.text import listed
+from .late_premium import late_volumes
 from .missing_diagonal import missing_diagonals
 from .verdicts import Observation, in_segment
 
 DATE_CHECKS = (
     "missing_diagonal",
     "whole_period_premium",
+    "late_premium",
     "partial_origin_share",
     "interpolated_history",
     "uneven_origins",
@@ -40,6 +42,7 @@ def date_faults(intake: Intake, segments: Sequence[Segment]) -> Iterator[Observa
     running = Grid.running(config.calendar, config.valuation_date)
     yield from missing_diagonals(intake)
     yield from _whole_period_volumes(intake, running)
+    yield from late_volumes(intake)
     yield from _uneven_origins(intake, running)
     yield from _undated_overrides(config, segments)
     for entry in config.models if not running.has_period_end_ages else ():

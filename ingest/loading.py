@@ -26,7 +26,16 @@ from .readers.queries import Secrets, open_query
 
 MAX_PERIODS = 600
 MAX_YEARS = 120
-ROW_STATUSES = ("used", "period_end", "between", "later", "filtered", "quarantined", "total", "blank")
+ROW_STATUSES = (
+    "used",
+    "period_end",
+    "between",
+    "later",
+    "filtered",
+    "quarantined",
+    "total",
+    "blank",
+)
 
 
 class LagsAtAnotherDate(InputError):
