@@ -1,8 +1,10 @@
 """A model is a specification. `fit` returns a frozen result and changes nothing."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, Self
 
+from .averages import LinkWeights
 from .fit import Fit
 from .refusal import Refusal
 from .specification import Specification
@@ -25,6 +27,10 @@ class Model(Specification):
         known = type(self).model_fields
         return self.model_copy(update={k: v for k, v in options.items() if k in known})
 
+    def link_weights(self, triangle: Triangle) -> LinkWeights | None:
+        """How the model counts the earlier origins' links. None if it takes all, by volume."""
+        return None
+
     def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
         """The triangle of a measure, by default the model's. A lone triangle is the model's."""
         if not isinstance(data, Triangle | Segment):
@@ -40,4 +46,7 @@ class Model(Specification):
                 f"No {measure} data: the method needs that measure. Map it in a source, or "
                 "limit the model with `where`."
             )
+        is_dated = triangle.like_for_like is not None and triangle.grid.is_running
+        if is_dated and (weights := self.link_weights(triangle)):
+            return replace(triangle, link_weights=weights)
         return triangle

@@ -6,6 +6,7 @@ from typing import Literal, Self
 import numpy as np
 
 from .arrays import Floats, Ints, ratio
+from .averages import LinkWeights
 from .calendar import Grid
 from .curve import Exposure, read_curve
 
@@ -29,28 +30,44 @@ class LikeForLike:
     """The relative variance of each step's factor over the whole origin's; NaN if not known."""
 
     @classmethod
-    def of(cls, grid: Grid, part: Floats, whole: Floats) -> Self | None:
-        """None if the part has so few claims that a share by days is likely to be nearer."""
+    def of(cls, grid: Grid, part: Floats, whole: Floats, chosen: LinkWeights | None) -> Self | None:
+        """None if the part has so few claims that a share by days is likely to be nearer.
+
+        The share divides out the model's factors, so it takes the links that the model has chosen.
+        """
         first = int(grid.latest_lags[-1]) - 1
-        both = np.stack([part, whole])[:, :, first:]
+        both = np.stack([part, whole])
         links = ~np.isnan(both[:, :, 1:] + both[:, :, :-1]).any(axis=0)
+        chosen = chosen or LinkWeights(np.ones(links.shape))
+        weights = chosen.among(links)
         started, reached = np.where(links, [both[:, :, :-1], both[:, :, 1:]], 0.0)
-        counts, totals = links.sum(axis=0), reached.sum(axis=1)
         # Before anything has developed there is no link, but the part's share of the whole shows.
-        started = np.where(started[1].any(axis=0), started, reached[1])
-        factors = np.where(reached[1].any(axis=0), ratio(totals, started.sum(axis=1)), 1.0)
-        n_steps = int(np.argmin(np.r_[(counts > 1) & (factors > 0).all(axis=0), False]))
-        is_whole = grid.ages[first + n_steps] >= grid.calendar.origin_months if n_steps else False
-        if not (is_whole and totals[0, :n_steps].any()):
+        started = np.where((weights * started[1]).any(axis=0), started, reached[1])
+        factors = [chosen.factors(*each, links) for each in zip(started, reached, strict=True)]
+        factors = np.where((weights * reached[1]).any(axis=0), factors, 1.0)
+        usable = (links.sum(axis=0) > 1) & (factors > 0).all(axis=0)
+        last = first + int(np.argmin(np.r_[usable[first:], False]))
+        steps = np.s_[..., first:last]
+        is_whole = last > first and grid.ages[last] >= grid.calendar.origin_months
+        if not (is_whole and (weights * reached[0])[steps].any()):
             return None
-        gaps = ratio(reached - factors[:, None] * started, totals[:, None], 0.0)[:, :, :n_steps]
-        counts = counts[:n_steps]
-        own, others = (gaps**2).sum(axis=1) * counts / (counts - 1)
+        # One link shows no scatter, so there that of all links is taken.
+        weights = np.where((weights > 0).sum(axis=0) > 1, weights, links)[steps]
+        own, others = _factor_variances(weights * started[steps], weights * reached[steps], weights)
         if own.sum() > others.sum() + (SEASONALITY * (1 - grid.elapsed[-1])) ** 2:
             return None
-        ratios = np.r_[np.ones(first + 1), np.cumprod(np.divide(*factors[:, :n_steps]))]
-        variances = np.where((counts > 2) & (others > 1e-20), ratio(own, others), np.nan)
+        ratios = np.r_[np.ones(first + 1), np.cumprod(np.divide(*factors[steps]))]
+        is_measured = ((weights > 0).sum(axis=0) > 2) & (others > 1e-20)
+        variances = np.where(is_measured, ratio(own, others), np.nan)
         return cls(np.minimum(ratios, 1.0), np.r_[np.full(first, np.nan), variances])
+
+
+def _factor_variances(started: Floats, reached: Floats, weights: Floats) -> Floats:
+    """The relative variance of factors by volume. Shape: (..., origin, step) -> (..., step)."""
+    counts = (weights > 0).sum(axis=0)
+    ends, starts = (ratio(x, x.sum(axis=-2, keepdims=True), 0.0) for x in (reached, started))
+    gaps = np.where(reached.any(axis=-2, keepdims=True), ends - starts, 0.0)
+    return (gaps**2).sum(axis=-2) * counts / (counts - 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints, Mask, settled_sum
+from .averages import LinkWeights
 from .calendar import Calendar, Grid
 from .claims import Claims
 from .layouts import grid_values, long_values
@@ -43,6 +44,8 @@ class Triangle:
     like_for_like: Floats | None = field(default=None, kw_only=True)
     """The cumulative amounts of the claims that occurred in as much of their own origin as has
     passed of the newest."""
+    link_weights: LinkWeights | None = field(default=None, kw_only=True)
+    """How `like_for_like` is averaged, if not by volume. Only a fit's own triangle has any."""
     earning: Floats | None = field(default=None, kw_only=True)
     """The share of an origin's premium that each of its months earns, if the sources show it."""
     period_ends: Triangle | None = field(default=None, kw_only=True)
@@ -182,7 +185,7 @@ class Triangle:
     def occurrence(self) -> Occurrence:
         part = None
         if self.like_for_like is not None and self.grid.is_running:
-            part = LikeForLike.of(self.grid, self.like_for_like, self.cumulative)
+            part = LikeForLike.of(self.grid, self.like_for_like, self.cumulative, self.link_weights)
         return Occurrence.of(self.grid, self.volume, self.earning, part)
 
     @property

@@ -144,7 +144,7 @@ def _stages(
     measure, whole = estimate.measure, estimate.projected
     seen = periods_seen(before, now, measure)
     history = opening.history if before is opening.segment else before
-    emergence = Emergence(history, now, measure, estimate.latest, whole)
+    emergence = Emergence(history, now, measure, estimate.latest, whole, model)
     surprise = latest_on(grid.origins, now, measure) - estimate.latest - emergence.due(seen)
     then, shares = _shares_occurred(model, estimate, before, now)
     if model.develops_latest:

@@ -7,9 +7,11 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Floats, ratio
+from ..averages import LinkWeights
 from ..calendar import Grid, months_through
 from ..curve import read_curve
 from ..development.interpolation import with_interpolated_history
+from ..model import Model
 from ..triangle import CAN_FALL, Measure, Segment
 
 _CURVE_ERROR = 0.1
@@ -37,10 +39,19 @@ class Emergence:
     """
 
     def __init__(
-        self, before: Segment, now: Segment, measure: Measure, latest: Floats, flows: Floats
+        self,
+        before: Segment,
+        now: Segment,
+        measure: Measure,
+        latest: Floats,
+        flows: Floats,
+        model: Model | None,
     ) -> None:
-        """`latest` and `flows` are the earlier amounts and forecast, for whole origins."""
-        self._before, self._now = before, now
+        """`latest` and `flows` are the earlier amounts and forecast, for whole origins.
+
+        The history is read on the links that `model` uses.
+        """
+        self._before, self._now, self._model = before, now, model
         self._measure: Measure = measure
         self._latest = np.nan_to_num(latest)
         self._flows = np.pad(flows, ((0, 0), (0, 1)))
@@ -69,11 +80,11 @@ class Emergence:
         timing = np.stack([self._by_curve(grid, ages, part), np.zeros(grid.n_lags)])
         if (seen := self._history(ages)) is None:
             return timing
-        started, within, reached = seen
+        (started, within, reached), (early, sums) = seen
         moved, whole = within - started, reached - started
-        sums, size = whole.sum(axis=0), np.abs(whole).sum(axis=0)
-        shares = np.clip(ratio(moved.sum(axis=0), sums, part), 0, 1)
-        humps = ratio(moved.sum(axis=0) - shares * sums, started.sum(axis=0), 0.0)
+        size = np.abs(whole).sum(axis=0)
+        shares = np.clip(ratio(early, sums, part), 0, 1)
+        humps = ratio(early - shares * sums, started.sum(axis=0), 0.0)
         humps *= self._measure in CAN_FALL
         counts = (whole != 0).sum(axis=0)
         misfit = ((moved - shares * whole - humps * started) ** 2).sum()
@@ -95,8 +106,11 @@ class Emergence:
             shares[steps[:-1]] = ratio(within - developed[:-1], np.diff(developed), part)
         return shares
 
-    def _history(self, ages: Floats) -> Floats | None:
-        """Each known link's start, its amount at `ages`, and its end. Shape: (3, origin, step)."""
+    def _history(self, ages: Floats) -> tuple[Floats, Floats] | None:
+        """Each link's start, its amount at `ages`, and its end: (3, origin, step).
+
+        With them come the movements of all links to those ages and to their ends: (2, step).
+        """
         if self._measure not in self._now.triangles:
             return None
         before, now = (
@@ -108,4 +122,11 @@ class Emergence:
         within = on_origins(before.grid.origins, now.grid, now.cumulative[:, columns])
         within[:, np.abs(now.grid.exact_ages[columns] - wanted) > 0.1] = np.nan
         links = np.stack([before.cumulative[:, :-1], within, before.cumulative[:, 1:]])
-        return np.where(np.isnan(links).any(axis=0), 0.0, links)
+        known = ~np.isnan(links).any(axis=0)
+        chosen = self._model.link_weights(before) if self._model else None
+        chosen = chosen or LinkWeights(np.ones(known.shape))
+        factors = np.stack([chosen.factors(links[0], each, known) for each in links[1:]])
+        links = np.where(known, links, 0.0) * chosen.among(known)
+        totals = links.sum(axis=1)
+        by_average = (factors - 1) * totals[0]
+        return links, np.where(np.isnan(by_average), totals[1:] - totals[0], by_average)

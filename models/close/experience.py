@@ -57,7 +57,8 @@ def _compare(
     opening: Opening, now: Segment, measure: Measure, flows: Floats
 ) -> tuple[Floats, Emergence]:
     origins, start = opening.segment.grid.origins, opening.start(measure)
-    emergence = Emergence(opening.history, now, measure, start, flows)
+    newest = max(opening.weights, key=lambda name: opening.weights[name][-1], default="")
+    emergence = Emergence(opening.history, now, measure, start, flows, opening.models.get(newest))
     actual = latest_on(origins, now, measure) - start
     expected = emergence.due(periods_seen(opening.segment, now, measure))
     known = ~np.isnan(actual + expected + opening.ultimate)

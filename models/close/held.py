@@ -104,7 +104,7 @@ def _hold(
     levels = _levels(model, earlier, before)
     level, develops = carried(levels), hold == "patterns" and model.develops_latest
     is_new = np.isnan(level)
-    developed = _shares_developed(opening, earlier, levels, now, triangle)
+    developed = _shares_developed(opening, model, earlier, levels, now, triangle)
     to_date = developed[rows, triangle.position]
 
     # A running origin keeps its loss ratio, and a new one takes that of the newest before it.
@@ -167,7 +167,12 @@ def _whole_volumes(
 
 
 def _shares_developed(
-    opening: Opening, earlier: Estimate, levels: Floats, now: Segment, triangle: Triangle
+    opening: Opening,
+    model: Model,
+    earlier: Estimate,
+    levels: Floats,
+    now: Segment,
+    triangle: Triangle,
 ) -> Floats:
     """Each origin's held pattern at today's ages. Shape: (origin, lag).
 
@@ -187,10 +192,14 @@ def _shares_developed(
         np.ceil((ends.max() - now.grid.exact_ages[0]) / now.grid.calendar.development_months)
     )
     ages = now.grid.with_lags(max(n_lags, now.grid.n_lags) + 1).exact_ages
-    emergence = Emergence(opening.history, now, earlier.measure, earlier.latest, flows)
+    emergence = Emergence(opening.history, now, earlier.measure, earlier.latest, flows, model)
     periods = (ages - starts[rows]) / months
     developed = 1 - ratio(flows.sum(axis=1)[rows] - emergence.due(periods, rows), levels[rows], 0.0)
-    factors, _ = Links.of(triangle, FactorSelection()).estimate()
+    links = Links.of(triangle, FactorSelection())
+    factors, _ = links.estimate()
+    if chosen := model.link_weights(triangle):
+        selected = chosen.factors(links.started, links.reached, links.known)
+        factors = np.where(np.isnan(selected), factors, selected)
     for k in np.flatnonzero(~own & (periods[:, 0] < 0)):
         first = int(np.argmax(periods[k] >= 0))
         steps = np.r_[factors, np.full(len(ages), np.nan)][:first]

@@ -7,8 +7,9 @@ from statistics import NormalDist
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..averages import median
 from ..fit import Flag
-from .links import Links, link_ratios, median
+from .links import Links, link_ratios
 
 _TESTS = {
     "calendar": (

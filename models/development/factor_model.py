@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..averages import LinkWeights
 from ..calendar import Grid
 from ..fit import Fit, Parameter
 from ..model import Model
@@ -14,6 +15,7 @@ from ..tables import Rows
 from ..triangle import Measure, Segment, Triangle
 from .factors import Factors, select_factors
 from .interpolation import with_interpolated_history
+from .links import Links
 from .pattern import Pattern
 from .selection import FactorSelection
 from .tail import Tail
@@ -35,6 +37,17 @@ class FactorModel(FactorSelection, Model):
             # Such a pattern knows nothing of this line's seasons.
             return replace(triangle, like_for_like=None, earning=grid.calendar.even_earning)
         return triangle
+
+    def link_weights(self, triangle: Triangle) -> LinkWeights | None:
+        links, pattern = Links.of(triangle, self), self.pattern
+        weights, averages = links.used.astype(float), links.averages
+        if pattern and pattern.resolved and (source := pattern.resolved.source_model()):
+            theirs = source.link_weights(triangle) or LinkWeights(links.known.astype(float))
+            borrowed = np.arange(len(averages)) >= pattern.from_lag - 1
+            weights = np.where(borrowed, theirs.weights, weights)
+            averages = np.where(borrowed, theirs.averages, averages)
+        is_plain = (weights == links.known).all() and (averages == "volume").all()
+        return None if is_plain else LinkWeights(weights, averages)
 
     def select(self, data: Triangle | Segment, triangle: Triangle) -> Factors:
         borrowed = self.pattern and self.pattern.borrow(data, triangle.grid)

@@ -9,13 +9,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Mask, ratio, settled_sum
+from ..arrays import Floats, Mask, ratio
+from ..averages import average, average_by_step
 from ..calendar import Grid
 from ..triangle import Triangle
 from .selection import FactorSelection, by_step
-
-ALPHAS = {"simple": 0, "volume": 1, "regression": 2}
-"""The averages that weight a ratio by a power of the amount that it starts from (Mack 1999)."""
 
 
 def link_ratios(started: Floats, reached: Floats, links: Mask) -> Floats:
@@ -29,34 +27,6 @@ def extremes(ratios: Floats, high: ArrayLike, low: ArrayLike) -> tuple[Mask, Mas
     ranks = np.argsort(np.argsort(ratios, axis=0, kind="stable"), axis=0)
     candidates = (ranks < count) & (count > np.add(high, low))
     return candidates & (ranks >= count - high), candidates & (ranks < np.asarray(low))
-
-
-def median(values: Floats) -> Floats:
-    """The median along the first axis, ignoring NaN."""
-    count, ordered = (~np.isnan(values)).sum(axis=0), np.sort(values, axis=0)
-    middle = np.stack([np.maximum(count - 1, 0) // 2, count // 2])
-    return np.take_along_axis(ordered, middle, axis=0).mean(axis=0)
-
-
-def average(kind: str, started: Floats, reached: Floats, links: Mask) -> tuple[Floats, Mask]:
-    """The factors, and which of them are 0/0.
-
-    Links that start from no volume give 1 if they reach none, and infinity if they reach some.
-    No link gives NaN. A link from zero counts by volume, but has no ratio for the other averages.
-    """
-    started, reached = np.where(links, started, 0.0), np.where(links, reached, 0.0)
-    if kind in ALPHAS:
-        weight = ratio(1.0, started, 0.0) if kind == "simple" else started ** (ALPHAS[kind] - 1)
-        values = ratio(settled_sum(weight * reached), settled_sum(weight * started))
-    else:
-        ratios = ratio(reached, started)
-        if kind == "walsh":
-            first, second = np.triu_indices(len(ratios))
-            ratios = (ratios[first] + ratios[second]) / 2
-        values = median(ratios)
-    no_volume = np.isnan(values) & links.any(axis=0)
-    empty = no_volume & (settled_sum(reached) == 0)
-    return np.where(empty, 1.0, np.where(no_volume, np.inf, values)), empty
 
 
 def eligible_links(selection: FactorSelection, grid: Grid, known: Mask) -> tuple[Mask, Mask]:
@@ -127,12 +97,7 @@ class Links:
 
     def estimate(self) -> tuple[Floats, Mask]:
         """Each step's average, and which steps are 0/0."""
-        values, empty = np.empty(len(self.averages)), np.empty(len(self.averages), bool)
-        for kind in set(self.selection.average):
-            steps = self.averages == kind
-            arrays = self.started[:, steps], self.reached[:, steps], self.used[:, steps]
-            values[steps], empty[steps] = average(kind, *arrays)
-        return values, empty
+        return average_by_step(self.averages, self.started, self.reached, self.used)
 
     def refit(self, step: int, started: Floats, reached: Floats) -> Floats:
         """A step's factor from other eligible links. Shape: (link, draw) -> (draw,)."""

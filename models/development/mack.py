@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..arrays import Floats, ratio
+from ..averages import ALPHAS
 from ..refusal import Refusal
 from ..text import format_amounts
 from ..triangle import Segment, Triangle
@@ -15,7 +16,6 @@ from .assumptions import mack_tests
 from .chain_ladder import complete, increments_ahead, zero_latest_warnings
 from .factor_model import FactorFit, FactorModel, lag_parameters
 from .factors import Factors, spread_evenly
-from .links import ALPHAS
 from .one_year import one_year_effects
 from .sigma import SigmaRule, Sigmas, estimate_sigmas, tail_error
 from .tail import name_steps

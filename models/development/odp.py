@@ -6,9 +6,9 @@ import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Floats, Mask, ratio, settled_sum
+from ..averages import average
 from ..triangle import Triangle
 from .factors import Factors
-from .links import average
 
 
 def backcast(triangle: Triangle, factors: Floats, cuts: Mask | None = None) -> Floats:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats, Mask, ratio
+from ..averages import ALPHAS
 from .factors import Factors
-from .links import ALPHAS, eligible_links
+from .links import eligible_links
 from .odp import OverDispersed
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from ..arrays import Floats, Mask, ratio
+from ..averages import ALPHAS, average
 from ..calendar import Grid
 from ..curve import Exposure, developed_shares, read_curve
 from ..options import suggest
 from .factors import Factors
-from .links import ALPHAS, average
 from .tail import name_steps
 
 _LEAST_MOVEMENT = 2e-3

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Floats, ratio
+from ..averages import LinkWeights
 from ..development.interpolation import with_interpolated_history
 from ..development.tail import name_steps
 from ..fit import Fit, Flag
@@ -29,7 +30,7 @@ from .blend import (
     spread_over_lags,
     timing_shares,
 )
-from .components import MOST_PLAUSIBLE, Components, components_of
+from .components import MOST_PLAUSIBLE, Components, RecentDevelopment, components_of
 
 COMPONENTS = Table(
     "components",
@@ -146,6 +147,9 @@ class Calibrated(Model):
         given = _known_triangles(data)
         only_incurred = "paid" not in given and "incurred" in given
         return "incurred" if self.measure == "paid" and only_incurred else self.measure
+
+    def link_weights(self, triangle: Triangle) -> LinkWeights:
+        return LinkWeights(RecentDevelopment(triangle, CONSTANTS.memory).weights)
 
     def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
         return with_interpolated_history(super().triangle_of(data, measure))

@@ -32,13 +32,18 @@ class RecentDevelopment:
     triangle: Triangle
     memory: float
 
-    def totals(self, values: Floats) -> tuple[Floats, Floats]:
-        """The weighted amounts that start and that end each step. Shape: (lag - 1,)."""
+    @cached_property
+    def weights(self) -> Floats:
+        """Each link's weight. Shape: (origin, lag - 1)."""
         grid = self.triangle.grid
         years = np.maximum(-grid.periods[:, 1:], 0) * grid.calendar.development_months / 12
+        return self.memory**years
+
+    def totals(self, values: Floats) -> tuple[Floats, Floats]:
+        """The weighted amounts that start and that end each step. Shape: (lag - 1,)."""
         linked = ~np.isnan(values[:, 1:] + values[:, :-1])
         started, reached = (
-            settled_sum(np.where(linked, each * self.memory**years, 0.0))
+            settled_sum(np.where(linked, each * self.weights, 0.0))
             for each in (values[:, :-1], values[:, 1:])
         )
         return started, reached

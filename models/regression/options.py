@@ -9,7 +9,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
+from ..averages import LinkWeights
 from ..calendar import Grid
 from ..exclusion import Exclusion
 from ..model import Model
@@ -105,14 +106,32 @@ class CellModel(Model):
                 f"{grid.labels[0]} to {grid.labels[-1]}, with {grid.n_lags} lags. Correct it, or "
                 'set unmatched = "warn".'
             )
-        kept = grid.periods > -(self.diagonals or np.inf)
-        for exclusion in self.exclude:
-            kept &= ~exclusion.cells(grid)
-        prior = np.where(kept[origin, lag], points.prior, 0.0)
+        prior = np.where(self._kept(grid)[origin, lag], points.prior, 0.0)
         detail = "A weight is a number from 0 up. Change `weights`."
         points.refuse(~((prior >= 0) & (prior < 1e100)), "Weights out of range", detail)
         points.refuse(np.isnan(points.price) & (prior > 0), *_INDEX_TOO_SHORT)
         return replace(points, prior=prior)
+
+    def _kept(self, grid: Grid) -> Mask:
+        kept = grid.periods > -(self.diagonals or np.inf)
+        for exclusion in self.exclude:
+            kept &= ~exclusion.cells(grid)
+        return kept
+
+    def link_average(self) -> str:
+        """The average of link ratios that is most like the model's estimator."""
+        return "volume"
+
+    def link_weights(self, triangle: Triangle) -> LinkWeights | None:
+        """A link has the lesser weight of its two cells."""
+        grid, average = triangle.grid, self.link_average()
+        if not (self.weights or self.diagonals or self.exclude or average != "volume"):
+            return None
+        cells = (self._kept(grid) & triangle.observed).astype(float)
+        if self.weights:
+            cells[cells > 0] = self._points(triangle, *np.nonzero(cells)).prior
+        cells[~((cells > 0) & np.isfinite(cells))] = 0.0
+        return LinkWeights(np.minimum(cells[:, :-1], cells[:, 1:]), average)
 
     def known_cells(self, triangle: Triangle) -> tuple[Points, Floats]:
         """A row for each known increment, and its amount at the valuation date's prices."""

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Floats, ratio
+from ..averages import LinkWeights
 from ..fit import Fit, Parameter
 from ..regression.bootstrap import semi_parametric
 from ..regression.design import Points, build_design
@@ -40,6 +41,17 @@ class DeVylder(CellModel):
 
     norm: Norm = "l2"
     """`l2`, `l1`, `weighted_l1` (by rank), `rank` (the R-estimate) or `lms` (median square)."""
+
+    def link_average(self) -> str:
+        return "volume" if self.norm == "l2" else "median"
+
+    def link_weights(self, triangle: Triangle) -> LinkWeights | None:
+        """Least squares weighs an origin's amounts by its size."""
+        sizes = np.abs(np.nan_to_num(triangle.cumulative[:, 1:]))
+        chosen = super().link_weights(triangle) or LinkWeights(np.ones(sizes.shape))
+        return LinkWeights(
+            chosen.weights * ratio(sizes, sizes.max(initial=0), 0.0), chosen.averages
+        )
 
     def fit(self, data: Triangle | Segment) -> DeVylderFit:
         triangle = self.triangle_of(data)

@@ -72,6 +72,9 @@ class LogLinear(RegressionModel):
                 raise ValueError(f'hypotheses: "{text}" uses a volume that the formula does not.')
         return self
 
+    def link_average(self) -> str:
+        return "simple" if self.estimator == "least_squares" else "median"
+
     def fit(self, data: Triangle | Segment) -> LogLinearFit:
         triangle = self.triangle_of(data)
         past, design, warnings = self._design(triangle)

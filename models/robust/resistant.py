@@ -163,6 +163,9 @@ class ResistantGLM(GLM):
     def develops_latest(self) -> bool:
         return self.form == "mack"
 
+    def link_average(self) -> str:
+        return "median"
+
     def solve(self, past: Points, y: Floats, future: Points) -> Solved:
         solved = super().solve(past, y, future)
         resistant = Reweighted.around(solved.regression, self.attenuation, self.deviation)

@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 import pytest
+from books import close
 from interim_books import LONG, QUARTER_ENDS, REDUNDANT, SHORT, Truth, costs, simulated
 from pytest import approx
 
@@ -17,6 +18,7 @@ from ultimo.models import (
     CapeCod,
     ChainLadder,
     Mack,
+    ResistantGLM,
     Triangle,
 )
 
@@ -143,3 +145,77 @@ def test_an_earlier_valuation_keeps_the_early_claims_only_at_the_same_point_of_t
     a_year_ago, last_quarter = (today.as_at(day) for day in (date(2024, 6, 30), MARCH))
     assert "Partial origin's share assumed" not in causes(Mack().fit(a_year_ago))
     assert last_quarter.triangles["paid"].like_for_like is None
+
+
+STORM = {"origin": 2022}
+CHOICES = {
+    "exclude": {"exclude": [STORM]},
+    "latest": {"latest": 1},
+    "drop": {"drop_high": 1, "drop_low": 1},
+    "median": {"average": "median"},
+}
+
+
+def stormy(month):
+    """A year's claims more in one month of 2022."""
+    return Truth(SHORT, SHORT, costs(0.0) + 1200 * (np.arange(156) == 96 + month), costs(0.0) / 0.6)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(Mack(**choice) for choice in CHOICES.values()),
+        BornhuetterFerguson(loss_ratio=0.6, exclude=STORM),
+        ChainLadder(pattern=Mack(exclude=STORM)),
+        Additive(exclude=[STORM]),
+        GLM(diagonals=2),
+        GLM(weights="1 - 0.99999 * (k == 9)"),
+        ResistantGLM(),
+    ],
+    ids=lambda model: model.method,
+)
+@pytest.mark.parametrize("month", [0, 10])
+def test_a_storm_that_the_model_leaves_out_is_left_out_of_the_share(model, month):
+    book = stormy(month)
+    assert model.fit(book.segment(MARCH)).reserve == approx(book.payments(MARCH).sum(), rel=1e-3)
+
+
+def test_the_share_has_the_recent_weights_of_the_default_model():
+    assert Calibrated().fit(stormy(10).segment(JUNE)).ultimates[-1] == approx(600, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [{"exclude": STORM}, {"latest": 5}, {"average": ["simple", "median"]}, {"alpha": 2}],
+    ids=str,
+)
+def test_with_noise_it_is_the_same_selection_on_the_early_claims(choice):
+    segment, _ = simulated(np.random.default_rng(0), JUNE, Calendar(), (1.5, 4, 12), seasons=0.3)
+    model, early = Mack(**choice), like_for_like(segment.triangles["paid"])
+    assert model.fit(segment).reserves[-1] == approx(model.fit(early).reserves[-1])
+
+
+@pytest.mark.parametrize("error", ["bootstrap", "one_year_bootstrap"])
+def test_the_bootstrap_leaves_out_an_excluded_storm(error):
+    book = stormy(0)
+    fit = ChainLadder(exclude=STORM).fit(book.segment(MARCH))
+    assert fit.uncertainty(error, 100).total.mean == approx(book.payments(MARCH).sum())
+
+
+@pytest.mark.parametrize("hold", [{}, {"hold": "patterns"}], ids=str)
+def test_a_storm_that_is_left_out_brings_no_experience(tmp_path, hold):
+    book = stormy(0)
+    models = [
+        {"name": line, "method": "mack", "errors": [], "where": {"line": line}, **choice}
+        for line, choice in CHOICES.items()
+    ]
+    for day in QUARTER_ENDS[:3]:
+        segments = [book.segment(day, line=line) for line in CHOICES]
+        run = close(tmp_path, segments, models=models, **(hold if day.month < 12 else {}))
+        unpaid = book.payments(day).sum()
+        assert run.table("selected")["unpaid"].sum() == approx(len(CHOICES) * unpaid, rel=1e-3)
+        if day.month < 12:
+            steps = run.table("changes").groupby(["step", "line"])["amount"].sum()
+            assert steps[["experience", "assumptions"]].abs().max() < 0.003 * unpaid
+            totals = run.table("experience")[["actual", "expected"]].sum()
+            assert totals["expected"] == approx(totals["actual"], rel=0.003)
