@@ -13,6 +13,7 @@ from ..ingest.book import Book
 from ..ingest.loading import Intake
 from ..ingest.yield_curves import resolve_curve
 from ..models import Segment
+from ..models.close.opening import Opening
 from ..storage import Run
 from ..storage.cache import Cache
 from ..storage.close_draft import ClosedBatch, CloseDraft
@@ -26,7 +27,7 @@ from ..tasks.publish import publish_run
 from ..tasks.read_period_ends import read_period_ends
 from ..tasks.report import report_on
 from ..tasks.resample import resample, resample_share
-from ..tasks.restate_previous import compare_claims, read_as_at_previous
+from ..tasks.restate_previous import compare_claims, read_as_at_previous, read_earned_by_previous
 from ..tasks.select import close_segments
 from ..tasks.validate_rows import validate_rows
 from ..tasks.validate_triangles import validate_triangles
@@ -90,6 +91,9 @@ def close_book(
         if previous.falls_between_diagonals(book.segments[0].grid):
             history = runner.run(read_as_at_previous, previous, config, workspace, after=BOOK)
         draft.warnings += previous.compare(book.segments, history)
+        if config.hold:
+            earned = runner.run(read_earned_by_previous, previous, config, workspace, after=BOOK)
+            book = replace(book, restated_volumes=earned)
     reserve(book, previous, config, runner, draft)
     if validator:
         book = runner.run(check_results, validator, book, draft, after=[close_segments])
@@ -104,6 +108,11 @@ def reserve(
     models, close = ModelSettings.part_of(config), CloseSettings.part_of(config)
     cache = Cache(config.store_path / "cache" if config.cache else None, models)
 
+    def opening_of(segment: Segment) -> Opening | None:
+        opening = previous.opening(segment) if previous else None
+        earned = book.restated_volumes.get((segment.parent or segment.key).normalized)
+        return opening and replace(opening, restated_volume=earned)
+
     def reserve_batch(segments: list[Segment]) -> ClosedBatch:
         results = cache.get(segments)
         if unfitted := [segment for segment in segments if segment not in results]:
@@ -111,8 +120,8 @@ def reserve(
             fits = share_large_simulations(fits, models, runner)
             errors = runner.run(resample, fits, models, after=[fit_models, resample_share])
             results |= cache.put(unfitted, errors)
-        inputs = [(s, results[s], previous and previous.opening(s)) for s in segments]
-        needs = [read_as_at_previous, *([resample] if unfitted else BOOK)]
+        inputs = [(s, results[s], opening_of(s)) for s in segments]
+        needs = [read_as_at_previous, read_earned_by_previous, *([resample] if unfitted else BOOK)]
         batch = runner.run(close_segments, inputs, close, book.most_origins, after=needs)
         return replace(batch, reused=len(segments) - len(unfitted))
 

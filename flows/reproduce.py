@@ -10,7 +10,9 @@ import pyarrow.compute as pc
 from ..config import Config, InputError
 from ..ingest.book import Book
 from ..ingest.claim_details import attach_claims
-from ..models.segment_key import LABELS
+from ..models import Segment
+from ..models.close.held import RESTATED_VOLUME
+from ..models.segment_key import LABELS, SegmentKey
 from ..storage import Run, Store
 from ..storage.close_draft import CloseDraft
 from ..storage.corrections import (
@@ -50,14 +52,16 @@ def reproduce(store: Store, run_id: str) -> Reproduction:
     )
     claims = run.path / "claims.parquet" if "claims" in run.tables else None
     blocked = [each["portfolio"] for each in run.manifest["blocked_portfolios"]]
+    segments = PublishedRunReader(run).segments
     book = Book(
-        segments=tuple(PublishedRunReader(run).segments.values()),
+        segments=tuple(segments.values()),
         validation=run.arrow("validation"),
         inputs=(),
         warnings=(),
         notes=(),
         attachments=None,
         claims=claims,
+        restated_volumes=_restated_volumes(run, segments),
     )
     with runner.workspace() as workspace:
         draft, previous = CloseDraft(workspace / "draft", book.segments, config), None
@@ -72,6 +76,12 @@ def reproduce(store: Store, run_id: str) -> Reproduction:
             names.remove("claim_movements")
         reserve(attach_claims(config, book), previous, config, runner, draft)
         return _compare(run, draft, names)
+
+
+def _restated_volumes(run: Run, segments: Mapping[SegmentKey, Segment]) -> dict[SegmentKey, float]:
+    rows = run.arrow("statistics").filter(pc.field("name") == RESTATED_VOLUME).to_pylist()
+    keys = ((SegmentKey.of(row), row["value"]) for row in rows)
+    return {(segments[key].parent or key).normalized: value for key, value in keys}
 
 
 def _compare(run: Run, draft: Draft, names: list[str]) -> Reproduction:

@@ -9,6 +9,7 @@ from typing import Any, Self
 import pyarrow as pa
 
 from ..config import Config
+from ..models.segment_key import SegmentKey
 from ..models.triangle import Segment
 from ..storage.versions import package_versions
 
@@ -32,6 +33,8 @@ class Book:
     """The portfolios that validation set aside, each with the reason."""
     blocked_segments: tuple[Segment, ...] = ()
     """Their segments, kept only to check that the configuration names real segments."""
+    restated_volumes: Mapping[SegmentKey, float] = field(default_factory=dict)
+    """For a fast close: what the previous run's running origin had earned, by normalized key."""
 
     @cached_property
     def most_origins(self) -> int:

@@ -162,7 +162,12 @@ class PublishedRunReader:
             restated,
             selected["currency"][0],
             self._overrides(key),
+            {name: self._statistics(key, name) for name in weights if name == held_name(name)},
         )
+
+    def _statistics(self, key: SegmentKey, name: str) -> dict[str, float]:
+        rows = self._rows("statistics", key, model=name)
+        return dict(zip(rows["name"], rows["value"].tolist(), strict=True))
 
     def _overrides(self, key: SegmentKey) -> list[OriginOverride]:
         rows = self._rows("overrides", key)

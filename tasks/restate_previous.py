@@ -5,8 +5,10 @@ from pathlib import Path
 import pyarrow as pa
 
 from ..config import Config, InputError, ValidationFailure
-from ..expectations.earlier_date import segments_as_at
+from ..expectations.earlier_date import earned_as_at, segments_as_at
+from ..ingest.readers.queries import TransientError
 from ..models import Segment
+from ..models.segment_key import SegmentKey
 from ..storage.movements import claim_movements
 from ..storage.previous import PreviousRun
 from . import task
@@ -34,3 +36,11 @@ def read_as_at_previous(previous: PreviousRun, config: Config, workspace: Path) 
         return []
     triangles = [triangle for segment in segments for triangle in segment.triangles.values()]
     return [] if any(each.stale.any() for each in triangles) else segments
+
+
+@task("Reading the premium as at the previous valuation", retry_on=(TransientError,))
+def read_earned_by_previous(
+    previous: PreviousRun, config: Config, workspace: Path
+) -> dict[SegmentKey, float]:
+    """A fast close needs this to tell restated premium from new exposure."""
+    return earned_as_at(config, previous.run.valuation_date, workspace / "earned", prefect_secret)

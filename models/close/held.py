@@ -3,21 +3,27 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import reduce
 from typing import Literal
 
 import numpy as np
 
-from ..arrays import Floats, Ints, ratio
+from ..arrays import Floats, Ints, Mask, ratio
+from ..averages import LinkWeights
 from ..curve import developed_shares
+from ..development.expected_loss_model import ExpectedLossModel, PriorModel
+from ..development.factor_model import FactorModel
 from ..development.links import Links
 from ..development.selection import FactorSelection
 from ..fit import Fit
 from ..future import Future
 from ..model import Model
+from ..period_ends import lacks_interim_cells
 from ..refusal import Refusal
 from ..specification import Specification
 from ..tables import origin_days
-from ..triangle import Segment, Triangle
+from ..triangle import Measure, Segment, Triangle
 from .emergence import Emergence, on_origins
 from .estimate import Estimate
 from .opening import Opening
@@ -26,6 +32,12 @@ from .selection import OriginOverride, SelectionRule
 
 Hold = Literal["patterns", "loss_ratios", "ultimates"]
 _SUFFIX = " (held)"
+_DAYS_HELD = "days_held"
+_LOSS_RATIO = "loss_ratio"
+RESTATED_VOLUME = "restated_volume"
+"""The statistics of a held forecast. The next fast close reads the first two."""
+_LEAST_AGE = 6
+"""The months after which an ultimate that rests on claims can price new exposure."""
 
 
 def held_name(name: str) -> str:
@@ -92,8 +104,10 @@ def _earlier_rows(opening: Opening, now: Segment) -> Ints:
 def _hold(
     opening: Opening, name: str, now: Segment, hold: Hold, today: Mapping[str, Estimate]
 ) -> Held:
-    earlier, model, before = opening.estimates[name], opening.models[name], opening.segment
-    triangle = model.with_options(measure=earlier.measure).triangle_of(now)
+    earlier, before, recorded = opening.estimates[name], opening.segment, opening.held.get(name, {})
+    model = opening.models[name].with_options(measure=earlier.measure)
+    reviewed = before.grid.valuation_date - timedelta(recorded.get(_DAYS_HELD, 0))
+    then, triangle = model.triangle_of(before), _with_held_share(model.triangle_of(now), reviewed)
     if np.isnan(triangle.latest[triangle.present]).any():
         raise Refusal("The amount to date of some origin is unknown.")
     grid, latest, rows = now.grid, np.nan_to_num(triangle.latest), np.arange(now.grid.n_origins)
@@ -103,44 +117,108 @@ def _hold(
 
     levels = _levels(model, earlier, before)
     level, develops = carried(levels), hold == "patterns" and model.develops_latest
-    is_new = np.isnan(level)
-    developed = _shares_developed(opening, model, earlier, levels, now, triangle)
-    to_date = developed[rows, triangle.position]
+    developed = _shares_developed(opening, model, earlier, levels, now, triangle, reviewed)
+    to_date, ahead = developed[rows, triangle.position], triangle.ahead_to(developed.shape[1])
+    pattern, shares = np.diff(developed, prepend=0.0), np.ones(len(rows))
+    if partial := Future(triangle, np.where(ahead, np.nan_to_num(pattern), 0.0), shares).partial:
+        shares = np.r_[shares[:-1], partial.share]
 
-    # A running origin keeps its loss ratio, and a new one takes that of the newest before it.
-    volumes = _whole_volumes(model, earlier, before, triangle)
-    rolled = level * np.nan_to_num(ratio(volumes[1], carried(volumes[0])), nan=1.0)
-    rolled = np.where((carried(before.grid.elapsed) < 1) & (not develops), rolled, level)
+    # An origin that began after the full close has no figure that anybody has reviewed.
+    ultimates = carried(earlier.ultimates)
+    is_new = np.isnan(level + ultimates) | (origin_days(grid) > np.datetime64(reviewed))
+    is_open = origin_days(grid) > np.datetime64(grid.calendar.last_origin_end(reviewed))
+    loss_ratio = recorded.get(_LOSS_RATIO, _newest_loss_ratio(model, earlier, levels, then))
     fresh = today[base_name(name)].level if base_name(name) in today else None
-    fresh = np.full(len(rows), np.nan) if fresh is None else fresh
-    priced = ratio(levels[-1], volumes[0][-1]) * volumes[1]
-    rolled[is_new] = np.where(np.isnan(priced) | (hold == "patterns"), fresh, priced)[is_new]
-    rolled[np.isnan(rolled) & (latest == 0)] = 0.0  # No claims and no volume: a line in run-off.
+    own = np.where(is_new | _is_too_young(model, levels, then), np.nan, level)
+    choices = [loss_ratio * _whole_volumes(triangle), own, fresh]
+    if hold == "patterns":
+        choices = [level] if develops else [fresh]
+    # With no claims and no other figure, the line is in run-off.
+    priced = _first_known(*choices, level, np.where(latest == 0, 0.0, np.nan))
+
+    earned = np.r_[before.grid.elapsed[:-1], then.occurrence.earned]
+    occurred = level - carried(earlier.unoccurred.sum(axis=1))
+    exposed = revised = np.where(level != 0, ratio(occurred, level), carried(earned))
+    if not develops:
+        exposed, revised = exposed * _earlier_volumes(opening, levels, then, triangle)
+    since = np.where(is_open, np.nan_to_num(priced * (shares - revised)), 0.0)
+    follows_premium = is_open & (bool(recorded) or _has_a_priori(model))
+    repriced = np.where(follows_premium, np.nan_to_num(priced * (revised - exposed)), 0.0)
+    kept = ultimates if hold == "ultimates" else occurred
+    rolled = np.where(is_new, priced, ratio(kept + repriced + since, shares, 0.0))
+
     scale = ratio(latest, to_date, 0.0) if develops else rolled
-    ahead = triangle.ahead_to(developed.shape[1])
-    forecast = np.where(ahead, scale[:, None] * np.diff(developed, prepend=0.0), 0.0)
+    forecast = np.where(ahead, scale[:, None] * pattern, 0.0)
     if np.isnan(forecast).any():
         lost = grid.name_origins(np.any(np.isnan(forecast), axis=1))
         raise Refusal(f'"{name}" has no pattern or no expected ultimate for {lost}.')
-
-    shares = np.ones(len(rows))
-    if partial := Future(triangle, forecast, scale).partial:
-        shares[-1] = partial.share
-    was_occurred = level - carried(earlier.unoccurred.sum(axis=1))
-    since = np.where(is_new, 0.0, rolled * shares - was_occurred)
-    restated = np.nan_to_num(carried(opening.start(earlier.measure) - earlier.latest))
-    if develops:
-        restated *= np.nan_to_num(carried(ratio(earlier.ultimates, earlier.latest, 1.0)))
     if hold == "ultimates":
-        scale = np.where(is_new, rolled, (carried(earlier.ultimates) + since) / shares)
-        forecast += np.nan_to_num(scale - latest - forecast.sum(axis=1))[:, None] * _spread(
-            forecast, ahead
-        )
-        restated = np.zeros(len(rows))
-    model = _HeldModel(measure=earlier.measure)
-    return Held(
-        Fit(model=model, triangle=triangle, forecast=forecast, level=scale), restated, since
+        unexpected = np.nan_to_num(scale - latest - forecast.sum(axis=1))
+        forecast += unexpected[:, None] * _spread(forecast, ahead)
+        restated = repriced
+    else:
+        restated = np.nan_to_num(carried(opening.start(earlier.measure) - earlier.latest))
+        if develops:
+            restated *= np.nan_to_num(carried(ratio(earlier.ultimates, earlier.latest, 1.0)))
+        restated += repriced * np.nan_to_num(1 - ratio(to_date, shares))
+    statistics = {_DAYS_HELD: (grid.valuation_date - reviewed).days, _LOSS_RATIO: loss_ratio}
+    if opening.restated_volume is not None:
+        statistics[RESTATED_VOLUME] = opening.restated_volume
+    fit = Fit(
+        model=_HeldModel(measure=earlier.measure),
+        triangle=triangle,
+        forecast=forecast,
+        level=scale,
+        statistics=statistics,
     )
+    return Held(fit, restated, since)
+
+
+def _first_known(*choices: Floats | None) -> Floats:
+    known = (each for each in choices if each is not None)
+    return reduce(lambda first, second: np.where(np.isnan(first), second, first), known)
+
+
+def _known_at(triangle: Triangle, day: date) -> Mask:
+    return triangle.grid.dates <= np.datetime64(day)
+
+
+def _as_reviewed(segment: Segment, measure: Measure, reviewed: date) -> Segment:
+    """Without the diagonals since the full close, unless a curve between period ends needs them."""
+    triangle = segment.triangles[measure]
+    if lacks_interim_cells(triangle):
+        return segment
+    known = np.where(_known_at(triangle, reviewed), triangle.cumulative, np.nan)
+    return replace(segment, triangles={measure: replace(triangle, cumulative=known)})
+
+
+def _with_held_share(triangle: Triangle, reviewed: date) -> Triangle:
+    """The running origin's share is measured on the history of the full close, if that shows it."""
+    if triangle.like_for_like is None:
+        return triangle
+    part = np.where(_known_at(triangle, reviewed), triangle.like_for_like, np.nan)
+    held = replace(triangle, like_for_like=part)
+    return held if held.occurrence.like_for_like else triangle
+
+
+def _has_a_priori(model: Model) -> bool:
+    return isinstance(model, PriorModel | ExpectedLossModel)
+
+
+def _is_too_young(model: Model, levels: Floats, then: Triangle) -> bool:
+    """Whether the newest origin's ultimate rests on too few claims to price new exposure."""
+    is_young = then.grid.latest_ages[-1] < _LEAST_AGE
+    return bool(levels[-1] == 0 or (is_young and not _has_a_priori(model)))
+
+
+def _newest_loss_ratio(model: Model, earlier: Estimate, levels: Floats, then: Triangle) -> float:
+    """If that origin is too young, the Cape Cod loss ratio of the last year's origins is used."""
+    grid, volumes = then.grid, _whole_volumes(then)
+    if not _is_too_young(model, levels, then):
+        return float(levels[-1] / volumes[-1])
+    developed = np.clip(1 - ratio(earlier.projected.sum(axis=1), levels), 0, 1)
+    used = (grid.latest_ages < 12 + grid.calendar.origin_months) & ~np.isnan(developed + volumes)
+    return float(ratio(levels[used] @ developed[used], volumes[used] @ developed[used]))
 
 
 def _levels(model: Model, earlier: Estimate, before: Segment) -> Floats:
@@ -154,16 +232,22 @@ def _levels(model: Model, earlier: Estimate, before: Segment) -> Floats:
     return levels
 
 
-def _whole_volumes(
-    model: Model, earlier: Estimate, before: Segment, triangle: Triangle
-) -> list[Floats]:
-    """The positive premium or exposure of each whole origin, then and now."""
-    then = model.with_options(measure=earlier.measure).triangle_of(before)
-    volumes = []
-    for each in (then, triangle):
-        volume = np.zeros(each.grid.n_origins) if each.volume is None else each.volume
-        volumes.append(np.where(volume > 0, each.for_whole_origins(volume), np.nan))
-    return volumes
+def _whole_volumes(triangle: Triangle) -> Floats:
+    """The premium or exposure of each whole origin; NaN unless it is positive."""
+    volume = np.zeros(triangle.grid.n_origins) if triangle.volume is None else triangle.volume
+    return np.where(volume > 0, triangle.for_whole_origins(volume), np.nan)
+
+
+def _earlier_volumes(opening: Opening, levels: Floats, then: Triangle, now: Triangle) -> Floats:
+    """The previous whole volumes over today's, as published and as restated: (2, origin)."""
+    today, published = _whole_volumes(now), _whole_volumes(then)
+    published[np.isnan(published) & (levels == 0)] = 0.0
+    restated = on_origins(then.grid.origins, now.grid, today)
+    if then.grid.is_running:
+        earned = opening.restated_volume
+        restated[-1] = published[-1] if earned is None else earned / then.occurrence.earned
+    both = on_origins(now.grid.origins, then.grid, np.column_stack([published, restated])).T
+    return np.nan_to_num(both / today, nan=1.0)
 
 
 def _shares_developed(
@@ -173,11 +257,12 @@ def _shares_developed(
     levels: Floats,
     now: Segment,
     triangle: Triangle,
+    reviewed: date,
 ) -> Floats:
     """Each origin's held pattern at today's ages. Shape: (origin, lag).
 
     An origin with no forecast of its own takes that of the youngest that has one. Before the age at
-    which that starts, the triangle's own links are used.
+    which that starts, the triangle's own links up to the full close are used.
     """
     before, flows = opening.segment.grid, earlier.projected
     months, usable = before.calendar.development_months, np.nan_to_num(levels) != 0
@@ -192,14 +277,13 @@ def _shares_developed(
         np.ceil((ends.max() - now.grid.exact_ages[0]) / now.grid.calendar.development_months)
     )
     ages = now.grid.with_lags(max(n_lags, now.grid.n_lags) + 1).exact_ages
-    emergence = Emergence(opening.history, now, earlier.measure, earlier.latest, flows, model)
+    history = _as_reviewed(opening.history, earlier.measure, reviewed)
+    emergence = Emergence(history, now, earlier.measure, earlier.latest, flows, model)
     periods = (ages - starts[rows]) / months
     developed = 1 - ratio(flows.sum(axis=1)[rows] - emergence.due(periods, rows), levels[rows], 0.0)
-    links = Links.of(triangle, FactorSelection())
-    factors, _ = links.estimate()
-    if chosen := model.link_weights(triangle):
-        selected = chosen.factors(links.started, links.reached, links.known)
-        factors = np.where(np.isnan(selected), factors, selected)
+    factors = _own_factors(model, triangle, reviewed)
+    retiming = _retiming(model, model.triangle_of(opening.segment), triangle, reviewed)
+    developed[:, : len(retiming)] *= retiming
     for k in np.flatnonzero(~own & (periods[:, 0] < 0)):
         first = int(np.argmax(periods[k] >= 0))
         steps = np.r_[factors, np.full(len(ages), np.nan)][:first]
@@ -207,7 +291,37 @@ def _shares_developed(
     return developed
 
 
-def _spread(forecast: Floats, ahead: np.ndarray) -> Floats:
+def _own_factors(model: Model, triangle: Triangle, reviewed: date) -> Floats:
+    """From the links that the full close knew. Later links count only where it knew none."""
+    links = Links.of(triangle, FactorSelection())
+    chosen = model.link_weights(triangle) or LinkWeights(np.ones(links.known.shape))
+    known = links.known & _known_at(triangle, reviewed)[:, 1:]
+    choices = (chosen.factors(links.started, links.reached, each) for each in (known, links.known))
+    return _first_known(*choices, links.estimate()[0])
+
+
+def _retiming(model: Model, then: Triangle, now: Triangle, reviewed: date) -> Floats:
+    """Today's shares developed over the earlier ones, by lag, where those were read from a curve.
+
+    Between period ends they were a guess, which today's diagonal corrects. At the ends this is 1.
+    """
+    ages, borrows = then.grid.exact_ages, isinstance(model, FactorModel) and model.pattern
+    if (
+        then.interpolated is None
+        or borrows
+        or not np.array_equal(ages[:2], now.grid.exact_ages[:2])
+    ):
+        return np.ones(0)
+    old, new = (_own_factors(model, each, reviewed) for each in (then, now))
+    n_steps = min(len(old), len(new))
+    changes, ages = developed_shares(ratio(new[:n_steps], old[:n_steps])), ages[: n_steps + 1]
+    ends = ages % then.grid.calendar.origin_months == 0
+    if not (ends.any() and (changes > 0).all()):
+        return np.ones(0)
+    return (changes / np.interp(ages, ages[ends], changes[ends]))[ages < ages[ends][-1]]
+
+
+def _spread(forecast: Floats, ahead: Mask) -> Floats:
     """Each cell's share of its origin, in proportion to its size; else all in the first ahead."""
     sizes = np.abs(forecast)
     first = ahead & (np.cumsum(ahead, axis=1) == 1)

@@ -1,7 +1,7 @@
 """A segment as the previous run published it, and how far today's data reach beyond it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -32,6 +32,10 @@ class Opening:
     """Today's data as at the previous date, where they differ from `segment`."""
     currency: str | None = None
     overrides: Sequence[OriginOverride] = ()
+    held: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """The statistics of each forecast that the run held, if it was a fast close."""
+    restated_volume: float | None = None
+    """What today's data say the running origin had earned by then. Only a fast close reads it."""
 
     @property
     def history(self) -> Segment:
