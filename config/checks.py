@@ -207,8 +207,8 @@ CHECKS: dict[str, Check] = {
     "undated_override": Check(
         "triangles",
         "warning",
-        "an undated override on a running origin",
-        'Give it a "valuation_date".',
+        "an undated override on an origin that still moves",
+        'Give it a "valuation_date". For an origin that has ended, you can set "ultimate" instead.',
     ),
     "unmatched_exposure": Check(
         "triangles",

@@ -6,14 +6,16 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow as pa
 
 from ..config.errors import InputError
 from ..config.sources import VOLUMES
 from ..config.validation import ControlTotal
-from ..ingest.database import sql
+from ..ingest.database import KEY_TYPES, sql
 from ..ingest.loading import Intake
 from ..ingest.parsing.grain import period_of
 from ..models.options import suggest
+from ..models.period_ends import lacks_interim_cells
 from ..models.segment_key import LABELS, SegmentKey
 from ..models.text import normalize_label, pluralize, quote_value
 from ..models.triangle import Segment
@@ -108,7 +110,9 @@ def _total(
     return math.fsum(np.nan_to_num(np.concatenate(parts)))
 
 
-def check_history(suites: Suites, intake: Intake, cells: "pd.DataFrame") -> Iterator[Observation]:
+def check_history(
+    suites: Suites, intake: Intake, segments: Sequence[Segment], cells: "pd.DataFrame"
+) -> Iterator[Observation]:
     """Compares `cells` with the latest published run that is not valued later than this one."""
     config, database = intake.config, intake.database
     if config.validation.severity_of("restated_history") == "ignore":
@@ -122,9 +126,18 @@ def check_history(suites: Suites, intake: Intake, cells: "pd.DataFrame") -> Iter
     if not earlier:
         return
     run = max(reversed(earlier), key=lambda run: run.valuation_date)
-    database.connection.register("previous", run.arrow("triangles"))
+    tables = [run.arrow(name) for name in ("triangles", "period_ends") if name in run.tables]
+    database.connection.register("previous", pa.concat_tables(tables, promote_options="default"))
+    ends_only = [
+        (*segment.key, True)
+        for segment in segments
+        if any(
+            each.present.any() and lacks_interim_cells(each) for each in segment.triangles.values()
+        )
+    ]
+    database.put("ends_only", ends_only, **KEY_TYPES, is_ends_only=pa.bool_())
     database.connection.register("current", cells)
-    changed = database.query(sql(__file__, "restated")).to_arrow_table()
+    changed = database.query(sql(__file__, "restated"), then=run.valuation_date).to_arrow_table()
     database.connection.unregister("previous")
     database.connection.unregister("current")
     frame = changed.to_pandas(date_as_object=False, strings_to_categorical=True)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from ..config import Config
 from ..config.entries import ModelEntry
 from ..config.sources import VOLUMES
@@ -9,7 +11,8 @@ from ..ingest.benchmark_patterns import read_benchmark
 from ..ingest.database import sql
 from ..ingest.loading import Intake
 from ..ingest.triangles.volumes import is_finer_than_origins
-from ..models import Segment
+from ..models import Segment, Triangle
+from ..models.arrays import Mask
 from ..models.calendar import Grid, month_number, month_start
 from ..models.close.estimate import cost_measure
 from ..models.development.factor_model import FactorModel
@@ -49,12 +52,21 @@ def date_faults(intake: Intake, segments: Sequence[Segment]) -> Iterator[Observa
         if shifted := _with_benchmark(config, entry).shifted_picks(running):
             yield Observation("picks_by_lag", 1, f'In the model "{entry.name}", {shifted}')
     for segment in segments:
-        triangle = segment.triangles[cost_measure(segment) or next(iter(segment.triangles))]
-        if (filled := with_interpolated_history(triangle).interpolated) is not None:
+        triangle = _main_triangle(segment)
+        if (filled := interpolated_cells(segment)) is not None:
             yield in_segment("interpolated_history", segment.key, filled.sum(), INTERPOLATED)
         doubt = triangle.occurrence.doubt
         if doubt and triangle.present[-1] and (triangle.latest[triangle.present] != 0).any():
             yield in_segment("partial_origin_share", segment.key, 1, doubt)
+
+
+def _main_triangle(segment: Segment) -> Triangle:
+    return segment.triangles[cost_measure(segment) or next(iter(segment.triangles))]
+
+
+def interpolated_cells(segment: Segment) -> Mask | None:
+    """The cells that the factor methods fill in, if the history exists only at period ends."""
+    return with_interpolated_history(_main_triangle(segment)).interpolated
 
 
 def _uneven_origins(intake: Intake, running: Grid) -> Iterator[Observation]:
@@ -91,13 +103,27 @@ def _with_benchmark(config: Config, entry: ModelEntry) -> Model:
 def _undated_overrides(config: Config, segments: Sequence[Segment]) -> Iterator[Observation]:
     for number, override in enumerate(config.overrides, start=1):
         for segment in filter(override.where.matches, segments):
-            named = segment.grid.origin_named(override.origin)[-1]
-            if named and segment.grid.is_running and override.valuation_date is None:
-                detail = (
-                    f"[[overrides]] number {number} sets origin {override.origin}, which still "
-                    "gains claims, at every valuation"
+            named = segment.grid.origin_named(override.origin)
+            if override.valuation_date is not None or not named.any():
+                continue
+            if named[-1] and segment.grid.is_running:
+                what = f"origin {override.origin}, which still gains claims, at every valuation"
+            elif override.unpaid is not None and _moved_in_last_year(segment)[named].any():
+                what = (
+                    f"the same unpaid amount at every valuation for origin {override.origin}, "
+                    "which is still paying, so each payment raises its ultimate"
                 )
-                yield in_segment("undated_override", segment.key, 1, detail)
+            else:
+                continue
+            detail = f"[[overrides]] number {number} sets {what}"
+            yield in_segment("undated_override", segment.key, 1, detail)
+
+
+def _moved_in_last_year(segment: Segment) -> Mask:
+    """By origin. An unknown movement counts as one."""
+    triangle, grid = with_interpolated_history(_main_triangle(segment)), segment.grid
+    recent = grid.past & (grid.periods > -12 // grid.calendar.development_months)
+    return np.any(recent & (triangle.incremental != 0), axis=1)
 
 
 def _whole_period_volumes(intake: Intake, running: Grid) -> Iterator[Observation]:

@@ -11,10 +11,13 @@ from ..config.sources import AMOUNTS, DATES, MEASURES, STEPS, VOLUMES
 from ..ingest.database import KEY_TYPES, sql
 from ..ingest.loading import Intake, LoadedSource
 from ..ingest.parsing.rows import attribute_names
+from ..models.arrays import Mask
 from ..models.calendar import Grid
+from ..models.period_ends import interim_cells, lacks_interim_cells
 from ..models.segment_key import LABELS, SegmentKey
 from ..models.text import normalize_label
-from ..models.triangle import Segment
+from ..models.triangle import Segment, Triangle
+from .date_checks import interpolated_cells
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,13 +60,25 @@ def cell_frame(segments: Sequence[Segment]) -> "pd.DataFrame":
     places = cache(_cell_places)
     parts = []
     for segment in segments:
-        known = segment.grid.past & _known_origins(segment)[:, None]
-        kept = known[segment.grid.past]
-        place = {name: values[kept] for name, values in places(segment.grid).items()}
-        for measure, each in segment.triangles.items():
-            amounts = {"cumulative": each.cumulative[known], "incremental": each.incremental[known]}
+        for measure, each, cells in _checked_cells(segment):
+            kept = cells[each.grid.past]
+            place = {name: values[kept] for name, values in places(each.grid).items()}
+            amounts = {"cumulative": each.cumulative[cells], "incremental": each.incremental[cells]}
             parts.append({**segment.key.columns, "measure": measure, **place, **amounts})
     return _stack(parts)
+
+
+def _checked_cells(segment: Segment) -> Iterator[tuple[str, Triangle, Mask]]:
+    """A history at period ends is checked there. The cells between them are not expected."""
+    past = segment.grid.past & _known_origins(segment)[:, None]
+    is_interpolated = interpolated_cells(segment) is not None
+    for measure, each in segment.triangles.items():
+        if not (is_interpolated and lacks_interim_cells(each)):
+            yield measure, each, past
+            continue
+        yield measure, each, past & ~(interim_cells(each.grid) & np.isnan(each.cumulative))
+        if ends := each.period_ends:
+            yield measure, ends, ends.grid.past & ends.present[:, None]
 
 
 def origin_frame(segments: Sequence[Segment]) -> "pd.DataFrame":

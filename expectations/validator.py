@@ -89,7 +89,7 @@ class Validator:
         self.verdicts += check_own_cells(suites, config, segments)
         totals = [*reconcile(intake, accounts), *control_totals(intake, segments, self.blocked)]
         totals = check_totals(suites, "reconciliation", totals)
-        self._record("reconciliation", [*totals, *check_history(suites, intake, cells)])
+        self._record("reconciliation", [*totals, *check_history(suites, intake, segments, cells)])
         self.stop_if_blocked()
         if all(segment.portfolio in self.blocked for segment in segments):
             self.stop(f"{blocking_message(self.verdicts)}")

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from datetime import date
 
 from ..config import Config, InputError
-from ..ingest.earlier_valuations import EarlierValuation, choose_dates, warnings_of
+from ..ingest.earlier_valuations import EarlierValuation, choose_dates, outcome_date, warnings_of
 from ..ingest.patterns import resolve_patterns
 from ..models.backtest.trials import Scored, Trial
 from ..storage import Run
 from ..storage.backtests import store_of
 from ..storage.publishing import check_store
-from ..tasks.backtest import publish_backtest, read_as_at, score_trials
+from ..tasks.backtest import publish_backtest, read_as_at, read_outcomes, score_trials
 from .execution.costs import modelling_seconds
 from .execution.runner import Runner
 from .pipeline import BOOK, ingest
@@ -24,8 +24,12 @@ def run_backtest(config: Config, runner: Runner, as_at: Sequence[date], dates: i
         book = ingest(config, runner, workspace)
         config = config.for_segments(book.segments)
         _, book = resolve_patterns(config, book)
+        if (last := outcome_date(config, book, as_at)) != config.valuation_date:
+            config = config.model_copy(update={"valuation_date": last})
+            book = runner.run(read_outcomes, config, book, workspace / str(last), after=BOOK)
+        read = [*BOOK, read_outcomes]
         valuations = [
-            runner.run(read_as_at, config, book, day, workspace / str(day), after=BOOK, about=day)
+            runner.run(read_as_at, config, book, day, workspace / str(day), after=read, about=day)
             for day in choose_dates(config, book, as_at, dates)
         ]
         rows = score(valuations, config, runner)

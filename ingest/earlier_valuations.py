@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from ..config import Config, InputError
 from ..models import Calendar, Segment
 from ..models.backtest.trials import Entrant, Trial
+from ..models.period_ends import needs_period_ends
 from ..models.predictive.backtest_outcomes import without_partial_origin
 from .book import Book
 from .patterns import PatternResolver
@@ -20,6 +21,21 @@ class EarlierValuation:
     trials: list[Trial]
     skipped: int
     """The segments that have nothing to score."""
+
+
+def outcome_date(config: Config, book: Book, given: Sequence[date]) -> date:
+    """The valuation date, or the last period end if the history exists only at such ends."""
+    calendar, hidden = config.calendar, sum(map(needs_period_ends, book.segments))
+    are_ends = all(calendar.last_origin_end(day) == day for day in given)
+    if not (hidden and are_ends if given else 2 * hidden > len(book.segments)):
+        return config.valuation_date
+    last = calendar.last_origin_end(config.valuation_date)
+    if last in given:
+        raise InputError(
+            f"--as-at {last}: the history exists only at {calendar.origin} ends, and this is the "
+            "last of them, so it has no outcome yet. Choose an earlier one."
+        )
+    return last
 
 
 def choose_dates(config: Config, book: Book, given: Sequence[date], count: int) -> list[date]:

@@ -33,15 +33,30 @@ def read_as_at(config: Config, today: Book, day: date, workspace: Path) -> Earli
     origins and segments were to appear.
     """
     config = config.model_copy(update={"valuation_date": day})
+    then = _read_again(config, today, workspace)
+    return set_trials(config, attach_claims(config, then).segments, today.segments)
+
+
+@task("Reading the book at the last period end", retry_on=(TransientError,))
+def read_outcomes(config: Config, today: Book, workspace: Path) -> Book:
+    """`config` is valued at that end."""
+    book = _read_again(config, today, workspace)
+    warning = (
+        f"Outcomes are read up to {config.valuation_date}: the history exists only at "
+        f"{config.calendar.origin} ends, so the latest diagonal is not used."
+    )
+    kept = tuple(segment for segment in book.segments if segment.portfolio not in today.blocked)
+    return replace(book, segments=kept, warnings=(*book.warnings, warning))
+
+
+def _read_again(config: Config, today: Book, workspace: Path) -> Book:
     workspace.mkdir(exist_ok=True)
     intake = Intake(config, workspace)
     with closing(intake.database):
         load_sources(intake)
         flag_rows(intake)
         then = replace(today, segments=tuple(build_segments(intake).segments))
-        if today.claims:
-            then = list_claims(intake, then)
-    return set_trials(config, attach_claims(config, then).segments, today.segments)
+        return list_claims(intake, then) if today.claims else then
 
 
 @task("Scoring forecasts")

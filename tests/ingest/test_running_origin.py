@@ -7,7 +7,9 @@ import pytest
 from interim_books import QUARTER_ENDS, SHORT, Truth, beta_curve, costs
 from pytest import approx
 
+from ultimo.config import InputError
 from ultimo.flows import run
+from ultimo.flows.backtest import backtest
 from ultimo.flows.reproduce import reproduce
 from ultimo.storage import Store
 
@@ -145,6 +147,61 @@ def test_year_ends_between_the_diagonals_are_read_stored_and_reported(project, s
     assert "interpolated_history" in warned and "between_diagonals" not in warned
     assert published.table("triangles").query("measure == 'paid'")["cumulative"].count() == 12
     assert reproduce(Store(project.folder / "store"), published.id).faults == {}
+
+
+@pytest.mark.parametrize("development", ["year", "quarter"])
+def test_a_second_close_on_year_ends_finds_only_real_gaps_and_restatements(project, development):
+    book, source = Truth(), CELLS.replace(', incurred = "incurred"', ', line = "line"')
+    toml = f'{QUICK}[calendar]\ndevelopment = "{development}"\n{source}'
+
+    def write(day, changed):
+        header, *rows = book.cells([*YEAR_ENDS, day]).splitlines()
+        lines = [f"Sound,{row}" for row in rows] + [f"Changed,{changed(row)}" for row in rows]
+        project.write("cells.csv", "\n".join([f"line,{header}", *lines]))
+
+    def changed(row):
+        amounts = {"2016,2018-12-31": ",,", "2020,2022-12-31": ",1000,"}.get(row[:15])
+        return row[:15] + amounts if amounts else row
+
+    write(MARCH, str)
+    run(project.configure(toml, MARCH).file, direct=True)
+    write(JUNE, changed)
+    found = project.ingest(toml, JUNE)
+    assert "filtered" not in found.notes[0]
+    warned = {
+        (row["check"], row["line"]): row["message"]
+        for row in found.validation.to_pylist()
+        if row["check"] in ("gaps", "restated_history")
+    }
+    assert warned.keys() == {("gaps", "Changed"), ("restated_history", "Changed")}
+    assert "in cell 2016 lag" in warned["gaps", "Changed"]
+    assert "2025-03-31, from" not in warned["restated_history", "Changed"]
+
+
+def test_year_ends_and_todays_diagonal_are_back_tested_at_the_year_ends(project):
+    project.write("cells.csv", Truth(SHORT, SHORT).cells([*YEAR_ENDS, JUNE]))
+    config = project.configure(QUICK + CELLS, JUNE).file
+    tested = backtest(config, dates=2, direct=True)
+    outcomes = tested.table("outcomes")
+    assert tested.manifest["as_at"] == ["2022-12-31", "2023-12-31"]
+    assert outcomes["forecast"].tolist() == approx(outcomes["actual"].tolist())
+    assert "Outcomes are read up to 2024-12-31" in "".join(tested.manifest["warnings"])
+    with pytest.raises(InputError, match="no outcome yet"):
+        backtest(config, as_at=YEAR_ENDS[-2:], direct=True)
+
+
+def test_an_undated_unpaid_amount_is_a_finding_while_its_origin_is_paying(project):
+    project.write("claims.csv", BOOK.transactions())
+    overrides = [
+        "origin = 2024\nunpaid = 9.0",
+        "origin = 2020\nunpaid = 9.0",
+        "origin = 2023\nultimate = 9.0",
+        f"origin = 2024\nunpaid = 9.0\nvaluation_date = {MARCH}",
+    ]
+    toml = "".join(f'[[overrides]]\n{each}\nreason = "r"\nauthor = "a"\n' for each in overrides)
+    counted = project.read(TRANSACTIONS + toml, JUNE).counted
+    (message,) = (seen.message for seen in counted if seen.check == "undated_override")
+    assert "number 1 sets the same unpaid amount at every valuation for origin 2024" in message
 
 
 def test_a_matrix_by_age_with_blank_interim_cells_loses_no_year_end(project):
