@@ -112,6 +112,13 @@ CHECKS: dict[str, Check] = {
         "incurred that is not paid plus case, or open that is not reported less closed",
         "Map only two of the three, and the third follows.",
     ),
+    "missing_diagonal": Check(
+        "triangles",
+        "error",
+        "latest amounts that lie between two diagonals",
+        "Give the cumulative amounts at that date, value at a date that the source shows, or "
+        'leave the segment out with "exclude" and close it separately.',
+    ),
     "gaps": Check("triangles", "warning", "unknown cells", "Models use the cells around them."),
     "absent_cells": Check(
         "triangles", "warning", "incremental cells with no row", "They count as zero."
@@ -166,6 +173,13 @@ CHECKS: dict[str, Check] = {
         "remove that key if it is earned to this date. If the source is right as it is, lower "
         "this check's severity.",
     ),
+    "late_premium": Check(
+        "triangles",
+        "warning",
+        "premium or exposure that lacks a recent month or quarter",
+        "Add the missing periods, with an estimate if need be. A line that has just stopped "
+        "needs nothing.",
+    ),
     "partial_origin_share": Check(
         "triangles",
         "warning",
@@ -193,8 +207,8 @@ CHECKS: dict[str, Check] = {
     "undated_override": Check(
         "triangles",
         "warning",
-        "an undated override on a running origin",
-        'Give it a "valuation_date".',
+        "an undated override on an origin that still moves",
+        'Give it a "valuation_date". For an origin that has ended, you can set "ultimate" instead.',
     ),
     "unmatched_exposure": Check(
         "triangles",

@@ -64,8 +64,7 @@ def _model_rows(
     except Exception as trouble:
         fit = NoResult.of(trouble)
     if isinstance(fit, NoResult):
-        totals["tail_share"] = fit.tail_share
-    model = {"method": named.model.method, "measure": named.model.measure}
+        model = {"method": named.model.method, "measure": named.model.measure}
         rows = [("uncertainty", {**_error_columns(error), **asdict(fit)}) for error in errors]
         return [("totals", {**model, **asdict(fit)}), *rows], None
     for error, result in errors.items():
@@ -142,6 +141,7 @@ def fit_rows(fit: Fit, segment: Segment) -> Published:
         "tail_reserve": fit.tail_reserves,
     }
     totals = {name: float(values[triangle.present].sum()) for name, values in figures.items()}
+    totals["tail_share"] = fit.tail_share
     model = {"method": fit.model.method, "measure": fit.model.measure}
     yield "totals", {**model, "status": "ok", "warnings": joined(fit.warnings), **totals}
     figures |= {"partial": grid.elapsed < 1, "expected_ultimate": future.level}

@@ -1,7 +1,8 @@
 """Tests `calibrated` itself, with the constants in use, on what the formulas leave out.
 
-Run `python -m benchmarks.calibration.checks [FILE]` at the root. FILE has other cumulative triangles,
-in the columns dataset, line, origin, lag, paid, incurred and premium. Nothing is fitted to them.
+Run `python -m benchmarks.calibration.checks [FILE]` at the root. FILE has other cumulative
+triangles, in the columns dataset, line, origin, lag, paid, incurred and premium. Nothing is fitted
+to them.
 """
 
 import sys
@@ -14,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from ultimo.models import Calendar, Calibrated, ChainLadder, Refusal
 from ultimo.models.predictive.scoring import relative_errors
+from ultimo.models.triangle import Measure
 from ultimo.models.uncertainty import Spread
 
 from .outcomes import Window, squares
@@ -24,7 +26,9 @@ LEAST_LAGS = 6
 """An outcome from elsewhere needs this many years of every origin, and one more than the window."""
 
 
-def scores(windows: Iterable[Window], tail: float | None = None, measures=None) -> Scores:
+def scores(
+    windows: Iterable[Window], tail: float | None = None, measures: list[Measure] | None = None
+) -> Scores:
     """A refusal counts as a reserve of zero with no range."""
     rows = []
     for window in windows:
@@ -75,7 +79,7 @@ def schedule_p() -> None:
 
 
 def windows_of(file: Path, years: int) -> Iterator[tuple[str, Window]]:
-    """The ultimate is the last amount known, completed by the chain ladder of the whole triangle."""
+    """The ultimate is the last amount known, completed by the whole triangle's chain ladder."""
     cells = pd.read_csv(file, dtype={"origin": str})
     for (dataset, _), own in cells.groupby(["dataset", "line"]):
         wide = {

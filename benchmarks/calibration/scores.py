@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ultimo.models.arrays import Floats
 from ultimo.models.predictive.scoring import ks_distance, relative_errors
 
 HEADINGS = "Books | Outcome / reserve, in sum | On average | Bias | Error | Inside | D"
@@ -23,7 +24,7 @@ class Scores:
     distance: float
 
     @classmethod
-    def of(cls, mean, median, percentiles, actual) -> "Scores":
+    def of(cls, mean: Floats, median: Floats, percentiles: Floats, actual: Floats) -> "Scores":
         """A NaN percentile is a book with no range, and counts as outside it."""
         errors, positive = relative_errors(median, actual), mean > 0
         return cls(

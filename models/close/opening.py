@@ -1,7 +1,7 @@
 """A segment as the previous run published it, and how far today's data reach beyond it."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -34,6 +34,10 @@ class Opening:
     overrides: Sequence[OriginOverride] = ()
     corrected_methods: Collection[str] = ()
     """The methods that have been corrected since that run, and now give it other figures."""
+    held: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """The statistics of each forecast that the run held, if it was a fast close."""
+    restated_volume: float | None = None
+    """What today's data say the running origin had earned by then. Only a fast close reads it."""
 
     @property
     def history(self) -> Segment:

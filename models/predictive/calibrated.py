@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Floats, ratio
+from ..averages import LinkWeights
 from ..development.interpolation import with_interpolated_history
 from ..development.selection import Positive
 from ..development.tail import name_steps
@@ -18,7 +19,7 @@ from ..tail_timing import tail_shares
 from ..triangle import Measure, Segment, Triangle, incurred_far_below
 from .blend import spread_over_lags
 from .calibrated_fit import CalibratedFit
-from .components import MOST_PLAUSIBLE
+from .components import MEMORY, MOST_PLAUSIBLE, RecentDevelopment
 from .constants import CONSTANTS, NEW_LINE
 from .new_line import new_line_reserves
 from .outlook import Outlook, Shape, outlook
@@ -52,6 +53,9 @@ class Calibrated(Model):
         given = _known_triangles(data)
         only_incurred = "paid" not in given and "incurred" in given
         return "incurred" if self.measure == "paid" and only_incurred else self.measure
+
+    def link_weights(self, triangle: Triangle) -> LinkWeights:
+        return LinkWeights(RecentDevelopment(triangle, MEMORY).weights)
 
     def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
         return with_interpolated_history(super().triangle_of(data, measure))
@@ -182,7 +186,7 @@ def _reached(reading: Reading) -> Floats:
 def _parts(
     reading: Reading, factor: float | None
 ) -> tuple[Outlook, dict[str, Floats], dict[str, Floats]]:
-    """The outlook, and the reserve's parts by origin: up to the last lag with amounts, and after."""
+    """The outlook, and the reserve's parts by origin: before the tail, and in it."""
     blend = reading.blend.reserves
     if reading.is_new and (factor is None or reading.triangle.grid.n_lags > 1):
         constants = NEW_LINE[reading.kind]

@@ -23,7 +23,7 @@ class NewLineConstants(NamedTuple):
 
 
 def new_line_reserves(reading: Reading, undeveloped: float) -> Floats:
-    """Bornhuetter-Ferguson with Schedule P's loss ratio and pattern; without premium, its factor."""
+    """Bornhuetter-Ferguson on Schedule P's loss ratio and pattern, or without premium its CDF."""
     triangle, incurred = reading.triangle, reading.incurred
     latest = np.nan_to_num(triangle.latest)
     case = np.zeros(len(latest)) if incurred is None else np.nan_to_num(incurred.latest - latest)

@@ -40,7 +40,7 @@ class Reading:
 
     @property
     def is_new(self) -> bool:
-        """No amount has had time to develop. A line of several origins with no claims is not new."""
+        """No amount has had time to develop. Several origins with no claims are no new line."""
         evidence, is_alone = self.evidence, self.triangle.grid.n_origins == 1
         has_amounts = evidence.moves > 0 or evidence.still_open > 0
         return self.last == 0 and (has_amounts or (is_alone and evidence.premium > 0))
