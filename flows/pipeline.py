@@ -69,7 +69,7 @@ def ingest(
             runner.run(validate_rows, validator, after=[load_sources])
             triangles = runner.run(build_triangles, intake, after=[validate_rows])
             built = [build_triangles, read_period_ends]
-            if triangles.need_period_ends and config.has_amounts_to_date:
+            if triangles.need_period_ends(config):
                 triangles = runner.run(read_period_ends, triangles, config, workspace, after=built)
             book = runner.run(validate_triangles, validator, triangles, after=built)
         if claims and any(source.has_claims for source in config.sources):

@@ -32,15 +32,19 @@ _QUADRATURE = np.polynomial.legendre.leggauss(8)
 class Exposure:
     """When an origin's claims occur: `share` of them in its `first` months, and the rest later.
 
-    Within each part they occur evenly. By default there is one part.
+    Within each part they occur evenly. By default there is one part. With `by_month`, which gives
+    each month's share, every month is a part.
     """
 
     months: int
     first: float = 0.0
     share: float = 0.0
+    by_month: tuple[float, ...] = ()
 
     def parts(self) -> list[tuple[float, float, float]]:
         """Each part's first age, length and share of the claims."""
+        if self.by_month:
+            return [(month, 1.0, share) for month, share in enumerate(self.by_month)]
         rest = (self.first, self.months - self.first, 1 - self.share)
         return [(0.0, self.first, self.share), rest] if self.first else [rest]
 

@@ -14,6 +14,8 @@ SEASONALITY = 0.2
 """The usual relative error of a share by days, early in the origin. It falls to 0 at its end."""
 _STRAIGHT = 4
 """After this many origin periods, a pattern is nearly straight between two ages."""
+_SLIGHT = 0.1
+"""Months whose premiums differ by less than this share are taken to be alike."""
 STEADY = 0.01
 """Premium grows steadily if its rate of growth never changed by more than this."""
 MOST_UNEVEN = 0.6
@@ -100,6 +102,19 @@ class Occurrence:
         if not self.grid.is_running:
             return Exposure(months)
         return Exposure(months, float(self.grid.elapsed[-1]) * months, share)
+
+    @property
+    def usual_exposure(self) -> Exposure:
+        """When the claims of the earlier origins occurred, as far as their premium shows it."""
+        months = self.grid.calendar.origin_months
+        if self.earning is None or np.ptp(self.earning) <= _SLIGHT * self.earning.mean():
+            return Exposure(months)
+        return Exposure(months, by_month=tuple(self.profile(months).tolist()))
+
+    @property
+    def shows_seasons(self) -> bool:
+        """Whether the share follows any seasons of the claims, which a pattern must then share."""
+        return bool(self.like_for_like or self.usual_exposure.by_month)
 
     def profile(self, n_steps: int) -> Floats:
         """The share of an origin's exposure in each of so many equal parts of its period."""

@@ -28,7 +28,9 @@ def lacks_interim_cells(triangle: Triangle) -> bool:
 def at_period_ends(triangle: Triangle) -> Triangle | None:
     """The triangle at the last end of an origin, if the diagonals between such ends are missing."""
     grid, calendar = triangle.grid, triangle.grid.calendar
-    if triangle.period_ends is not None or not lacks_interim_cells(triangle):
+    if not lacks_interim_cells(triangle):
+        return None
+    if triangle.period_ends is not None:
         return triangle.period_ends
     day, ends = (
         calendar.last_origin_end(grid.valuation_date),
@@ -42,22 +44,28 @@ def at_period_ends(triangle: Triangle) -> Triangle | None:
     return Triangle(own, cumulative, np.diff(cumulative, prepend=0.0))
 
 
-def needs_period_ends(segment: Segment) -> bool:
-    grid = segment.grid
+def hides_period_ends(grid: Grid) -> bool:
+    """Whether some origin period has ended between two diagonals."""
     day = grid.calendar.last_origin_end(grid.valuation_date)
-    is_hidden = day >= grid.first_origin and not grid.has_diagonal(day)
+    return day >= grid.first_origin and not grid.has_diagonal(day)
+
+
+def needs_period_ends(segment: Segment) -> bool:
     known = (triangle for triangle in segment.triangles.values() if triangle.present.any())
-    return is_hidden and any(map(lacks_interim_cells, known))
+    return hides_period_ends(segment.grid) and any(map(lacks_interim_cells, known))
 
 
 def with_period_ends(segments: Sequence[Segment], at_end: Sequence[Segment]) -> list[Segment]:
-    """Gives the segments that need them their triangles as at the last period end."""
+    """Gives segments their triangles as at the last period end, where they have a use for them.
+
+    That is where the other diagonals are missing, or where claims are dated between them.
+    """
     by_key, result = {segment.key: segment.triangles for segment in at_end}, []
     for segment in segments:
-        ends = by_key.get(segment.key, {}) if needs_period_ends(segment) else {}
+        ends = by_key.get(segment.key, {}) if hides_period_ends(segment.grid) else {}
         triangles: dict[Measure, Triangle] = {
             measure: replace(each, period_ends=_amounts_only(ends[measure]))
-            if measure in ends and lacks_interim_cells(each)
+            if measure in ends and (lacks_interim_cells(each) or each.like_for_like is not None)
             else each
             for measure, each in segment.triangles.items()
         }

@@ -29,8 +29,8 @@ TABLES = (
     ),
     Table(
         "period_ends",
-        "measure and cell at the end of an origin period, if those are the only earlier diagonals "
-        "and lie between today's",
+        "measure and cell at the end of an origin period, if those lie between today's diagonals, "
+        "and are the only history or serve a pick by age",
         {"measure": "text", **CELL, **numbers("incremental", "cumulative")},
     ),
     Table("exposure", "origin", {"origin": "date", **numbers("premium", "exposure")}),

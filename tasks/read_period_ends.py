@@ -1,8 +1,8 @@
-"""Where the history exists only at period ends, the sources are read as at the last of them."""
+"""Where the period ends between the diagonals are needed, the sources are read as at the last."""
 
 from pathlib import Path
 
-from ..config import Config
+from ..config import Config, InputError, ValidationFailure
 from ..expectations.earlier_date import segments_as_at
 from ..ingest.readers.queries import TransientError
 from ..ingest.triangles.building import Triangles
@@ -15,5 +15,10 @@ from .ingest import prefect_secret
 def read_period_ends(triangles: Triangles, config: Config, workspace: Path) -> Triangles:
     day = config.calendar.last_origin_end(config.valuation_date)
     folder = workspace / "period_ends"
-    earlier = segments_as_at(config, day, config.calendar.by_origin, folder, prefect_secret)
+    try:
+        earlier = segments_as_at(config, day, config.calendar.by_origin, folder, prefect_secret)
+    except (InputError, ValidationFailure):
+        if triangles.lack_history(config):
+            raise
+        return triangles  # Picks by age are then read on a curve, and the fit says so.
     return Triangles(with_period_ends(triangles.segments, earlier))

@@ -9,6 +9,7 @@ from scipy import stats
 
 from ultimo.models import Calendar, Segment, Triangle
 from ultimo.models.calendar import Grid, month_end, month_number, month_start
+from ultimo.models.period_ends import hides_period_ends
 
 FIRST = date(2014, 1, 1)
 START = month_number(FIRST)
@@ -37,6 +38,7 @@ def triangle_of(occurred, developed, amounts, grid):
     seen = developed <= now
     origin, month = np.divmod(occurred[seen], calendar.origin_months)
     lag = np.searchsorted(grid.ages, developed[seen] - origin * calendar.origin_months + 1)
+    origin -= (month_number(grid.first_origin) - START) // calendar.origin_months
     both = np.zeros((2, *grid.shape))
     np.add.at(
         both, ((month > now % calendar.origin_months).astype(int), origin, lag), amounts[seen]
@@ -66,23 +68,33 @@ class Truth:
     def earned(self):
         return self.cost / 0.6 if self.premium is None else self.premium
 
+    @property
+    def first_month(self):
+        return int(np.argmax(self.cost > 0))
+
     def movements(self, measure):
         steps = np.diff(getattr(self, measure), prepend=0.0)[: len(MONTHS)]
         occurred, delay = (each.ravel() for each in np.meshgrid(MONTHS, np.flatnonzero(steps)))
+        occurred, delay = (each[occurred >= self.first_month] for each in (occurred, delay))
         return occurred, occurred + delay, self.cost[occurred] * steps[delay]
 
     def segment(self, day, calendar=None, kind="dates", monthly_premium=True, line="Motor"):
-        grid = Grid.up_to(calendar or Calendar(), day, FIRST)
+        calendar = calendar or Calendar()
+        grid = Grid.up_to(calendar, day, calendar.origin_of(month_start(START + self.first_month)))
         now, months = month_number(day) - START, grid.calendar.origin_months
-        premium = np.bincount(MONTHS[: now + 1] // months, self.earned[: now + 1])
+        premium = np.bincount(MONTHS[: now + 1] // months, self.earned[: now + 1])[
+            -grid.n_origins :
+        ]
         history = self.earned[: now // months * months].reshape(-1, months)
-        share = history.sum(axis=0) / history.sum() if monthly_premium and len(history) else None
+        share = history.sum(axis=0) / history.sum() if monthly_premium and history.any() else None
         triangles = {}
         for measure in ("paid", "incurred"):
             movements = self.movements(measure)
             each = as_source(triangle_of(*movements, grid), kind)
             if kind == "year_ends":
                 each = only_year_ends(each, movements)
+            elif kind == "dates":
+                each = replace(each, period_ends=hidden_year_ends(grid, movements))
             triangles[measure] = replace(each, premium=premium, earning=share)
         return Segment(triangles, portfolio="A", line=line)
 
@@ -130,13 +142,19 @@ class Truth:
         return frame.to_csv(index=False, float_format="%.8f")
 
 
+def hidden_year_ends(grid, movements):
+    if not hides_period_ends(grid):
+        return None
+    day = grid.calendar.last_origin_end(grid.valuation_date)
+    then = Grid.up_to(grid.calendar.by_origin, day, grid.first_origin)
+    return as_source(triangle_of(*movements, then), "cells")
+
+
 def only_year_ends(triangle, movements):
     grid = triangle.grid
     kept = (grid.periods == 0) | (grid.ages % 12 == 0)
     cumulative = np.where(kept, triangle.cumulative, np.nan)
-    day, ends = grid.calendar.last_origin_end(grid.valuation_date), None
-    if not grid.has_diagonal(day):
-        ends = as_source(triangle_of(*movements, Grid.up_to(Calendar(), day, FIRST)), "cells")
+    ends = hidden_year_ends(grid, movements)
     return Triangle(grid, cumulative, np.diff(cumulative, prepend=0.0), period_ends=ends)
 
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from ...config import Config
 from ...config.errors import InputError
 from ...config.sources import AMOUNTS, MEASURES, VOLUMES
 from ...models.arrays import Floats
 from ...models.calendar import Grid, month_number, month_start
-from ...models.period_ends import needs_period_ends
+from ...models.development.factor_model import FactorModel
+from ...models.period_ends import hides_period_ends, needs_period_ends
 from ...models.segment_key import SegmentKey
 from ...models.text import quote_value
 from ...models.triangle import Measure, Segment, Triangle
@@ -27,10 +29,19 @@ class Triangles:
     segments: list[Segment]
     """In the order of their keys."""
 
-    @property
-    def need_period_ends(self) -> bool:
+    def lack_history(self, config: Config) -> bool:
         """Some history is missing, and may exist at period ends that fall between the diagonals."""
-        return any(map(needs_period_ends, self.segments))
+        return config.has_amounts_to_date and any(map(needs_period_ends, self.segments))
+
+    def need_period_ends(self, config: Config) -> bool:
+        """They also show the development that a pick by age replaces, with its seasons."""
+        return self.lack_history(config) or any(
+            isinstance(entry.model, FactorModel) and entry.model.factors_by_age
+            for segment in self.segments
+            if hides_period_ends(segment.grid)
+            and any(each.like_for_like is not None for each in segment.triangles.values())
+            for entry in config.models_for(segment)
+        )
 
 
 def build_segments(intake: Intake) -> Triangles:

@@ -2,13 +2,15 @@
 
 from abc import abstractmethod
 from calendar import monthrange
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import Field
 
 from ..arrays import Floats, Ints, ratio, settled_sum
 from ..calendar import Grid
+from ..curve import developed_shares
 from ..fit import Fit, Flag, Parameter
 from ..model import Model
 from ..refusal import Refusal
@@ -18,6 +20,8 @@ from .chain_ladder import nothing_to_develop
 from .expected_loss_model import whole_period_premium
 from .further import development_to_come
 from .growth import Curve, GrowthLikelihood, remaining
+from .links import Links
+from .selection import FactorSelection
 
 TAIL_YEARS = 30
 """Without `max_age`, the cells run this far past the triangle, and the last holds all the rest."""
@@ -81,30 +85,40 @@ class Clark(Model):
             raise Refusal("Too few lags: a growth curve needs three. More history is needed.")
         members, index = np.unique(groups[origins], return_inverse=True)
         span = grid.calendar.origin_months / 12
+        early = _early_shares(triangle) if triangle.occurrence.shows_seasons else np.zeros(0)
         model = GrowthLikelihood(
-            self.curve, span, ages, starts, ends, amounts, index, weights[origins]
+            self.curve, span, ages, starts, ends, amounts, index, weights[origins], early
         )
-        point, information = model.maximise()
+        point, information, is_even = _maximise(model)
+        if is_even and triangle.occurrence.shows_seasons:
+            warnings += (
+                "Claims taken as even: the curve is fitted to the ages inside the origin period "
+                "too, as the later ages alone do not give one. Seasonal claims would bias it.",
+            )
 
         growth, totals = model.growth(point), model.sums(amounts)
         sums = np.stack([model.sums(row) for row in growth[:3]])
         means = (totals / sums[0])[index] * growth[0]
         misfit = ratio((amounts - means) ** 2, means, 0.0).sum()
-        scale = float(ratio(misfit, max(len(amounts) - len(members) - 2, 0)))
+        scale = float(ratio(misfit, max(len(amounts) - len(members) - 2 - len(early), 0)))
         # By origin: the level, its relative error given the curve, and how the curve moves it.
         by_group = np.zeros((4, grid.n_origins))
         by_group[:, members] = [totals / sums[0], totals**-0.5, *(-sums[1:] / sums[0])]
         levels, level_errors = by_group[:2, groups]
+        if self.develops_latest and 0 <= (now := triangle.position[-1]) < len(early):
+            # The running origin's level also has the error of its early share.
+            behind = np.nansum(triangle.cumulative[:-1, now])
+            level_errors[-1] = np.sqrt(level_errors[-1] ** 2 + ratio(1 - early[now], behind, 0.0))
         response = by_group[2:, groups]
         root = np.linalg.cholesky(np.linalg.inv(information))
 
-        shares = -np.diff(remaining(self.curve, point, horizon, span)[:3], axis=1)
+        shares = -np.diff(remaining(self.curve, point, horizon, span, early)[:3], axis=1)
         # A Weibull's last cells near underflow, where an error over its mean would overflow.
         shares[:, shares[0] < 1e-100] = 0.0
         ultimates = levels * weights
         expected = np.outer(ultimates, shares[0])
         slopes = ultimates[:, None] * (shares[1:, None] + response[:, :, None] * shares[0])
-        past = np.outer(ultimates, -np.diff(remaining(self.curve, point, ages, span)[0]))
+        past = np.outer(ultimates, -np.diff(remaining(self.curve, point, ages, span, early)[0]))
         fitted = np.where(triangle.ahead | ~triangle.present[:, None], np.nan, past)
         omega, theta = point[1], 12 * np.exp(min(-point[0] / point[1], 100))
         gradients = np.array([[0, 1], [-theta / omega, theta * point[0] / omega**2]])
@@ -161,6 +175,29 @@ class Clark(Model):
         ages = np.r_[0, grid.ages - short]
         end = [] if self.max_age == last else [self.max_age or np.inf]
         return ages / 12, np.r_[ages, later - short, end] / 12
+
+
+def _early_shares(triangle: Triangle) -> Floats:
+    """The amounts at the ages inside the origin period, over that at the first age after it.
+
+    They depend on when claims occur, so the links give them and not the curve. Empty unless the
+    links are known, and only rise.
+    """
+    grid = triangle.grid
+    n_early = min(int((grid.exact_ages < grid.calendar.origin_months).sum()), grid.n_lags - 1)
+    factors, _ = Links.of(triangle, FactorSelection()).estimate()
+    shares = developed_shares(factors[:n_early])
+    steps = np.diff(shares, prepend=0.0)
+    moves = np.nan_to_num(triangle.incremental[:, : n_early + 1]).any(axis=0)
+    return shares[:-1] if np.where(moves, steps > 0, steps == 0).all() else np.zeros(0)
+
+
+def _maximise(model: GrowthLikelihood) -> tuple[Floats, Floats, bool]:
+    """The curve, its information, and whether the ages inside the origin period shaped it."""
+    if len(model.early):
+        with suppress(Refusal):
+            return *model.maximise(), False
+    return *replace(model, early=np.zeros(0)).maximise(), True
 
 
 def _observations(triangle: Triangle) -> tuple[Ints, Ints, Ints, Floats]:

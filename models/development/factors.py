@@ -13,7 +13,7 @@ from ..fit import Flag, Parameter
 from ..refusal import Refusal
 from ..tables import Kind, Rows, Table, cell_rows
 from ..triangle import Triangle
-from .by_age import Borrowed, rest_of_step, step_ages, with_picks
+from .by_age import Borrowed, curve_warnings, rest_of_step, step_ages, with_picks
 from .links import Links
 from .selection import FactorSelection, describe_grid
 from .tail import Tail, TailFit, name_steps
@@ -270,7 +270,7 @@ def select_factors(
     if borrowed is not None:
         given, values = np.flatnonzero(~np.isnan(borrowed.factors)), borrowed.factors.copy()
         if borrowed.last_age:
-            values[-1] *= rest_of_step(borrowed.last_age, averages, triangle.grid)
+            values[-1] *= rest_of_step(borrowed.last_age, averages, links)
         notes += borrowed.warnings
         more = max(given[-1] + 1 - len(chosen), 0)
         chosen, sources = np.r_[chosen, np.full(more, np.nan)], np.r_[sources, [None] * more]
@@ -291,7 +291,7 @@ def select_factors(
         if lag <= len(averages):
             chosen[lag - 1], sources[lag - 1] = factor, "hand"
     if picks := selection.factors_by_age:
-        chosen, by_hand = with_picks(chosen, picks, triangle.grid)
+        chosen, by_hand = with_picks(chosen, picks, links)
         sources[by_hand] = "hand"
         last_age = step_ages(triangle.grid, len(chosen))[-1]
         notes += tuple(
@@ -300,6 +300,7 @@ def select_factors(
             for start, end in picks
             if start < last_age < end
         )
+        notes += curve_warnings(picks, links)
     factors = Factors(links, averages, chosen, chosen, tuple(sources), no_volume, None, notes)
     if tail is None:
         return factors

@@ -15,11 +15,12 @@ from ..refusal import Refusal
 Curve = Literal["loglogistic", "weibull"]
 
 
-def remaining(curve: Curve, point: Floats, ages: Floats, span: float) -> Floats:
+def remaining(curve: Curve, point: Floats, ages: Floats, span: float, early: Floats) -> Floats:
     """The share yet to emerge at some ages, then its five derivatives: a, b, aa, ab and bb.
 
     `ages` count from the start of an origin that is `span` long. Until it ends, only the part of
-    it that has passed can emerge (Clark's Appendix B). Shape: (6, age).
+    it that has passed can emerge (Clark's Appendix B). `early` replaces that rule: it gives the
+    amounts at the first ages after zero, as shares of the amount at the next. Shape: (6, age).
     """
     inside = (ages > 0) & np.isfinite(ages)
     exposed = np.minimum(ages / span, 1.0)
@@ -36,6 +37,8 @@ def remaining(curve: Curve, point: Floats, ages: Floats, span: float) -> Floats:
     parts = np.stack([share, first, first * u, second, second * u, second * u * u])
     parts *= exposed * inside
     parts[0] += 1 - exposed
+    parts[:, 1 : len(early) + 1] = parts[:, len(early) + 1, None] * early
+    parts[0, 1 : len(early) + 1] += 1 - early
     return parts
 
 
@@ -51,10 +54,11 @@ class GrowthLikelihood:
     amounts: Floats
     groups: Ints
     weights: Floats
+    early: Floats
 
     def growth(self, point: Floats) -> Floats:
         """Each amount's weighted growth, and its derivatives. Shape: (6, amount)."""
-        shares = remaining(self.curve, point, self.ages, self.span)
+        shares = remaining(self.curve, point, self.ages, self.span, self.early)
         return (shares[:, self.starts] - shares[:, self.ends]) * self.weights
 
     def sums(self, values: Floats) -> Floats:

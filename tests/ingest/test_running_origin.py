@@ -9,6 +9,7 @@ from pytest import approx
 
 from ultimo.flows import run
 from ultimo.flows.reproduce import reproduce
+from ultimo.models import Mack
 from ultimo.storage import Store
 
 MARCH, JUNE = QUARTER_ENDS[1:3]
@@ -172,3 +173,24 @@ def test_picks_by_lag_are_a_finding_for_every_kind_of_model(project):
         toml = f"[[models]]\n{options}\n{TRANSACTIONS}"
         assert "lag 1 is the age of 3 months" in project.read(toml, MARCH).found["picks_by_lag"]
     assert "picks_by_lag" not in project.read(toml, QUARTER_ENDS[0]).found
+
+
+def test_decembers_own_factor_as_a_pick_changes_nothing_on_a_seasonal_line(project):
+    book = Truth(SHORT, SHORT, costs(0.1, 0.3, peak=11))
+    pick = Mack().fit(book.segment(QUARTER_ENDS[0])).factors[0]
+    project.write("claims.csv", book.transactions())
+    settings = f'{QUICK}factors = {{ "12-24" = {pick} }}\n{TRANSACTIONS}'
+    for day in (MARCH, JUNE):
+        published = run(project.configure(settings, day).file, direct=True)
+        assert published.table("selected")["unpaid"].sum() == approx(book.payments(day).sum())
+    steps = published.table("changes").groupby("step")["amount"].sum()
+    assert steps[["restated_history", "experience", "assumptions"]].abs().max() < 1e-3
+
+
+def test_a_pick_on_dated_claims_without_year_ends_says_that_it_is_read_on_a_curve(project):
+    days = [date(year, 3, 31) for year in range(2020, 2026)]
+    project.write("runs.csv", loss_runs(BOOK, days))
+    settings = f'{QUICK}factors = {{ "12-24" = 1.3 }}\n{LOSS_RUNS}'
+    (segment,) = project.ingest(settings, MARCH).segments
+    fit = Mack(factors={"12-24": 1.3}).fit(segment)
+    assert any(warning.startswith("Picks read on a curve") for warning in fit.warnings)

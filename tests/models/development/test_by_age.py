@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 import pytest
+from interim_books import REDUNDANT, SHORT, Truth, costs
 from known_truth import book, delays
 from pytest import approx
 
@@ -39,6 +40,25 @@ def test_decembers_picks_give_the_true_reserve_inside_the_next_year(day, develop
         fit = ChainLadder(factors=by_age(picks)).fit(triangle)
         assert fit.reserve == approx(truth.sum(), rel=0.03)
         assert "Picks by lag at other ages" not in causes(fit)
+
+
+@pytest.mark.parametrize(("kind", "within"), [("dates", 1e-9), ("cells", 0.03)])
+@pytest.mark.parametrize("day", INSIDE)
+def test_decembers_pick_gives_the_true_reserve_of_a_seasonal_line(day, kind, within):
+    for peak in (1, 7, 11):
+        truth = Truth(SHORT, cost=costs(0.05, 0.3, peak))
+        picks = by_age(Mack().fit(truth.segment(YEAR_END)).factors[:1])
+        fit = Mack(factors=picks).fit(truth.segment(day, kind=kind))
+        assert fit.reserve == approx(truth.payments(day).sum(), rel=within)
+
+
+def test_the_period_ends_also_time_a_pick_on_redundant_case_reserves():
+    truth = Truth(incurred=REDUNDANT, cost=costs(0.05, 0.3))
+    plain, june = Mack(measure="incurred"), truth.segment(INSIDE[1])
+    picks = by_age(plain.fit(truth.segment(YEAR_END)).factors[:3])
+    assert Mack(measure="incurred", factors=picks).fit(june).factors == approx(
+        plain.fit(june).factors
+    )
 
 
 @pytest.mark.parametrize("day", INSIDE)

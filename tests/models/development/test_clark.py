@@ -3,10 +3,11 @@ from datetime import date
 
 import numpy as np
 import pytest
+from interim_books import LONG, QUARTER_ENDS, SHORT, Truth, costs, simulated
 from pytest import approx
 from samples import cumulative, incremental, textbook
 
-from ultimo.models import Calendar, ClarkCapeCod, ClarkLDF, Refusal
+from ultimo.models import Calendar, ClarkCapeCod, ClarkLDF, Mack, Refusal
 
 PREMIUM = 10_000_000 + 400_000 * np.arange(10)
 
@@ -58,6 +59,33 @@ def test_a_known_curve_is_recovered_from_quarters_with_holes_and_a_partial_origi
     fit = model(curve="weibull").fit(triangle)
     assert [p.value for p in fit.parameters[:2]] == approx([1.5, 20])
     assert fit.ultimates == approx([1000, 1000, 1000, 500])
+
+
+@pytest.mark.parametrize(
+    "model", [ClarkLDF(curve="weibull"), ClarkLDF(max_age=160), ClarkCapeCod(curve="weibull")]
+)
+@pytest.mark.parametrize("development", ["year", "quarter"])
+@pytest.mark.parametrize("day", QUARTER_ENDS[1:3], ids=str)
+def test_seasons_do_not_change_how_far_the_reserve_is_from_the_truth(model, development, day):
+    def over_truth(*seasons):
+        book = Truth(LONG, cost=costs(0.05, *seasons), premium=costs(0.05) / 0.6)
+        fit = model.fit(book.segment(day, Calendar(development=development)))
+        return fit.reserve / book.payments(day).sum()
+
+    assert [over_truth(0.3, peak) for peak in (1, 7, 11)] == approx([over_truth()] * 3, rel=0.01)
+
+
+def test_a_curve_that_needs_the_first_months_says_so():
+    book, march = Truth(SHORT, cost=costs(0.05, 0.3, 11)), QUARTER_ENDS[1]
+    fit = ClarkLDF(curve="weibull").fit(book.segment(march))
+    assert fit.reserve == approx(book.payments(march).sum(), rel=0.015)
+    assert any(warning.startswith("Claims taken as even") for warning in fit.warnings)
+
+
+def test_with_noise_the_running_origin_is_near_the_like_for_like_chain_ladder():
+    book, _ = simulated(np.random.default_rng(0), QUARTER_ENDS[2], Calendar(), seasons=0.3)
+    clark, mack = ClarkLDF(curve="weibull").fit(book), Mack().fit(book)
+    assert clark.reserves[-1] == approx(mack.reserves[-1], rel=0.05)
 
 
 def test_the_stated_errors_are_the_spread_of_refits():
