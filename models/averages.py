@@ -58,6 +58,8 @@ class LinkWeights:
     """Each link's weight, which multiplies its amounts. Shape: (origin, lag - 1)."""
     averages: np.ndarray | str = "volume"
     """The name of the average, or of each step's."""
+    borrowed: Mask | bool = False
+    """The steps whose factor comes from elsewhere, and not from these links."""
 
     def among(self, known: Mask) -> Floats:
         """The weights of some links. Where a step has no weight on any of them, all count."""

@@ -39,6 +39,8 @@ class Exposure:
     months: int
     first: float = 0.0
     share: float = 0.0
+    start: int = 0
+    """The age before which no claim occurs."""
     by_month: tuple[float, ...] = ()
 
     def parts(self) -> list[tuple[float, float, float]]:
@@ -46,7 +48,7 @@ class Exposure:
         if self.by_month:
             return [(month, 1.0, share) for month, share in enumerate(self.by_month)]
         rest = (self.first, self.months - self.first, 1 - self.share)
-        return [(0.0, self.first, self.share), rest] if self.first else [rest]
+        return [(self.start, self.first - self.start, self.share), rest] if self.first else [rest]
 
 
 @dataclass(frozen=True)

@@ -271,9 +271,12 @@ class Fit:
         if doubt and self.forecast[-1].any():
             warnings.append(f"Partial origin's share assumed: {doubt}.")
         if future.partial and future.partial.capped:
+            advice = "Use a finer origin grain."
+            if self.triangle.present.sum() == 1:
+                advice = "Borrow a `pattern` that runs to ultimate, or use `expected_loss`."
             warnings.append(
                 f"Partial origin has no reserve: the projection of origin {grid.labels[-1]} is "
-                "less than the claims yet to occur in it. Use a finer origin grain."
+                f"less than the claims yet to occur in it. {advice}"
             )
         return warnings
 

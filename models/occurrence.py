@@ -16,6 +16,8 @@ _STRAIGHT = 4
 """After this many origin periods, a pattern is nearly straight between two ages."""
 _SLIGHT = 0.1
 """Months whose premiums differ by less than this share are taken to be alike."""
+_LEAST_FOR_SEASONS = 3
+"""So many whole origins tell the seasons of their premium from a change of volume."""
 STEADY = 0.01
 """Premium grows steadily if its rate of growth never changed by more than this."""
 MOST_UNEVEN = 0.6
@@ -101,7 +103,8 @@ class Occurrence:
         months = self.grid.calendar.origin_months
         if not self.grid.is_running:
             return Exposure(months)
-        return Exposure(months, float(self.grid.elapsed[-1]) * months, share)
+        start = 0 if self.earning is None else int(np.argmax(self.earning > 0))
+        return Exposure(months, float(self.grid.elapsed[-1]) * months, share, start)
 
     @property
     def usual_exposure(self) -> Exposure:
@@ -163,6 +166,24 @@ class Occurrence:
             f"{days:.1%} of the days of origin {label} have passed, and as much of its claims is "
             "taken to have occurred. Seasonal claims or fast growth would bias its reserve"
         )
+
+
+def monthly_shares(grid: Grid, volume: Floats | None) -> Floats:
+    """Each month's share of its origin's volume, without the usual seasons. Shape: (origin, month).
+
+    The rest of a running origin continues at its latest rate. An origin that is not known is even.
+    """
+    months = grid.calendar.origin_months
+    rates = np.ones((grid.n_origins, months)) if volume is None else np.maximum(volume, 0.0)
+    passed = min(int(grid.latest_ages[-1]), months)
+    closed = rates[(grid.elapsed == 1) & (rates.sum(axis=1) > 0)]
+    if len(closed) >= _LEAST_FOR_SEASONS:
+        usual = np.median(closed / closed.sum(axis=1, keepdims=True), axis=0)
+        level = ratio(np.nansum(rates[:, usual > 0], axis=1), usual.sum(), 1.0)
+        rates = np.where(usual > 0, ratio(rates, usual), level[:, None])
+    rates[-1, passed:] = rates[-1, passed - 1]
+    rates[~(rates.sum(axis=1) > 0)] = 1.0
+    return rates / rates.sum(axis=1, keepdims=True)
 
 
 def _foreseen_share(grid: Grid, volume: Floats) -> float | None:

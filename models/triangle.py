@@ -16,7 +16,7 @@ from .averages import LinkWeights
 from .calendar import Calendar, Grid
 from .claims import Claims
 from .layouts import grid_values, long_values
-from .occurrence import LikeForLike, Occurrence
+from .occurrence import LikeForLike, Occurrence, monthly_shares
 from .segment_key import SegmentKey
 
 if TYPE_CHECKING:
@@ -48,6 +48,8 @@ class Triangle:
     """How `like_for_like` is averaged, if not by volume. Only a fit's own triangle has any."""
     earning: Floats | None = field(default=None, kw_only=True)
     """The share of an origin's premium that each of its months earns, if the sources show it."""
+    monthly_volume: Floats | None = field(default=None, kw_only=True)
+    """Premium or exposure for each whole month, NaN where not known. Shape: (origin, month)."""
     period_ends: Triangle | None = field(default=None, kw_only=True)
     """The triangle at the last period end, if the earlier diagonals exist only at such ends."""
     interpolated: Mask | None = field(default=None, kw_only=True)
@@ -186,7 +188,15 @@ class Triangle:
         part = None
         if self.like_for_like is not None and self.grid.is_running:
             part = LikeForLike.of(self.grid, self.like_for_like, self.cumulative, self.link_weights)
-        return Occurrence.of(self.grid, self.volume, self.earning, part)
+        earning = self.earning
+        if earning is None and self.monthly_volume is not None and self.grid.n_origins == 1:
+            earning = self.monthly_shares[-1]
+        return Occurrence.of(self.grid, self.volume, earning, part)
+
+    @cached_property
+    def monthly_shares(self) -> Floats:
+        """How each origin's volume departs from the usual timing. Shape: (origin, month)."""
+        return monthly_shares(self.grid, self.monthly_volume)
 
     @property
     def volume(self) -> Floats | None:
@@ -202,7 +212,9 @@ class Triangle:
         """The cells of a smaller grid with the same first origin and ages."""
         cells = slice(grid.n_origins), slice(grid.n_lags)
         volumes = (None if v is None else v[cells[0]] for v in (self.premium, self.exposure))
-        cut = Triangle(grid, self.cumulative[cells], self.incremental[cells], *volumes)
+        monthly = None if self.monthly_volume is None else self.monthly_volume[cells[0]]
+        amounts = self.cumulative[cells], self.incremental[cells]
+        cut = Triangle(grid, *amounts, *volumes, monthly_volume=monthly)
         if grid.is_running and grid.elapsed[-1] == self.grid.elapsed[-1]:
             part = self.like_for_like
             part = None if part is None else np.where(grid.past, part[cells], np.nan)

@@ -79,10 +79,13 @@ def read_segments(
     calendar: Calendar,
     valuation_date: date,
     earning: pa.Table | None = None,
+    monthly_volume: pa.Table | None = None,
 ) -> Iterator[Segment]:
     """From tables with the columns of `triangles` and of `exposure`."""
     by_segment, exposures = (Slices(table, *LABELS) for table in (cells, volumes))
-    earnings = None if earning is None else Slices(earning, *LABELS)
+    earnings, months = (
+        None if t is None else Slices(t, *LABELS) for t in (earning, monthly_volume)
+    )
     for key in by_segment.rows:
         rows, exposure = by_segment[key], exposures[key]
         origins = np.unique(rows["origin"])
@@ -91,6 +94,9 @@ def read_segments(
         )
         given = [_if_any(grid, exposure, name) for name in ("premium", "exposure")]
         shares = earnings[key]["share"] if earnings and key in earnings.rows else None
+        monthly = None
+        if months and key in months.rows:
+            monthly = months[key]["amount"].reshape(grid.n_origins, -1)
         triangles = {}
         for measure in dict.fromkeys(rows["measure"]):
             own = rows["measure"] == measure
@@ -100,7 +106,13 @@ def read_segments(
                 array[where] = rows[name][own] if name in rows else np.nan
             part = None if np.isnan(amounts[2]).all() else amounts[2]
             triangles[measure] = Triangle(
-                grid, amounts[0], amounts[1], *given, like_for_like=part, earning=shares
+                grid,
+                amounts[0],
+                amounts[1],
+                *given,
+                like_for_like=part,
+                earning=shares,
+                monthly_volume=monthly,
             )
         yield Segment(triangles, **SegmentKey(*key).columns)
 
@@ -117,8 +129,11 @@ class PublishedRunReader:
     @cached_property
     def segments(self) -> dict[SegmentKey, Segment]:
         tables = self.run.arrow("triangles"), self.run.arrow("exposure")
-        earning = self.run.arrow("earning") if "earning" in self.run.tables else None
-        segments = list(read_segments(*tables, self.calendar, self.run.valuation_date, earning))
+        finer = (
+            self.run.arrow(t) if t in self.run.tables else None
+            for t in ("earning", "monthly_volume")
+        )
+        segments = list(read_segments(*tables, self.calendar, self.run.valuation_date, *finer))
         if "period_ends" in self.run.tables:
             cells, day = self.run.arrow("period_ends"), self.run.valuation_date
             grain, day = self.calendar.by_origin, self.calendar.last_origin_end(day)

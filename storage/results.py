@@ -119,6 +119,10 @@ def segment_rows(segment: Segment) -> Published:
         yield "exposure", {"origin": origin_days(grid), **volumes}
     if (earning := any_triangle.earning) is not None:
         yield "earning", {"month": np.arange(1, len(earning) + 1), "share": earning}
+    if (monthly := any_triangle.monthly_volume) is not None:
+        k, month = np.indices(monthly.shape).reshape(2, -1)
+        rows = {"origin": origin_days(grid)[k], "month": month + 1, "amount": monthly.ravel()}
+        yield "monthly_volume", rows
 
 
 def _unpaid(fit: Fit, segment: Segment) -> Floats:

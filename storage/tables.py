@@ -40,6 +40,11 @@ TABLES = (
         {"month": "integer", "share": "number"},
     ),
     Table(
+        "monthly_volume",
+        "origin and month of it, from 1, if premium or exposure is given by month or quarter",
+        {"origin": "date", "month": "integer", "amount": "number"},
+    ),
+    Table(
         "totals",
         "model",
         {

@@ -87,6 +87,8 @@ class Truth:
         ]
         history = self.earned[: now // months * months].reshape(-1, months)
         share = history.sum(axis=0) / history.sum() if monthly_premium and history.any() else None
+        monthly = np.where(now >= MONTHS, self.earned, 0.0).reshape(-1, months)[: now // months + 1]
+        monthly = monthly[-grid.n_origins :] if monthly_premium else None
         triangles = {}
         for measure in ("paid", "incurred"):
             movements = self.movements(measure)
@@ -95,7 +97,9 @@ class Truth:
                 each = only_year_ends(each, movements)
             elif kind == "dates":
                 each = replace(each, period_ends=hidden_year_ends(grid, movements))
-            triangles[measure] = replace(each, premium=premium, earning=share)
+            triangles[measure] = replace(
+                each, premium=premium, earning=share, monthly_volume=monthly
+            )
         return Segment(triangles, portfolio="A", line=line)
 
     def payments(self, day):

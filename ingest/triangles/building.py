@@ -140,6 +140,7 @@ def _as_arrays(intake: Intake) -> list[Segment]:
             for volume in own
         )
         earning = next((volume.earning for volume in own if volume), None)
+        monthly = next((volume.monthly_on(grid) for volume in own if volume), None)
         triangles: dict[Measure, Triangle] = {}
         for measure in _with_derived(given):
             arrays: list[Floats] = [np.full(grid.shape, np.nan) for _ in bases]
@@ -154,6 +155,7 @@ def _as_arrays(intake: Intake) -> list[Segment]:
                 exposure,
                 like_for_like=part,
                 earning=earning,
+                monthly_volume=monthly,
             )
         segments.append(Segment(triangles, **key.columns))
     if config.large_losses:

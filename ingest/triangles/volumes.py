@@ -23,6 +23,14 @@ class Volume:
     """By the first month of the origin."""
     earning: Floats | None = None
     """The share of an origin that each of its months earns, if one is running and this is known."""
+    monthly: dict[int, Floats] = field(default_factory=dict)
+    """The amount for each whole month of the origins that have finer rows, as in `by_month`."""
+
+    def monthly_on(self, grid: Grid) -> Floats | None:
+        """Shape: (origin, month), with NaN for an origin that has no finer rows."""
+        unknown = np.full(grid.calendar.origin_months, np.nan)
+        rows = np.array([self.monthly.get(month_number(day), unknown) for day in grid.origins])
+        return None if np.isnan(rows).all() else rows
 
 
 def is_finer_than_origins(intake: Intake, loaded: LoadedSource) -> bool:
@@ -71,7 +79,7 @@ def volumes_by_origin(intake: Intake) -> dict[tuple[SegmentKey, str], Volume]:
         elapsed=float(running.elapsed[0]),
     ):
         volumes[keys[segment], measure].by_month[month] = amount
-    for loaded in intake.sources if running.is_running else ():
+    for loaded in intake.sources:
         for role in loaded.roles.intersection(VOLUMES):
             own = intake.database.rows(
                 "SELECT DISTINCT segment FROM volumes WHERE source = $source AND measure = $role",
@@ -79,7 +87,7 @@ def volumes_by_origin(intake: Intake) -> dict[tuple[SegmentKey, str], Volume]:
                 role=role,
             )
             of_source = {segment: volumes[keys[segment], role] for (segment,) in own}
-            if loaded.source.whole_period:
+            if loaded.source.whole_period and running.is_running:
                 for volume in of_source.values():
                     volume.earning = running.calendar.even_earning
             elif loaded.source.kind == "exposure" and is_finer_than_origins(intake, loaded):
@@ -98,6 +106,12 @@ def _earn(
     )
     length = months_per_date(*dates, origin_months=months)
     step = length or 1
+    query = sql(__file__, "monthly_volumes").format(source=loaded.number, role=role)
+    for segment, origin, index, amount in intake.database.rows(query, step=step, running=first):
+        monthly = volumes[segment].monthly.setdefault(origin, np.zeros(months))
+        monthly[index * step : (index + 1) * step] += amount / step
+    if not running.is_running:
+        return
     query = sql(__file__, "earning").format(source=loaded.number, role=role)
     amounts = {segment: np.zeros((3, months // step)) for segment in volumes}
     for segment, month, *sums in intake.database.rows(
@@ -114,3 +128,5 @@ def _earn(
             volume.earning = np.repeat(earlier / earlier.sum(), step) / step
         if is_whole and first in volume.by_month:
             volume.by_month[first] -= now[int(current)] * (1 - part)
+        elif part and first in volume.monthly:
+            volume.monthly[first][int(current) * step :] /= part

@@ -125,6 +125,9 @@ class Emergence:
         known = ~np.isnan(links).any(axis=0)
         chosen = self._model.link_weights(before) if self._model else None
         chosen = chosen or LinkWeights(np.ones(known.shape))
+        # A borrowed pattern is timed by the line's own links only if they are real, and several.
+        is_real = before.interpolated is None and now.interpolated is None
+        known &= np.logical_not(chosen.borrowed) | (is_real & (known.sum(axis=0) > 1))
         factors = np.stack([chosen.factors(links[0], each, known) for each in links[1:]])
         links = np.where(known, links, 0.0) * chosen.among(known)
         totals = links.sum(axis=1)

@@ -24,6 +24,8 @@ class Borrowed:
     last_age: int | None = None
     """Where an interpolated pattern ends, which may be inside its last step."""
     warnings: tuple[str, ...] = ()
+    is_for_even_origins: bool = False
+    """It has yet to be read for the months in which the triangle's origins had their volume."""
 
 
 def step_ages(grid: Grid, n_steps: int) -> Ints:

@@ -31,19 +31,26 @@ class FactorModel(FactorSelection, Model):
 
     def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
         triangle = with_interpolated_history(super().triangle_of(data, measure))
-        grid, pattern = triangle.grid, self.pattern
-        borrows = pattern and pattern.is_from_elsewhere and pattern.from_lag <= grid.latest_lags[-1]
-        if borrows and grid.is_running:
+        if self._borrows_throughout(triangle.grid) and triangle.grid.is_running:
             # Such a pattern knows nothing of this line's seasons.
-            return replace(triangle, like_for_like=None, earning=grid.calendar.even_earning)
+            return replace(triangle, like_for_like=None, earning=triangle.monthly_shares[-1])
         return triangle
+
+    def _borrows_throughout(self, grid: Grid) -> bool:
+        """Whether a pattern from elsewhere develops even the newest origin."""
+        pattern = self.pattern
+        return bool(
+            pattern and pattern.is_from_elsewhere and pattern.from_lag <= grid.latest_lags[-1]
+        )
 
     def link_weights(self, triangle: Triangle) -> LinkWeights | None:
         links, pattern = Links.of(triangle, self), self.pattern
         weights, averages = links.used.astype(float), links.averages
+        borrowed = np.arange(len(averages)) + 1 >= (pattern.from_lag if pattern else np.inf)
+        if pattern and pattern.is_from_elsewhere:
+            return LinkWeights(weights, averages, borrowed)
         if pattern and pattern.resolved and (source := pattern.resolved.source_model()):
             theirs = source.link_weights(triangle) or LinkWeights(links.known.astype(float))
-            borrowed = np.arange(len(averages)) >= pattern.from_lag - 1
             weights = np.where(borrowed, theirs.weights, weights)
             averages = np.where(borrowed, theirs.averages, averages)
         is_plain = (weights == links.known).all() and (averages == "volume").all()
@@ -51,6 +58,8 @@ class FactorModel(FactorSelection, Model):
 
     def select(self, data: Triangle | Segment, triangle: Triangle) -> Factors:
         borrowed = self.pattern and self.pattern.borrow(data, triangle.grid)
+        if borrowed and self._borrows_throughout(triangle.grid):
+            borrowed = replace(borrowed, is_for_even_origins=True)
         return select_factors(triangle, self, borrowed, self.tail)
 
     def options_by_lag(self) -> list[str]:

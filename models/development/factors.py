@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Floats, Mask, ratio
+from ..averages import LinkWeights
 from ..curve import developed_shares
 from ..fit import Flag, Parameter
 from ..refusal import Refusal
@@ -17,7 +18,10 @@ from .by_age import Borrowed, curve_warnings, rest_of_step, step_ages, with_pick
 from .links import Links
 from .selection import FactorSelection, describe_grid
 from .tail import Tail, TailFit, name_steps
+from .uneven_origins import for_own_exposure
 
+_UNUSUAL_SHARE = 0.03
+"""A running origin's ultimate is in doubt if a pick and its share may count this much twice."""
 CELL_COLUMNS: dict[str, Kind] = {
     "model": "text",
     "measure": "text",
@@ -287,6 +291,9 @@ def select_factors(
                 f"No pattern to borrow: there is no positive factor for {name_steps(gaps)}. "
                 "Borrow another pattern, or change `from_lag`."
             )
+        if borrowed.is_for_even_origins:
+            chosen, uneven = for_own_exposure(chosen, triangle)
+            notes += uneven
     for lag, factor in selection.factors_by_lag.items():
         if lag <= len(averages):
             chosen[lag - 1], sources[lag - 1] = factor, "hand"
@@ -301,6 +308,7 @@ def select_factors(
             if start < last_age < end
         )
         notes += curve_warnings(picks, links)
+    notes += _share_warnings(links, averages, chosen, sources == "hand")
     factors = Factors(links, averages, chosen, chosen, tuple(sources), no_volume, None, notes)
     if tail is None:
         return factors
@@ -309,6 +317,28 @@ def select_factors(
     sources[fitted.replaced] = "tail"
     named = (*sources, *["tail"] * (len(full) - len(chosen)))
     return replace(factors, full=full, sources=named, tail=fitted)
+
+
+def _share_warnings(
+    links: Links, averages: Floats, chosen: Floats, by_hand: Mask
+) -> tuple[str, ...]:
+    """A pick may pass over unusual links, which the running origin's share would still hold."""
+    triangle = links.triangle
+    if not (by_hand.any() and (measured := triangle.occurrence.like_for_like)):
+        return ()
+    medians = LinkWeights(links.used.astype(float), "median")
+    typical = replace(triangle, link_weights=medians).occurrence.like_for_like
+    steps = np.flatnonzero(by_hand[: len(measured.ratios) - 1])
+    steps = steps[steps >= triangle.position[-1]]
+    picked = ratio(chosen[steps].prod(), averages[steps].prod()) - 1
+    unusual = measured.ratios[-1] / typical.ratios[-1] - 1 if typical else 0.0
+    if not (picked * unusual > 0 and min(abs(picked), abs(unusual)) > _UNUSUAL_SHARE):
+        return ()
+    return (
+        f"Unusual links behind the running origin: its share is {abs(unusual):.0%} from that of "
+        "the median links, and a factor set by hand does not change it. If the factor passes over "
+        "an unusual year, exclude that year too.",
+    )
 
 
 def _check_matches(triangle: Triangle, selection: FactorSelection) -> tuple[str, ...]:

@@ -194,3 +194,32 @@ def test_a_pick_on_dated_claims_without_year_ends_says_that_it_is_read_on_a_curv
     (segment,) = project.ingest(settings, MARCH).segments
     fit = Mack(factors={"12-24": 1.3}).fit(segment)
     assert any(warning.startswith("Picks read on a curve") for warning in fit.warnings)
+
+
+@pytest.mark.parametrize(
+    ("rows", "monthly"),
+    [
+        (["2024-07-01,30", "2024-10-01,60", "2025-01-01,90", "2025-04-01,90"], [10, 20, 30]),
+        (["2024-12-31,90", "2025-01-01,30", "2025-02-01,30"], [np.nan, np.nan, 30]),
+    ],
+    ids=["quarters", "a whole year"],
+)
+def test_premium_is_kept_by_month_where_its_rows_are_finer_than_the_origin(project, rows, monthly):
+    project.write("claims.csv", "origin,date,paid,case_change\n2024-08-05,2024-09-01,1,0")
+    project.write("premium.csv", "\n".join(["origin,premium", *rows]))
+    volume = only(project.read(TRANSACTIONS + PREMIUM, JUNE))["paid"].monthly_volume
+    assert volume.ravel()[[6, 11, 12]] == approx(monthly, nan_ok=True)
+
+
+def test_a_line_that_starts_in_may_is_right_and_so_is_its_roll_forward(project):
+    book = Truth(cost=costs(0.0) * (np.arange(156) >= 136))
+    factors = Mack().fit(Truth(cost=costs(0.0)).segment(QUARTER_ENDS[0])).factors.tolist()
+    project.write("claims.csv", book.transactions())
+    project.write("premium.csv", book.premium_by_month())
+    pattern = f"pattern = {{ factors = {factors}, ages = {list(range(12, 121, 12))} }}\n"
+    for day in QUARTER_ENDS[2:4]:
+        config = project.configure(QUICK + pattern + TRANSACTIONS + PREMIUM, day)
+        published, unpaid = run(config.file, direct=True), book.payments(day).sum()
+        assert published.table("selected")["unpaid"].sum() == approx(unpaid, rel=0.01)
+    steps = published.table("changes").groupby("step")["amount"].sum()
+    assert steps[["restated_history", "experience", "assumptions"]].abs().max() < 0.01 * unpaid

@@ -219,3 +219,22 @@ def test_a_storm_that_is_left_out_brings_no_experience(tmp_path, hold):
             assert steps[["experience", "assumptions"]].abs().max() < 0.003 * unpaid
             totals = run.table("experience")[["actual", "expected"]].sum()
             assert totals["expected"] == approx(totals["actual"], rel=0.003)
+
+
+@pytest.mark.parametrize("month", [0, 10])
+def test_a_pick_that_passes_over_a_storm_asks_for_its_exclusion(month):
+    book = stormy(month)
+    march = book.segment(MARCH)
+    clean, own = (float(Mack(**o).fit(march).factors[0]) for o in ({"exclude": STORM}, {}))
+    cause = "Unusual links behind the running origin"
+    assert cause in causes(Mack(factors={"3-15": clean}).fit(march))
+    assert cause not in causes(Mack(factors={"3-15": own}).fit(march))
+    fit = Mack(factors={"3-15": clean}, exclude=STORM).fit(march)
+    assert cause not in causes(fit)
+    assert fit.reserve == approx(book.payments(MARCH).sum())
+
+
+def test_a_line_of_one_origin_is_told_to_borrow_a_pattern():
+    young = Truth(cost=costs(0.0) * (np.arange(156) >= 132)).segment(SEPTEMBER, QUARTERLY)
+    (warning,) = (w for w in ChainLadder().fit(young).warnings if "has no reserve" in w)
+    assert warning.endswith("Borrow a `pattern` that runs to ultimate, or use `expected_loss`.")
