@@ -41,7 +41,7 @@ class LikeForLike:
         """
         first = int(grid.latest_lags[-1]) - 1
         both = np.stack([part, whole])
-        links = ~np.isnan(both[:, :, 1:] + both[:, :, :-1]).any(axis=0)
+        links = ~np.isnan(np.diff(part + whole))
         chosen = chosen or LinkWeights(np.ones(links.shape))
         weights = chosen.among(links)
         started, reached = np.where(links, [both[:, :, :-1], both[:, :, 1:]], 0.0)

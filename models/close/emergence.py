@@ -114,7 +114,7 @@ class Emergence:
         if self._measure not in self._now.triangles:
             return None
         before, now = (
-            with_interpolated_history(segment.triangles[self._measure])
+            with_interpolated_history(segment.triangles[self._measure], self._model)
             for segment in (self._before, self._now)
         )
         wanted = ages[: before.grid.n_lags - 1]

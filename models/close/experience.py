@@ -57,7 +57,8 @@ def _compare(
     opening: Opening, now: Segment, measure: Measure, flows: Floats
 ) -> tuple[Floats, Emergence]:
     origins, start = opening.segment.grid.origins, opening.start(measure)
-    newest = max(opening.weights, key=lambda name: opening.weights[name][-1], default="")
+    names = (name for name, each in opening.estimates.items() if each.measure == measure)
+    newest = max(names, key=lambda name: opening.weights[name][-1], default="")
     emergence = Emergence(opening.history, now, measure, start, flows, opening.models.get(newest))
     actual = latest_on(origins, now, measure) - start
     expected = emergence.due(periods_seen(opening.segment, now, measure))

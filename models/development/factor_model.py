@@ -30,7 +30,7 @@ class FactorModel(FactorSelection, Model):
     """Development after the last lag: a factor, the name of a curve, or a table of these keys."""
 
     def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
-        triangle = with_interpolated_history(super().triangle_of(data, measure))
+        triangle = with_interpolated_history(super().triangle_of(data, measure), self)
         if self._borrows_throughout(triangle.grid) and triangle.grid.is_running:
             # Such a pattern knows nothing of this line's seasons.
             return replace(triangle, like_for_like=None, earning=triangle.monthly_shares[-1])

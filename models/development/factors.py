@@ -135,7 +135,7 @@ class Factors:
         ends = self.triangle.period_ends
         if ends is None or self.triangle.interpolated is None:
             return None
-        exclusions = tuple(each for each in self.links.selection.exclude if each.lag is None)
+        exclusions = self.links.selection.at_any_age.exclude
         return select_factors(ends, FactorSelection(exclude=exclusions, unmatched="warn"))
 
     @cached_property

@@ -4,22 +4,36 @@ Each origin is interpolated between its own known amounts, along the curve of th
 factors. The factors of the filled triangle are therefore those factors, read at today's ages.
 """
 
+import json
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask, ratio
+from ..options import Options
 from ..period_ends import at_period_ends, interim_cells
 from ..triangle import Triangle
 from .factors import select_factors
 from .interim_curve import interim_curve
 from .selection import FactorSelection
 
+_CHOICE_OF_LINKS = {"average", "latest", "exclude", "drop_high", "drop_low"}
+
+
+def with_interpolated_history(triangle: Triangle, model: Options | None = None) -> Triangle:
+    """The triangle itself, unless most of its interim cells are missing and can be filled in.
+
+    The curve sets a running origin's first factor, so there it takes the model's choice of links.
+    """
+    choice = {}
+    if isinstance(model, FactorSelection) and triangle.grid.is_running:
+        choice = model.model_dump(mode="json", include=_CHOICE_OF_LINKS, exclude_defaults=True)
+    return _interpolated(triangle, json.dumps(choice))
+
 
 @lru_cache(maxsize=8)
-def with_interpolated_history(triangle: Triangle) -> Triangle:
-    """The triangle itself, unless most of its interim cells are missing and can be filled in."""
+def _interpolated(triangle: Triangle, choice: str) -> Triangle:
     grid, ends = triangle.grid, at_period_ends(triangle)
     if ends is None or not ends.present.any():
         return triangle
@@ -28,6 +42,10 @@ def with_interpolated_history(triangle: Triangle) -> Triangle:
     factors = select_factors(ends, FactorSelection())
     if (at_an_end and linked.any(axis=0).all()) or not (factors.values > 0).all():
         return triangle
+    selection = FactorSelection(**json.loads(choice), unmatched="warn")
+    chosen = select_factors(ends, selection.at_any_age)
+    if (np.isfinite(chosen.values) & (chosen.values > 0)).all():
+        factors = chosen
     ages = np.union1d(np.r_[0, ends.grid.ages], grid.exact_ages)
     amounts = np.full((grid.n_origins, len(ages)), np.nan)
     own_rows = ends.grid.rows_of(grid.origins)
@@ -43,6 +61,11 @@ def with_interpolated_history(triangle: Triangle) -> Triangle:
     rows, own_rows, lags = (each[lags <= ends.grid.n_lags] for each in (rows, own_rows, lags))
     is_current = ~triangle.stale & (grid.latest_lags <= grid.n_lags)
     today = np.where(is_current, triangle.latest, np.nan)
+    # An origin whose link is left out, today or at the last period end, shows no usual timing.
+    for exclusion in selection.exclude:
+        today[(exclusion.links(grid) & (grid.periods[:, 1:] == 0)).any(axis=1)] = np.nan
+    dropped = np.pad(factors.links.high | factors.links.low, ((0, 0), (1, 0)))
+    today[rows[dropped[own_rows, lags - 1]]] = np.nan
     links[:, lags - 1] = ends.cumulative[own_rows, lags - 1], today[rows]
     curve, error = interim_curve(factors, triangle.occurrence, links, ages)
     values = _between(ages, amounts, curve, grid.calendar.origin_months)[:, columns]

@@ -1,7 +1,7 @@
 """The options by which an actuary selects development factors."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator
@@ -84,6 +84,12 @@ class FactorSelection(Options):
     @property
     def factors_by_age(self) -> dict[tuple[int, int], float]:
         return {span_of(key): f for key, f in self.factors.items() if isinstance(key, str)}
+
+    @property
+    def at_any_age(self) -> Self:
+        """Without the exclusions by lag, which would be other links on another grid."""
+        kept = tuple(each for each in self.exclude if each.lag is None)
+        return self.model_copy(update={"exclude": kept})
 
     def misses(self, grid: Grid) -> list[str]:
         """The exclusions and overrides that match nothing on a grid."""

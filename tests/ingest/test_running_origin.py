@@ -7,6 +7,7 @@ import pytest
 from interim_books import QUARTER_ENDS, SHORT, Truth, beta_curve, costs
 from pytest import approx
 
+from ultimo.config import InputError
 from ultimo.flows import run
 from ultimo.flows.reproduce import reproduce
 from ultimo.models import Mack
@@ -194,6 +195,16 @@ def test_a_pick_on_dated_claims_without_year_ends_says_that_it_is_read_on_a_curv
     (segment,) = project.ingest(settings, MARCH).segments
     fit = Mack(factors={"12-24": 1.3}).fit(segment)
     assert any(warning.startswith("Picks read on a curve") for warning in fit.warnings)
+
+
+def test_a_pick_does_not_stop_a_run_whose_year_end_cannot_be_read(project, monkeypatch):
+    def refuse(*_):
+        raise InputError("no rows at that date")
+
+    monkeypatch.setattr("ultimo.tasks.read_period_ends.segments_as_at", refuse)
+    project.write("claims.csv", BOOK.transactions())
+    book = project.ingest(f'{QUICK}factors = {{ "12-24" = 1.3 }}\n{TRANSACTIONS}', MARCH)
+    assert book.segments[0].triangles["paid"].period_ends is None
 
 
 @pytest.mark.parametrize(

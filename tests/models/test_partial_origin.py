@@ -238,3 +238,12 @@ def test_a_line_of_one_origin_is_told_to_borrow_a_pattern():
     young = Truth(cost=costs(0.0) * (np.arange(156) >= 132)).segment(SEPTEMBER, QUARTERLY)
     (warning,) = (w for w in ChainLadder().fit(young).warnings if "has no reserve" in w)
     assert warning.endswith("Borrow a `pattern` that runs to ultimate, or use `expected_loss`.")
+
+
+@pytest.mark.parametrize("choice", ["exclude", "drop"])
+@pytest.mark.parametrize("paid", [SHORT, LONG], ids=["short", "long"])
+@pytest.mark.parametrize("month", [0, 10])
+def test_a_storm_that_is_left_out_does_not_bend_the_curve_through_year_ends(choice, paid, month):
+    book = replace(stormy(month), paid=paid)
+    fit = Mack(**CHOICES[choice]).fit(book.segment(MARCH, kind="year_ends"))
+    assert fit.ultimates[-1] == approx(300, rel=0.005)
