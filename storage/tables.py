@@ -29,8 +29,8 @@ TABLES = (
     ),
     Table(
         "period_ends",
-        "measure and cell at the end of an origin period, if those are the only earlier diagonals "
-        "and lie between today's",
+        "measure and cell at the end of an origin period, if those lie between today's diagonals, "
+        "and are the only history or serve a pick by age",
         {"measure": "text", **CELL, **numbers("incremental", "cumulative")},
     ),
     Table("exposure", "origin", {"origin": "date", **numbers("premium", "exposure")}),
@@ -38,6 +38,11 @@ TABLES = (
         "earning",
         "month of an origin period, from 1, if one is running and the sources show how it earns",
         {"month": "integer", "share": "number"},
+    ),
+    Table(
+        "monthly_volume",
+        "origin and month of it, from 1, if premium or exposure is given by month or quarter",
+        {"origin": "date", "month": "integer", "amount": "number"},
     ),
     Table(
         "totals",

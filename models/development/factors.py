@@ -8,16 +8,20 @@ import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Floats, Mask, ratio
+from ..averages import LinkWeights
 from ..curve import developed_shares
 from ..fit import Flag, Parameter
 from ..refusal import Refusal
 from ..tables import Kind, Rows, Table, cell_rows
 from ..triangle import Triangle
-from .by_age import Borrowed, rest_of_step, step_ages, with_picks
+from .by_age import Borrowed, curve_warnings, rest_of_step, step_ages, with_picks
 from .links import Links
 from .selection import FactorSelection, describe_grid
 from .tail import Tail, TailFit, name_steps
+from .uneven_origins import for_own_exposure
 
+_UNUSUAL_SHARE = 0.03
+"""A running origin's ultimate is in doubt if a pick and its share may count this much twice."""
 CELL_COLUMNS: dict[str, Kind] = {
     "model": "text",
     "measure": "text",
@@ -131,7 +135,7 @@ class Factors:
         ends = self.triangle.period_ends
         if ends is None or self.triangle.interpolated is None:
             return None
-        exclusions = tuple(each for each in self.links.selection.exclude if each.lag is None)
+        exclusions = self.links.selection.at_any_age.exclude
         return select_factors(ends, FactorSelection(exclude=exclusions, unmatched="warn"))
 
     @cached_property
@@ -270,7 +274,7 @@ def select_factors(
     if borrowed is not None:
         given, values = np.flatnonzero(~np.isnan(borrowed.factors)), borrowed.factors.copy()
         if borrowed.last_age:
-            values[-1] *= rest_of_step(borrowed.last_age, averages, triangle.grid)
+            values[-1] *= rest_of_step(borrowed.last_age, averages, links)
         notes += borrowed.warnings
         more = max(given[-1] + 1 - len(chosen), 0)
         chosen, sources = np.r_[chosen, np.full(more, np.nan)], np.r_[sources, [None] * more]
@@ -287,11 +291,14 @@ def select_factors(
                 f"No pattern to borrow: there is no positive factor for {name_steps(gaps)}. "
                 "Borrow another pattern, or change `from_lag`."
             )
+        if borrowed.is_for_even_origins:
+            chosen, uneven = for_own_exposure(chosen, triangle)
+            notes += uneven
     for lag, factor in selection.factors_by_lag.items():
         if lag <= len(averages):
             chosen[lag - 1], sources[lag - 1] = factor, "hand"
     if picks := selection.factors_by_age:
-        chosen, by_hand = with_picks(chosen, picks, triangle.grid)
+        chosen, by_hand = with_picks(chosen, picks, links)
         sources[by_hand] = "hand"
         last_age = step_ages(triangle.grid, len(chosen))[-1]
         notes += tuple(
@@ -300,6 +307,8 @@ def select_factors(
             for start, end in picks
             if start < last_age < end
         )
+        notes += curve_warnings(picks, links)
+    notes += _share_warnings(links, averages, chosen, sources == "hand")
     factors = Factors(links, averages, chosen, chosen, tuple(sources), no_volume, None, notes)
     if tail is None:
         return factors
@@ -308,6 +317,28 @@ def select_factors(
     sources[fitted.replaced] = "tail"
     named = (*sources, *["tail"] * (len(full) - len(chosen)))
     return replace(factors, full=full, sources=named, tail=fitted)
+
+
+def _share_warnings(
+    links: Links, averages: Floats, chosen: Floats, by_hand: Mask
+) -> tuple[str, ...]:
+    """A pick may pass over unusual links, which the running origin's share would still hold."""
+    triangle = links.triangle
+    if not (by_hand.any() and (measured := triangle.occurrence.like_for_like)):
+        return ()
+    medians = LinkWeights(links.used.astype(float), "median")
+    typical = replace(triangle, link_weights=medians).occurrence.like_for_like
+    steps = np.flatnonzero(by_hand[: len(measured.ratios) - 1])
+    steps = steps[steps >= triangle.position[-1]]
+    picked = ratio(chosen[steps].prod(), averages[steps].prod()) - 1
+    unusual = measured.ratios[-1] / typical.ratios[-1] - 1 if typical else 0.0
+    if not (picked * unusual > 0 and min(abs(picked), abs(unusual)) > _UNUSUAL_SHARE):
+        return ()
+    return (
+        f"Unusual links behind the running origin: its share is {abs(unusual):.0%} from that of "
+        "the median links, and a factor set by hand does not change it. If the factor passes over "
+        "an unusual year, exclude that year too.",
+    )
 
 
 def _check_matches(triangle: Triangle, selection: FactorSelection) -> tuple[str, ...]:

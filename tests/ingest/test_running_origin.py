@@ -11,6 +11,7 @@ from ultimo.config import InputError
 from ultimo.flows import run
 from ultimo.flows.backtest import backtest
 from ultimo.flows.reproduce import reproduce
+from ultimo.models import Mack
 from ultimo.storage import Store
 
 MARCH, JUNE = QUARTER_ENDS[1:3]
@@ -222,3 +223,63 @@ def test_picks_by_lag_are_a_finding_for_every_kind_of_model(project):
         toml = f"[[models]]\n{options}\n{TRANSACTIONS}"
         assert "lag 1 is the age of 3 months" in project.read(toml, MARCH).found["picks_by_lag"]
     assert "picks_by_lag" not in project.read(toml, QUARTER_ENDS[0]).found
+
+
+def test_decembers_own_factor_as_a_pick_changes_nothing_on_a_seasonal_line(project):
+    book = Truth(SHORT, SHORT, costs(0.1, 0.3, peak=11))
+    pick = Mack().fit(book.segment(QUARTER_ENDS[0])).factors[0]
+    project.write("claims.csv", book.transactions())
+    settings = f'{QUICK}factors = {{ "12-24" = {pick} }}\n{TRANSACTIONS}'
+    for day in (MARCH, JUNE):
+        published = run(project.configure(settings, day).file, direct=True)
+        assert published.table("selected")["unpaid"].sum() == approx(book.payments(day).sum())
+    steps = published.table("changes").groupby("step")["amount"].sum()
+    assert steps[["restated_history", "experience", "assumptions"]].abs().max() < 1e-3
+
+
+def test_a_pick_on_dated_claims_without_year_ends_says_that_it_is_read_on_a_curve(project):
+    days = [date(year, 3, 31) for year in range(2020, 2026)]
+    project.write("runs.csv", loss_runs(BOOK, days))
+    settings = f'{QUICK}factors = {{ "12-24" = 1.3 }}\n{LOSS_RUNS}'
+    (segment,) = project.ingest(settings, MARCH).segments
+    fit = Mack(factors={"12-24": 1.3}).fit(segment)
+    assert any(warning.startswith("Picks read on a curve") for warning in fit.warnings)
+
+
+def test_a_pick_does_not_stop_a_run_whose_year_end_cannot_be_read(project, monkeypatch):
+    def refuse(*_):
+        raise InputError("no rows at that date")
+
+    monkeypatch.setattr("ultimo.tasks.read_period_ends.segments_as_at", refuse)
+    project.write("claims.csv", BOOK.transactions())
+    book = project.ingest(f'{QUICK}factors = {{ "12-24" = 1.3 }}\n{TRANSACTIONS}', MARCH)
+    assert book.segments[0].triangles["paid"].period_ends is None
+
+
+@pytest.mark.parametrize(
+    ("rows", "monthly"),
+    [
+        (["2024-07-01,30", "2024-10-01,60", "2025-01-01,90", "2025-04-01,90"], [10, 20, 30]),
+        (["2024-12-31,90", "2025-01-01,30", "2025-02-01,30"], [np.nan, np.nan, 30]),
+    ],
+    ids=["quarters", "a whole year"],
+)
+def test_premium_is_kept_by_month_where_its_rows_are_finer_than_the_origin(project, rows, monthly):
+    project.write("claims.csv", "origin,date,paid,case_change\n2024-08-05,2024-09-01,1,0")
+    project.write("premium.csv", "\n".join(["origin,premium", *rows]))
+    volume = only(project.read(TRANSACTIONS + PREMIUM, JUNE))["paid"].monthly_volume
+    assert volume.ravel()[[6, 11, 12]] == approx(monthly, nan_ok=True)
+
+
+def test_a_line_that_starts_in_may_is_right_and_so_is_its_roll_forward(project):
+    book = Truth(cost=costs(0.0) * (np.arange(156) >= 136))
+    factors = Mack().fit(Truth(cost=costs(0.0)).segment(QUARTER_ENDS[0])).factors.tolist()
+    project.write("claims.csv", book.transactions())
+    project.write("premium.csv", book.premium_by_month())
+    pattern = f"pattern = {{ factors = {factors}, ages = {list(range(12, 121, 12))} }}\n"
+    for day in QUARTER_ENDS[2:4]:
+        config = project.configure(QUICK + pattern + TRANSACTIONS + PREMIUM, day)
+        published, unpaid = run(config.file, direct=True), book.payments(day).sum()
+        assert published.table("selected")["unpaid"].sum() == approx(unpaid, rel=0.01)
+    steps = published.table("changes").groupby("step")["amount"].sum()
+    assert steps[["restated_history", "experience", "assumptions"]].abs().max() < 0.01 * unpaid
