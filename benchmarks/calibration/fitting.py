@@ -27,9 +27,9 @@ LEVELS = np.array([0.025, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.975])
 SCORES = ndtri(LEVELS)
 START = Constants(
     WithinConstants(0.8, 0.8, 0.1, 0.3, 0.3, 0.3, 0.1, 0.5, 0.4),
-    Pull(0.1, 0, 0, 0),
+    Pull(0.1, 0, 0, 0, 0),
     TailConstants(0.3, 1, 1, 1, 0.5, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3),
-    Pull(0.1, 0, 0, 0),
+    Pull(0.1, 0, 0, 0, 0),
 )
 BOUNDS = {
     "systemic": (0.05, 2),
@@ -38,9 +38,12 @@ BOUNDS = {
     "by_span": (0, 3),
     "loss_ratio": (-3, 0),
     "recent_level": (-3, 0),
-    **dict.fromkeys(("after_2", "after_3", "after_5", "after_10"), (0.05, 4)),
+    **dict.fromkeys(("after_2", "after_3", "after_5", "after_10"), (0.1, 4)),
+    "doubt": (0, 12),
 }
 """The others lie from 0 to 4. So no constant can take a sign that an actuary would not give it."""
+FLOORS = {"unseen_claims": 0.15, "stray_claim": 1.5}
+"""Set after the fit, whose loss is nearly blind to a claim in a book that seemed to have none."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,9 @@ class Sample:
             return forecasts(seen, each, True).loss(self.to_ultimate, unit + beyond, self.weights)
 
         constants = _improved(START, ("within", "within_pull"), within)
-        return _improved(constants, ("tail", "tail_pull"), whole)
+        constants = _improved(constants, ("tail", "tail_pull"), whole)
+        floors = {name: max(getattr(constants.within, name), each) for name, each in FLOORS.items()}
+        return constants._replace(within=constants.within._replace(**floors))
 
 
 def _improved(
@@ -108,7 +113,7 @@ def _improved(
         return start._replace(**dict(zip(groups, parts, strict=True)))
 
     bounds = [BOUNDS.get(name, (0, 4)) for name in first._fields + second._fields]
-    options = {"maxiter": 100, "ftol": 1e-6}
+    options = {"maxiter": 100, "ftol": 1e-7}
     found = minimize(lambda x: 100 * loss(at(x)), [*first, *second], bounds=bounds, options=options)
     return at(found.x.round(2))
 

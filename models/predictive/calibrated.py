@@ -16,6 +16,7 @@ from ..model import Model
 from ..period_ends import lacks_interim_cells
 from ..refusal import Refusal
 from ..tail_timing import tail_shares
+from ..text import format_amounts
 from ..triangle import Measure, Segment, Triangle, incurred_far_below
 from .blend import spread_over_lags
 from .calibrated_fit import CalibratedFit
@@ -29,6 +30,8 @@ MATERIAL = 0.1
 """Case reserves that are left out give a warning above this share of the reserve."""
 _BALANCES: tuple[Measure, ...] = ("case", "open_count")
 """These run off to zero, so no tail can be read from their growth."""
+_ROUGH = 0.6
+"""A curve with a larger relative error is no reason for a warning."""
 _GIVEN_TAIL_SCALE = 0.4
 """The scale of a tail that is set by hand, as a share of it."""
 
@@ -173,7 +176,7 @@ def _project(model: Calibrated, reading: Reading) -> CalibratedFit:
         parts=within | beyond,
         tail_cells=tail_cells,
         statistics=statistics,
-        warnings=tuple(_warnings(model, reading, reserves + tail)),
+        warnings=tuple(_warnings(model, reading, reserves + tail, float(tail.sum()))),
         flags=tuple(_flags(model, reading)),
     )
 
@@ -269,7 +272,7 @@ def _flags(model: Calibrated, reading: Reading) -> Iterator[Flag]:
         yield Flag("outside_the_evidence", message)
 
 
-def _warnings(model: Calibrated, reading: Reading, reserves: Floats) -> Iterator[str]:
+def _warnings(model: Calibrated, reading: Reading, reserves: Floats, tail: float) -> Iterator[str]:
     triangle, components, grid = reading.triangle, reading.components, reading.triangle.grid
     running = triangle.ahead.any(axis=1)
     if not np.nan_to_num(triangle.incremental).any() and not reserves.any():
@@ -298,7 +301,14 @@ def _warnings(model: Calibrated, reading: Reading, reserves: Floats) -> Iterator
             f"over {MOST_PLAUSIBLE:g} times the premium and any amount yet seen. It is left out "
             "where another is plausible. Check the table `components`, and the data."
         )
-    still_open = reading.evidence.still_open
+    seen, still_open = reading.evidence, reading.evidence.still_open
+    by_curve = seen.curve_tail * seen.at_last_lag + still_open
+    is_short = by_curve - tail > 2 * MATERIAL * abs(reserves.sum())
+    if model.tail is None and seen.curve_error < _ROUGH and seen.curve_tail > 0 and is_short:
+        yield (
+            "The tail may be short: it is {}, and the decay of the last years alone gives {}. If "
+            "this line runs off slowly, set `tail`.".format(*format_amounts(tail, by_curve))
+        )
     if model.tail == 1 and still_open > MATERIAL * abs(reserves.sum()):
         yield (
             f"Open at the last lag: case estimates of about {still_open:,.0f} will remain open at "

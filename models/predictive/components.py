@@ -182,7 +182,7 @@ def components_of(
     if incurred is not None:
         other = RecentDevelopment(incurred, memory)
         case = CaseRunOff.of(own, incurred, last_column(triangle, incurred))
-        still_open = np.nan_to_num(case.still_open)
+        still_open = np.minimum(np.nan_to_num(case.still_open), _most_plausible(triangle, incurred))
         # An incurred amount of zero beside payments is a gap in the data, not a recovery to come.
         stated = incurred.present & ((incurred.latest > 0) | (triangle.latest <= 0))
         unpaid = np.where(stated, incurred.latest - triangle.latest - still_open, np.nan)

@@ -12,6 +12,9 @@ from .blend import StatisticalError
 
 _LAST_WINDOW = 0.4
 """The last pace is measured over a year, or over this share of the age if that is shorter."""
+_CURVE_START = 0.25
+"""Development before this share of the last age is left out of the curve."""
+_SLOWEST_DECAY = 0.8
 _FADING = 0.3
 """A late lag's variance is often zero by chance, so it keeps at least this share for a year."""
 
@@ -59,8 +62,10 @@ class Evidence:
     """The log of the ratio of the two ages between which that is measured."""
     earlier_pace: float = np.nan
     """The pace before it, back to half the age."""
-    decay: float = np.nan
-    """The last development, over that of as long a time before it."""
+    curve_tail: float = 0.0
+    """What is to come if the last years' development goes on decaying, as a share."""
+    curve_error: float = np.inf
+    """Its relative error, from how far those years lie off that decay."""
 
 
 def paces(grid: Grid, shares: Floats, noise: StatisticalError) -> dict[str, float]:
@@ -81,15 +86,34 @@ def paces(grid: Grid, shares: Floats, noise: StatisticalError) -> dict[str, floa
     fading = _FADING ** (grid.calendar.development_months / 12)
     faded = list(accumulate(noise.variances[1:n], lambda a, b: max(a * fading, b)))
     variance = ratio(faded, noise.volumes[1:n], 0.0)[start:].sum()
-    earlier_ages = np.maximum([ages[start] / 2, 2 * ages[start] - ages[-1]], 1e-9)
-    at_half, before = np.interp(np.log(earlier_ages + 1e-9), np.log(ages), shares, left=np.nan)
+    at_half = np.interp(np.log(ages[start] / 2), np.log(ages), shares, left=np.nan)
     return {
         "age": float(ages[-1]),
         "pace": float(np.clip(growth / span, -2, 2)),
         "pace_error": min(float(np.sqrt(variance)) / span, 1.0),
         "span": span,
         "earlier_pace": float(np.clip((shares[start] - at_half) / np.log(2), -2, 2)),
-        "decay": float(ratio(growth, shares[start] - before)),
+        **_decay_curve(ages, shares),
+    }
+
+
+def _decay_curve(ages: Floats, shares: Floats) -> dict[str, float]:
+    """A line through the logs of the last three to five years' development, or shorter periods'."""
+    step = max(round(min(12, ages[-1] / 5) / (ages[-1] - ages[-2])), 1)
+    used = np.flatnonzero(ages >= _CURVE_START * ages[-1])[::-step][:6][::-1]
+    moves = np.diff(shares[used])
+    if len(moves) < 3 or not ((moves > 0).all() or (moves < 0).all()):
+        return {}
+    times = np.arange(len(moves)) - (len(moves) - 1) / 2
+    logs = np.log(np.abs(moves))
+    slope = times @ logs / (times @ times)
+    scatter = np.sum((logs - logs.mean() - slope * times) ** 2) / (len(moves) - 2)
+    decay = min(float(np.exp(slope)), _SLOWEST_DECAY)
+    last = np.sign(moves[0]) * np.exp(logs.mean() + slope * times[-1])
+    reach = times[-1] + 1 / (1 - decay)
+    return {
+        "curve_tail": float(np.clip(last * decay / (1 - decay), -2, 2)),
+        "curve_error": float(np.sqrt(scatter * (1 / len(moves) + reach**2 / (times @ times)))),
     }
 
 

@@ -15,10 +15,10 @@ from .evidence import Evidence
 USUAL_LOSS_RATIO = 0.7
 _AGES = (18, 30, 54, 114)
 """The mean age of the oldest claims, in months, after 2, 3, 5 and 10 accident years."""
-_OWN_DECAY = 0.5
-_PRECISE = 0.1
-"""The triangle's own decay has at most that weight, and half of it at this relative error."""
-_SLOWEST_DECAY = 0.8
+_CURVE_WEIGHT = 0.8
+_SMOOTH = 0.25
+_PRECISE = 0.4
+"""The curve has at most that weight. These relative errors, of it and of the pace, each halve it."""
 _MOST_MOVE = 0.7
 """In logs, so an estimate is at most halved or doubled."""
 Figure = Any
@@ -49,12 +49,13 @@ class Shape(NamedTuple):
 
 
 class Pull(NamedTuple):
-    """How many of its own errors an estimate moves: always, and for each unit of three signs."""
+    """How many of its own errors an estimate moves: always, and for each unit of four signs."""
 
     always: float
     loss_ratio: float
     recent_level: float
     empty: float
+    no_premium: float
 
 
 class WithinConstants(NamedTuple):
@@ -144,7 +145,10 @@ def outlook(seen: Evidence, constants: Constants) -> Outlook:
         within.systemic * seen.gross,
         thinness * seen.gross,
         within.unseen_claims * np.sqrt(seen.empty) * seen.premium,
-        within.stray_claim * seen.uneven * seen.at_last_lag / (1 + seen.moves),
+        within.stray_claim
+        * (seen.empty + seen.uneven)
+        * seen.at_last_lag
+        / (1 + seen.moves) ** 1.5,
     )
     tail_error = _root_of_squares(
         tail.pace_error * seen.at_last_lag * pace,
@@ -174,21 +178,22 @@ def _credible_pace(seen: Evidence, tail: TailConstants) -> Figure:
 
 
 def _further_share(seen: Evidence, pace: Figure, tail: TailConstants) -> Figure:
-    """Schedule P's multiple of the pace, averaged with the triangle's own decay where that is
-    precise. So a line that runs off more slowly than any of Schedule P gets a longer tail."""
+    """Schedule P's multiple of the pace, or the triangle's own curve as far as that is smooth.
+
+    So a line that runs off more slowly than those of Schedule P can show it, and get a longer tail.
+    """
     multiples = np.log([tail.after_2, tail.after_3, tail.after_5, tail.after_10])
     usual = np.maximum(pace, 0) * np.exp(np.interp(np.log(seen.age), np.log(_AGES), multiples))
-    decay = np.clip(np.nan_to_num(seen.decay), 0, _SLOWEST_DECAY)
-    own = seen.pace * seen.span * decay / (1 - decay)
-    precision = ratio(seen.pace**2, seen.pace**2 + (seen.pace_error / _PRECISE) ** 2, 0.0)
-    return np.maximum(usual + _OWN_DECAY * precision * (seen.decay > 0) * (own - usual), -0.5)
+    noise = ratio(seen.pace_error, np.abs(seen.pace), np.inf)
+    weight = _CURVE_WEIGHT / (1 + (seen.curve_error / _SMOOTH) ** 2 + (noise / _PRECISE) ** 2)
+    return np.maximum(usual + weight * (seen.curve_tail - usual), -0.5)
 
 
 def _signs(seen: Evidence, loss_ratio: Figure) -> tuple[Figure, ...]:
     """In the order of `Pull`. Each is 0 where the data do not show it."""
     level = np.nan_to_num(np.log(np.maximum(loss_ratio, 1e-9) / USUAL_LOSS_RATIO))
     # A loss ratio far from the usual one says more of the premium than of the claims.
-    return 1.0, level * np.exp(-(level**2) / 4), seen.recent_level, seen.empty
+    return 1.0, level * np.exp(-(level**2) / 4), seen.recent_level, seen.empty, np.isnan(loss_ratio)
 
 
 def _move(pull: Pull, signs: tuple[Figure, ...], error: Figure, size: Figure) -> Figure:

@@ -1,5 +1,4 @@
 import pickle
-import runpy
 from dataclasses import replace
 from datetime import date
 
@@ -7,14 +6,13 @@ import numpy as np
 import pytest
 from books import close
 from pytest import approx
-from samples import NEW_JERSEY, ROOT, cumulative, incremental, schedule_p
+from samples import NEW_JERSEY, cumulative, incremental, schedule_p
 from scipy.stats import norm
 
 from ultimo.models import GLM, Calendar, Refusal, Segment
 from ultimo.models.calendar import Grid
 from ultimo.models.predictive import CSR, Calibrated
-from ultimo.models.predictive.blend import CONSTANTS, ComponentBlend
-from ultimo.models.predictive.scoring import ks_critical, ks_distance, relative_errors
+from ultimo.models.predictive.blend import ComponentBlend
 
 ULTIMATES = np.linspace(1000, 1900, 10)
 PAID = 0.9 * (1 - 0.6 ** np.arange(1, 11)) / (1 - 0.6**10)
@@ -35,42 +33,46 @@ def real():
     return next(s for s in schedule_p() if (s.portfolio, s.line) == ("353", "commercial_auto"))
 
 
-def test_exact_data_give_the_true_payments_and_set_open_cases_apart():
-    fit = Calibrated().fit(Segment({"paid": exact(PAID), "incurred": exact(INCURRED)}))
+def test_exact_data_give_the_true_payments_and_tail_1_sets_open_cases_apart():
+    segment = Segment({"paid": exact(PAID), "incurred": exact(INCURRED)})
+    fit, short = Calibrated().fit(segment), Calibrated(tail=1).fit(segment)
     truth = np.outer(ULTIMATES, np.diff(PAID, prepend=0)) * fit.triangle.ahead
     assert len(fit.components.names) == 6
-    assert fit.forecast == approx(truth, rel=1e-3)
+    assert short.forecast == approx(truth, rel=1e-3)
+    assert fit.ultimates == approx(ULTIMATES, rel=1e-3)
+    assert fit.tail_reserves == approx(0.1 * ULTIMATES, rel=1e-3)
     assert fit.statistics["open_at_last_lag"] == approx(0.1 * ULTIMATES.sum())
-    assert causes(fit) == {"Open at the last lag"}
+    assert (causes(fit), causes(short)) == (set(), {"Open at the last lag"})
 
 
-def test_targets_hold_on_both_lists_of_real_outcomes():
-    """In sample, as a guard: `python -m benchmarks.calibration` cross-validates these figures."""
-    squares = runpy.run_path(str(ROOT / "benchmarks" / "calibration" / "outcomes.py"))["squares"]()
-    assert not any(each.decade == 1998 and each.company % 2 for each in squares)
-    for decade, count, most_error in ((1988, 200, 0.20), (1998, 165, 0.23)):
-        book = [each for each in squares if each.decade == decade and each.listed]
-        fits = [Calibrated().fit(each.segment()) for each in book]
-        actual = np.array([each.actual() for each in book])
-        draws = np.array([fit.predictive(1_000, seed).draws for seed, fit in enumerate(fits)])
-        percentiles = (draws < actual[:, None]).mean(axis=1)
-        errors = relative_errors(np.array([fit.reserve for fit in fits]), actual)
-        assert len(book) == count
-        assert ks_distance(percentiles) < ks_critical(count)
-        assert 0.86 <= np.mean(np.abs(percentiles - 0.5) <= 0.45) <= 0.94
-        assert np.median(np.abs(errors)) <= most_error
+def test_the_tail_is_all_that_tail_1_leaves_out(real):
+    fit, short, given = (Calibrated(tail=tail).fit(real) for tail in (None, 1, 1.05))
+    assert fit.forecast[:, :10] == approx(short.forecast)
+    assert 0 < fit.tail_share == approx(1 - short.reserve / fit.reserve)
+    assert short.scale < fit.scale
+    assert given.ultimate == approx(1.05 * short.ultimate, rel=2e-3)
 
 
 def test_draws_follow_the_curve_that_was_calibrated(real):
     fit = pickle.loads(pickle.dumps(Calibrated().fit(real)))
     result = fit.predictive(50_000)
     for p in (0.05, 0.5, 0.95):
-        expected = fit.reserve + fit.scale * CONSTANTS.deviations(norm.ppf(p))
+        expected = fit.reserve + fit.scale * fit.outlook.shape.deviations(norm.ppf(p))
         assert result.total.quantile(p) == approx(expected, abs=0.05 * fit.scale)
+    assert result.total.mean == approx(fit.reserve, abs=0.02 * fit.scale)
+    assert result.total.quantile(0.5) == approx(fit.statistics["median"], abs=0.02 * fit.scale)
     assert result.by_origin.mean.sum() == approx(result.total.mean)
     assert result.by_period.mean.sum() == approx(result.total.mean)
     assert result.cumulative_se[-1] == approx(result.total.se)
-    assert result.by_origin.se[0] == 0
+
+
+def test_rounding_does_not_move_the_draws(real):
+    nudged = {
+        measure: cumulative(each.cumulative * (1 + 1e-13), 1988, premium=each.premium)
+        for measure, each in real.triangles.items()
+    }
+    one, other = (Calibrated().fit(s).predictive(200).by_origin for s in (real, Segment(nudged)))
+    assert one.quantile(0.9) == approx(other.quantile(0.9), rel=1e-6)
 
 
 def test_published_components_and_weights_add_up_to_each_reserve(real, tmp_path):
@@ -78,7 +80,13 @@ def test_published_components_and_weights_add_up_to_each_reserve(real, tmp_path)
     parts = run.table("components").assign(part=lambda rows: rows["weight"] * rows["reserve"])
     sums = parts.groupby("origin")[["weight", "part"]].sum()
     assert sums["weight"].to_numpy() == approx(1)
-    assert sums["part"].to_numpy() == approx(run.table("reserves")["reserve"].to_numpy()[1:])
+    assert sums["part"].to_numpy() == approx(run.table("reserves")["reserve"].to_numpy())
+    reserves, (total,) = run.table("reserves"), run.arrow("totals").to_pylist()
+    parts = run.table("reserve_parts")
+    assert parts.groupby("origin")["amount"].sum().to_numpy() == approx(reserves["reserve"])
+    tail = parts.query("part not in ('blend', 'adjustment')")["amount"].sum()
+    assert tail == approx(total["tail_reserve"]) == total["tail_share"] * total["reserve"]
+    assert run.table("cashflows").query("lag > 10")["amount"].sum() == approx(tail)
 
 
 def test_nothing_depends_on_the_name_the_year_or_the_unit(real):
@@ -117,9 +125,10 @@ def test_incurred_zeros_beside_payments_are_no_recovery():
 
 
 def test_a_line_of_recoveries_mirrors_one_of_payments():
-    assert Calibrated().fit(exact(-PAID)).forecast == approx(
-        -Calibrated().fit(exact(PAID)).forecast
-    )
+    fit, mirrored = (Calibrated().fit(exact(each, premium=None)) for each in (PAID, -PAID))
+    assert mirrored.forecast == approx(-fit.forecast)
+    assert mirrored.statistics["median"] == approx(-fit.median)
+    assert mirrored.predictive(100).total.se > 0
 
 
 def test_without_paid_it_models_incurred_and_says_so(real, tmp_path):
@@ -134,7 +143,9 @@ def test_without_paid_it_models_incurred_and_says_so(real, tmp_path):
 def test_unknown_early_diagonals_fall_back_on_the_glm():
     rows = [[x if k + j > 2 else np.nan for j, x in enumerate(r)] for k, r in enumerate(NEW_JERSEY)]
     fit = Calibrated().fit(incremental(rows))
-    assert fit.reserves == approx(GLM().fit(incremental(rows)).reserves)
+    assert fit.parts["blend"] == approx(GLM().fit(incremental(rows)).reserves)
+    whole = Calibrated().fit(incremental(NEW_JERSEY))
+    assert fit.tail_reserves.sum() == approx(whole.tail_reserves.sum(), rel=0.15)
     assert fit.predictive(100).total.se > 0
 
 
@@ -158,7 +169,7 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize("model", [Calibrated(), CSR()], ids=lambda model: model.method)
+@pytest.mark.parametrize("model", [Calibrated(tail=1), CSR()], ids=lambda model: model.method)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_shape_is_forecast_near_its_truth(model, shape):
     segment, cells = shaped(*SHAPES[shape])
@@ -168,10 +179,10 @@ def test_every_shape_is_forecast_near_its_truth(model, shape):
     assert result.total.quantile(0.5) == approx(fit.reserve, rel=0.1)
     assert result.statistics["degenerate"] == 0
     outside = model.method == "calibrated" and shape not in ("trapezoid", "hole")
-    assert ("Outside the evidence" in causes(fit)) == outside
+    assert ("outside_the_evidence" in {flag.name for flag in fit.flags}) == outside
 
 
-@pytest.mark.parametrize("rows", [[[0.0]], [[0, 0], [0]], [[1, 2, 3]]])
+@pytest.mark.parametrize("rows", [[[0.0]], [[0, 0], [0]], [[1, 2, 2, 2]]])
 def test_nothing_ahead_or_nothing_at_all_has_no_reserve(rows):
     at = date(2000 + len(rows[0]), 12, 31)
     paid = cumulative(rows, valuation_date=at)
@@ -181,12 +192,13 @@ def test_nothing_ahead_or_nothing_at_all_has_no_reserve(rows):
 
 def test_every_real_triangle_gets_a_reserve():
     for segment in schedule_p()[::4]:
-        fit = Calibrated().fit(segment)
-        assert fit.reserves == approx(fit.blend.reserves)
         try:
-            result = fit.predictive(50)
+            fit = Calibrated().fit(segment)
         except Refusal as refusal:
-            assert "Too little history" in str(refusal)
+            assert "No evidence of development" in str(refusal)
             continue
+        assert fit.reserves == approx(np.sum(list(fit.parts.values()), axis=0), abs=1e-6)
+        result = fit.predictive(50)
+        assert fit._covariance()[-1, -1] == approx(fit.scale**2, abs=1e-6)
         assert result.statistics["degenerate"] == 0
         assert result.total.se > 0 or fit.reserve == 0
