@@ -77,14 +77,14 @@ def _reserves(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int) -> l
     def figures(row: Row) -> list[str]:
         names = "reserve", "p50", "se", "p5", "p95"
         reserve, median, se, low, high = (format_amount(row[name], decimals) for name in names)
-        spread = ["-", "-", "-"] if se == "-" else [median, se, f"{low} to {high}"]
+        spread = ["-", "-", "-"] if se == "-" else [se, f"{low} to {high}", median]
         return [reserve, *spread, _text(row["currency"])]
 
     groups = aggregates[aggregates["level"] == "group"]
     records = pd.concat([parts[:MOST_ROWS], groups]).to_dict("records")
     header = ["Portfolio", "Line", "Selected"] if few else ["Line", "Segments"]
     right = range(3, 7) if few else range(1, 6)
-    header += ["Reserve", "Median", "Std error", "5% to 95%", ""]
+    header += ["Reserve", "Std error", "5% to 95%", "Median", ""]
     lines = aligned(header, [[*names(row), *figures(row)] for row in records], right)
     notes = _tail_note(run)
     if len(parts) > MOST_ROWS:

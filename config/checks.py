@@ -279,7 +279,7 @@ CHECKS: dict[str, Check] = {
         "results",
         "warning",
         "development that is still running at the last lag, with no tail",
-        "Select a model with a `tail`, or with a longer `pattern`.",
+        "Select `calibrated`, or a model with a longer `tail` or `pattern`.",
     ),
     "no_history": Check(
         "results",

@@ -39,7 +39,6 @@ BOUNDS = {
     "loss_ratio": (-3, 0),
     "recent_level": (-3, 0),
     **dict.fromkeys(("after_2", "after_3", "after_5", "after_10"), (0.1, 4)),
-    "doubt": (0, 12),
 }
 """The others lie from 0 to 4. So no constant can take a sign that an actuary would not give it."""
 FLOORS = {"unseen_claims": 0.15, "stray_claim": 1.5}

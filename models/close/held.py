@@ -196,8 +196,10 @@ def _with_held_share(triangle: Triangle, reviewed: date) -> Triangle:
     """The running origin's share is measured on the history of the full close, if that shows it."""
     if triangle.like_for_like is None:
         return triangle
-    part = np.where(_known_at(triangle, reviewed), triangle.like_for_like, np.nan)
-    held = replace(triangle, like_for_like=part)
+    known, chosen = _known_at(triangle, reviewed), triangle.link_weights
+    if chosen and not (chosen.weights * known[:, 1:])[:, :1].any():
+        return triangle  # The model takes only links that have come since.
+    held = replace(triangle, like_for_like=np.where(known, triangle.like_for_like, np.nan))
     return held if held.occurrence.like_for_like else triangle
 
 
@@ -292,10 +294,11 @@ def _shares_developed(
 
 
 def _own_factors(model: Model, triangle: Triangle, reviewed: date) -> Floats:
-    """From the links that the full close knew. Later links count only where it knew none."""
+    """From the links that the full close knew; from later ones where the model takes no others."""
     links = Links.of(triangle, FactorSelection())
     chosen = model.link_weights(triangle) or LinkWeights(np.ones(links.known.shape))
     known = links.known & _known_at(triangle, reviewed)[:, 1:]
+    known &= (chosen.weights * known).any(axis=0)
     choices = (chosen.factors(links.started, links.reached, each) for each in (known, links.known))
     return _first_known(*choices, links.estimate()[0])
 

@@ -32,12 +32,12 @@ class Opening:
     """Today's data as at the previous date, where they differ from `segment`."""
     currency: str | None = None
     overrides: Sequence[OriginOverride] = ()
-    corrected_methods: Collection[str] = ()
-    """The methods that have been corrected since that run, and now give it other figures."""
     held: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """The statistics of each forecast that the run held, if it was a fast close."""
     restated_volume: float | None = None
     """What today's data say the running origin had earned by then. Only a fast close reads it."""
+    corrected_methods: Collection[str] = ()
+    """The methods that have been corrected since that run, and now give it other figures."""
 
     @property
     def history(self) -> Segment:

@@ -125,7 +125,7 @@ class Review:
                 detail = "fewer than two earlier origins show how the newest will develop"
                 yield Doubt("no_history", abs(self._reserve), self._limit(0.0), detail)
             elif selected.measure == "paid":
-                case = np.nansum(selected.amounts()["case"])
+                case = max(np.nansum(selected.amounts()["case"]), 0.0)
                 detail = (
                     f"{self._text(self._tail)} of the reserve is paid after lag "
                     f"{selected.segment.grid.n_lags}, where neither the triangle nor case reserves "

@@ -148,19 +148,22 @@ def _project(model: Calibrated, reading: Reading) -> CalibratedFit:
     factor = 1.0 if model.tail is None and model.measure in _BALANCES else model.tail
     view, within, beyond = _parts(reading, factor)
     tail = np.sum(list(beyond.values()), axis=0)
-    timing = _tail_timing(reading, tail)
+    # A tail can have an error though its mean is zero.
+    exposed = np.abs(tail) if tail.any() else _shared(view.tail_scale, reading.at_last_lag)
+    timing = _tail_timing(reading, exposed.sum())
     if model.tail == 1:
         # A young line on a long grid has part of its tail before the last lag.
         kept = timing[:, :n_lags].sum(axis=1)
         beyond = {name: amounts * kept for name, amounts in beyond.items()}
-        share = float(ratio(np.abs(tail) @ kept, np.abs(tail).sum(), 0.0))
+        share = float(ratio(exposed @ kept, exposed.sum(), 0.0))
         view = replace(view, tail_scale=view.tail_scale * share)
-        tail, timing = tail * kept, ratio(timing[:, :n_lags], kept[:, None], 0.0)
+        tail, exposed = tail * kept, exposed * kept
+        timing = ratio(timing[:, :n_lags], kept[:, None], 0.0)
     if not triangle.ahead.any() or not np.nan_to_num(triangle.incremental).any():
         view = replace(view, systemic=0.0)
     reserves = np.sum(list(within.values()), axis=0)
     level = reading.level + reserves - blend.reserves + tail
-    forecast, tail_cells, level = _whole_origins(reading, reserves, tail, timing, level)
+    forecast, level = _whole_origins(reading, reserves, tail, timing, level)
     statistics = {"tail_factor": 1 + float(ratio(tail.sum(), _reached(reading).sum(), 0.0))}
     if reading.incurred is not None:
         statistics["open_at_last_lag"] = reading.evidence.still_open
@@ -174,7 +177,7 @@ def _project(model: Calibrated, reading: Reading) -> CalibratedFit:
         noise=reading.noise,
         outlook=view,
         parts=within | beyond,
-        tail_cells=tail_cells,
+        tail_cells=exposed[:, None] * timing,
         statistics=statistics,
         warnings=tuple(_warnings(model, reading, reserves + tail, float(tail.sum()))),
         flags=tuple(_flags(model, reading)),
@@ -217,11 +220,10 @@ def _shared(total: float, sizes: Floats) -> Floats:
     return np.abs(sizes) * ratio(total, np.abs(sizes).sum(), 0.0)
 
 
-def _tail_timing(reading: Reading, tail: Floats) -> Floats:
+def _tail_timing(reading: Reading, size: float) -> Floats:
     """Each cell's share of its origin's tail. Shape: (origin, lag), with the lags of the tail."""
     triangle, grid = reading.triangle, reading.triangle.grid
-    size = np.abs(tail).sum()
-    if size <= 1e-12 * reading.at_last_lag.sum():
+    if size <= 1e-9 * reading.at_last_lag.sum():
         return np.zeros(grid.shape)
     inside = np.maximum(reading.components.pattern[: reading.last + 1], 0.0)
     per_year = 12 // grid.calendar.development_months
@@ -239,8 +241,8 @@ def _whole_origins(
     tail: Floats,
     timing: Floats,
     level: Floats,
-) -> tuple[Floats, Floats, Floats]:
-    """The forecast cells, the tail's part of them, and the levels.
+) -> tuple[Floats, Floats]:
+    """The forecast cells and the levels.
 
     The amounts given are for the claims that have occurred. A fit forecasts whole origins, so
     those of a running one are grossed up.
@@ -253,7 +255,7 @@ def _whole_origins(
     inside = spread_over_lags(triangle, (reserves + later) * has_ahead, pattern)
     beyond = (tail / shares + later * ~has_ahead)[:, None] * timing
     forecast = np.pad(inside, [(0, 0), (0, timing.shape[1] - inside.shape[1])]) + beyond
-    return forecast, beyond, level / shares
+    return forecast, level / shares
 
 
 def _flags(model: Calibrated, reading: Reading) -> Iterator[Flag]:

@@ -43,7 +43,7 @@ class CalibratedFit(Fit):
     parts: Mapping[str, Floats]
     """By origin. They add up to the reserves."""
     tail_cells: Floats
-    """The part of the forecast that the tail's error belongs to."""
+    """How the tail's error is shared among the cells."""
 
     @property
     def errors(self) -> dict[str, float]:
@@ -99,7 +99,7 @@ class CalibratedFit(Fit):
     def _covariance(self) -> Floats:
         """The covariance of the targets, in which the total's standard deviation is `scale`."""
         future, within = self.future, self._within_covariance()
-        cells = np.abs(self.tail_cells * future.occurred)[future.ahead]
+        cells = self.tail_cells[future.ahead]
         tail = future.totals @ (cells * ratio(self.outlook.tail_scale, cells.sum(), 0.0))
         shared = np.outer(ratio(within[-1], np.sqrt(max(within[-1, -1], 0.0)), 0.0), tail)
         shared = self.outlook.correlation * (shared + shared.T)
@@ -116,7 +116,7 @@ class CalibratedFit(Fit):
         statistical += future.factored(by_lag, future.totals)
         inside = self._widened(self.triangle.ahead)
         # A thin book can have an error where it has no reserve. It then goes by the cells ahead.
-        sizes = np.abs(blend.reserves) if blend.reserves.any() else inside.sum(axis=1)
+        sizes = np.abs(blend.reserves) if blend.reserves.any() else inside.mean(axis=1)
         loadings = np.column_stack([*blend.departures, sizes])[origins]
         loadings *= timing_shares(self.cashflows, inside)[ahead][:, None]
         loadings[:, :-1] *= ratio(errors["disagreement"], blend.disagreement, 0.0)

@@ -21,6 +21,8 @@ MEMORY = 0.7
 """The yearly decay of the weight of older links, and of other origins' loss ratios."""
 LEAST_FOR_CSR = 8
 """With fewer origins or lags its priors outweigh the data, and it runs up to a quarter low."""
+_STEADY_CASE = 0.02
+"""Where the share of case reserves kept varies by this much, a late step is half pooled."""
 MOST_DEVELOPED = 2.0
 """Cape Cod leaves out an origin whose share developed is above this (a CDF below 0.5)."""
 MOST_PLAUSIBLE = 5.0
@@ -102,7 +104,8 @@ class CaseRunOff:
     def of(cls, development: RecentDevelopment, incurred: Triangle, last: int) -> CaseRunOff:
         """Each step pays one multiple of the case estimates and keeps another.
 
-        The last third of the steps rest on a handful of claims, so they share their multiples.
+        The last third of the steps rest on a handful of claims, so they share their multiples
+        as far as they are noisy.
         `last` is the column of the last lag that has amounts.
         """
         paid = development.triangle
@@ -111,7 +114,8 @@ class CaseRunOff:
         before, after = development.totals(np.where(np.isnan(case), np.nan, paid.cumulative))
         sums = np.stack([held, kept, after - before])[:, :last]
         late = slice(2 * last // 3, None)
-        sums[:, late] = sums[:, late].sum(axis=1, keepdims=True)
+        own = _credibility(case[:, late.start : last + 1])
+        sums[:, late] += (1 - own) * (sums[:, late].sum(axis=1, keepdims=True) - sums[:, late])
         known = sums[0] > 0
         keeps = np.maximum(np.where(known, ratio(sums[1], sums[0]), 0.0), 0.0)
         keeps[late] = np.minimum(keeps[late], 1.0)
@@ -123,6 +127,16 @@ class CaseRunOff:
         now = case[np.arange(len(case)), paid.position]
         now = np.where(paid.present & (incurred.latest > 0), now, np.nan)
         return cls(now * value[paid.position], np.maximum(now, 0.0) * remains[paid.position])
+
+
+def _credibility(case: Floats) -> float:
+    """From 1, if the origins keep the same share of their case reserves in each step, towards 0."""
+    linked = ~np.isnan(np.diff(case)) & (case[:, :-1] > 0)
+    held, kept = np.where(linked, [case[:, :-1], case[:, 1:]], 0.0)
+    residuals = kept - held * ratio(kept.sum(axis=0), held.sum(axis=0), 0.0)
+    freedom = np.maximum(linked.sum(axis=0) - 1, 0).sum()
+    scatter = ratio((residuals**2).sum() * linked.sum(), (held**2).sum() * freedom, np.inf)
+    return float(1 / (1 + scatter / _STEADY_CASE**2))
 
 
 @dataclass(frozen=True, eq=False)

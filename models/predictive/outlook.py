@@ -18,7 +18,7 @@ _AGES = (18, 30, 54, 114)
 _CURVE_WEIGHT = 0.8
 _SMOOTH = 0.25
 _PRECISE = 0.4
-"""The curve has at most that weight. These relative errors, of it and of the pace, each halve it."""
+"""The curve has at most that weight. Its relative error and the pace's halve it at these."""
 _MOST_MOVE = 0.7
 """In logs, so an estimate is at most halved or doubled."""
 Figure = Any
@@ -141,14 +141,12 @@ def outlook(seen: Evidence, constants: Constants) -> Outlook:
         within.empty * np.sqrt(seen.empty),
         within.uneven * seen.uneven,
     )
+    one_claim = seen.at_last_lag / (1 + seen.moves) ** 1.5
     systemic = _root_of_squares(
         within.systemic * seen.gross,
         thinness * seen.gross,
         within.unseen_claims * np.sqrt(seen.empty) * seen.premium,
-        within.stray_claim
-        * (seen.empty + seen.uneven)
-        * seen.at_last_lag
-        / (1 + seen.moves) ** 1.5,
+        within.stray_claim * (seen.empty + seen.uneven) * one_claim,
     )
     tail_error = _root_of_squares(
         tail.pace_error * seen.at_last_lag * pace,
@@ -180,7 +178,7 @@ def _credible_pace(seen: Evidence, tail: TailConstants) -> Figure:
 def _further_share(seen: Evidence, pace: Figure, tail: TailConstants) -> Figure:
     """Schedule P's multiple of the pace, or the triangle's own curve as far as that is smooth.
 
-    So a line that runs off more slowly than those of Schedule P can show it, and get a longer tail.
+    So a line that runs off more slowly than Schedule P's can show it, and get a longer tail.
     """
     multiples = np.log([tail.after_2, tail.after_3, tail.after_5, tail.after_10])
     usual = np.maximum(pace, 0) * np.exp(np.interp(np.log(seen.age), np.log(_AGES), multiples))

@@ -60,7 +60,7 @@ class Reading:
         whole = blend.reserves + later * level
         forecast = spread_over_lags(triangle, whole, components.pattern)
         occurred = Future(triangle, forecast, level, measure in CAN_FALL).occurred
-        sizes = sizes_of(triangle, whole)
+        sizes = np.where(np.isnan(triangle.latest), np.abs(level), sizes_of(triangle, whole))
         noise = leading = StatisticalError.of(triangle, sizes, occurred)
         statistical, still_open = noise.total, np.zeros(len(later))
         if incurred is not None and components.still_open is not None:

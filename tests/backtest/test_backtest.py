@@ -17,9 +17,11 @@ from ultimo.flows.backtest import backtest
 from ultimo.flows.backtest_pipeline import score
 from ultimo.flows.execution.direct import DirectRunner
 from ultimo.ingest.earlier_valuations import set_trials
-from ultimo.models import Calendar, ChainLadder, Mack, Segment
+from ultimo.models import Calendar, Calibrated, ChainLadder, Mack, Segment
+from ultimo.models.fitting import NamedFit
 from ultimo.storage import Store
 from ultimo.storage.backtests import score_table
+from ultimo.storage.reader import PublishedRunReader
 
 HOSTILE = "</script><b id='x'>Fire"
 PROJECT = """valuation_date = 2012-12-31
@@ -113,11 +115,17 @@ def test_changing_later_data_cannot_change_an_earlier_forecast(published, tmp_pa
 
 def test_forecasts_are_those_of_a_run_at_that_date(config, published):
     run = flows.run(config, valuation_date=date(2006, 12, 31), direct=True)
-    ranges = run.table("uncertainty").query("origin.isna() and model == 'calibrated'")
     totals = run.table("totals").query("status == 'ok'")
     rows = published.table("outcomes").query("horizon == 'last_lag' and status == 'ok'")
-    assert rows["forecast"].tolist() == approx(totals["reserve"].tolist())
-    assert rows.query("model == 'calibrated'")["p95"].tolist() == approx(ranges["p95"].tolist())
+    assert rows["forecast"].tolist() == approx(
+        (totals["reserve"] - totals["tail_reserve"]).tolist()
+    )
+    # The outcome stops at the last lag, and so does the range that it is placed in.
+    segments = PublishedRunReader(run).segments.values()
+    fits = [NamedFit.of(each, "calibrated", Calibrated(tail=1), ()) for each in segments]
+    settings = [run.manifest["configuration"][key] for key in ("replicates", "seed")]
+    ranges = [each.uncertainty("predictive", *settings).total.quantile(0.95) for each in fits]
+    assert rows.query("model == 'calibrated'")["p95"].tolist() == approx(ranges)
     assert [each.id for each in Store(config.parent / "store").runs()] == [run.id]
 
 

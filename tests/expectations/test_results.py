@@ -180,6 +180,8 @@ def test_one_cell_is_no_reserve_of_zero(method):
     new = book([[560]], premium=2000)
     if isinstance(model, ExpectedLoss):
         assert model.fit(new).reserve == approx(840)
+    elif method == "calibrated":
+        assert model.fit(new).reserve == approx(840, rel=0.25)
     else:
         with pytest.raises(Refusal):
             model.fit(new)

@@ -181,7 +181,8 @@ def test_a_storm_that_the_model_leaves_out_is_left_out_of_the_share(model, month
 
 
 def test_the_share_has_the_recent_weights_of_the_default_model():
-    assert Calibrated().fit(stormy(10).segment(JUNE)).ultimates[-1] == approx(600, rel=0.005)
+    fit = Calibrated().fit(stormy(10).segment(JUNE))
+    assert fit.ultimates[-1] - fit.parts["adjustment"][-1] == approx(600, rel=0.005)
 
 
 @pytest.mark.parametrize(

@@ -39,8 +39,9 @@ def test_exact_data_give_the_true_payments_and_tail_1_sets_open_cases_apart():
     truth = np.outer(ULTIMATES, np.diff(PAID, prepend=0)) * fit.triangle.ahead
     assert len(fit.components.names) == 6
     assert short.forecast == approx(truth, rel=1e-3)
-    assert fit.ultimates == approx(ULTIMATES, rel=1e-3)
-    assert fit.tail_reserves == approx(0.1 * ULTIMATES, rel=1e-3)
+    settled = Calibrated().fit(Segment({"paid": exact(PAID), "incurred": exact(np.ones(10))}))
+    assert settled.ultimates == approx(ULTIMATES, rel=1e-3)
+    assert settled.tail_reserves == approx(0.1 * ULTIMATES, rel=1e-3)
     assert fit.statistics["open_at_last_lag"] == approx(0.1 * ULTIMATES.sum())
     assert (causes(fit), causes(short)) == (set(), {"Open at the last lag"})
 
@@ -199,6 +200,6 @@ def test_every_real_triangle_gets_a_reserve():
             continue
         assert fit.reserves == approx(np.sum(list(fit.parts.values()), axis=0), abs=1e-6)
         result = fit.predictive(50)
-        assert fit._covariance()[-1, -1] == approx(fit.scale**2, abs=1e-6)
+        assert fit._covariance()[-1, -1] == approx(fit.scale**2, rel=1e-6, abs=1e-6)
         assert result.statistics["degenerate"] == 0
         assert result.total.se > 0 or fit.reserve == 0

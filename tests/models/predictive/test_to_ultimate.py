@@ -98,7 +98,7 @@ def book(years, paid, incurred=None, calendar=None, day=DAY, premium=True):
 SLOW = beta_curve(1.5, 3, 150)
 STILL_PAYING = {
     "long, paid only": (10, beta_curve(1.5, 3, 240), None, 0.15),
-    "young, paid only": (3, LONG, None, 0.3),
+    "young, paid only": (3, LONG, None, 0.4),
     "new, paid only": (1, LONG, None, 0.2),
     "with case reserves": (10, SLOW, beta_curve(1, 6, 150), 0.03),
     "five years, with case reserves": (5, LONG, beta_curve(0.7, 6, 84), 0.05),
