@@ -279,13 +279,19 @@ CHECKS: dict[str, Check] = {
         "results",
         "warning",
         "development that is still running at the last lag, with no tail",
-        "Select `calibrated`, or a model with a longer `tail` or `pattern`.",
+        "Give the selected model a `tail`, or a longer `pattern`.",
     ),
     "no_history": Check(
         "results",
         "warning",
         "a reserve with almost no history behind it",
         "Borrow a `pattern` from a similar line or a benchmark.",
+    ),
+    "late_link_dominates": Check(
+        "results",
+        "warning",
+        "a late link that makes much of the reserve",
+        "If it is one claim, exclude that link in a factor method, or split off large losses.",
     ),
     "origin_without_reserve": Check(
         "results",

@@ -160,7 +160,8 @@ class Occurrence:
         if self.earned_basis == "known":
             return (
                 f"{self.earned:.1%} of origin {label} is earned, and as much of its claims is "
-                "taken to have occurred. Seasonal claims would bias its reserve"
+                "taken to have occurred. Seasons or growth that the premium does not show would "
+                "bias its reserve"
             )
         return (
             f"{days:.1%} of the days of origin {label} have passed, and as much of its claims is "

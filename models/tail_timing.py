@@ -23,7 +23,9 @@ def tail_shares(inside: Floats, size: float, per_year: int) -> tuple[Floats, boo
     outstanding = size + np.r_[np.cumsum(inside[::-1])[::-1], 0.0]
     recent, wait, trend = np.log(outstanding[-1 - n] / size), _ASSUMED_WAIT * per_year, 0.0
     if recent > 0:
-        wait = min(n / recent, _LONGEST_WAIT * per_year)
+        # In the first period, the claims have had only half of the time to be paid.
+        time = n / 2 if len(inside) == 1 else n
+        wait = min(time / recent, _LONGEST_WAIT * per_year)
         if len(inside) >= 3 * n and (before := np.log(outstanding[-1 - 2 * n] / size) - recent) > 0:
             trend = float(np.clip((wait - n / before) / n, *_TRENDS))
     waits = np.maximum(wait + trend * (np.arange(_LONGEST_YEARS * per_year) + (n + 1) / 2), 1e-9)

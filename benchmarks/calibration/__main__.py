@@ -19,7 +19,7 @@ from ultimo.models.predictive import constants as in_use
 from ultimo.models.predictive.evidence import Evidence
 from ultimo.models.predictive.scoring import relative_errors
 
-from .fitting import Sample, fit_new_line, forecasts
+from .fitting import BOUNDS, PAID_BOUNDS, Sample, fit_new_line, forecasts
 from .outcomes import squares
 from .scores import Scores, print_heading
 
@@ -78,7 +78,9 @@ def sample_of(rows: pd.DataFrame) -> Sample:
     weights = np.where(rows["listed"], 1, 0.7) * np.where(rows["priced"], 1, 0.2) / counts
     seen = Evidence(**{each.name: rows[each.name].to_numpy(float) for each in fields(Evidence)})
     outcomes = (rows[name].to_numpy() for name in ("to_last_lag", "to_ultimate"))
-    return Sample(seen, *outcomes, weights.to_numpy())
+    groups = [rows["listed"] & rows["priced"] & (rows["years"] == years) for years in MOST_ERROR]
+    bounds = PAID_BOUNDS if (rows["kind"] == "paid").all() else BOUNDS
+    return Sample(seen, *outcomes, weights.to_numpy(), np.array(groups), bounds)
 
 
 def held_out(rows: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:

@@ -4,7 +4,7 @@ A likelihood would be ruled by the few books whose outcome is a hundred times th
 loss of a quantile forecast is not, and it rewards what is published: the median and the range.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,24 +23,29 @@ from ultimo.models.predictive.outlook import (
 )
 from ultimo.models.predictive.reading import Reading
 
+from .scores import RATIOS
+
 LEVELS = np.array([0.025, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.975])
 SCORES = ndtri(LEVELS)
 START = Constants(
     WithinConstants(0.8, 0.8, 0.1, 0.3, 0.3, 0.3, 0.1, 0.5, 0.4),
     Pull(0.1, 0, 0, 0, 0),
-    TailConstants(0.3, 1, 1, 1, 0.5, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3),
+    TailConstants(0.3, 1, 1, 1, 0.5, 0.3, 0.3, 0.5, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3),
     Pull(0.1, 0, 0, 0, 0),
 )
 BOUNDS = {
     "systemic": (0.05, 2),
     "skew": (0, 0.8),
     "correlation": (0, 1),
+    "full_pace": (0.01, 1),
     "by_span": (0, 3),
     "loss_ratio": (-3, 0),
     "recent_level": (-3, 0),
     **dict.fromkeys(("after_2", "after_3", "after_5", "after_10"), (0.1, 4)),
 }
 """The others lie from 0 to 4. So no constant can take a sign that an actuary would not give it."""
+PAID_BOUNDS = BOUNDS | {"full_pace": (0.45, 1)}
+"""That is the usual paid pace of a young line. Slower ones are mostly noise in Schedule P."""
 FLOORS = {"unseen_claims": 0.15, "stray_claim": 1.5}
 """Set after the fit, whose loss is nearly blind to a claim in a book that seemed to have none."""
 
@@ -83,6 +88,9 @@ class Sample:
     to_last_lag: np.ndarray
     to_ultimate: np.ndarray
     weights: np.ndarray
+    groups: np.ndarray
+    """The sets of books in which outcomes should average the reserve. Shape: (set, book)."""
+    bounds: Mapping[str, tuple[float, float]]
 
     def fit(self) -> Constants:
         """First the development to the last lag, and then the tail, given that."""
@@ -94,16 +102,26 @@ class Sample:
             return forecasts(seen, each, False).loss(self.to_last_lag, unit, self.weights)
 
         def whole(each: Constants) -> float:
-            return forecasts(seen, each, True).loss(self.to_ultimate, unit + beyond, self.weights)
+            made = forecasts(seen, each, True)
+            # Quantiles alone leave the mean loosely placed.
+            ratios = np.clip(self.to_ultimate / np.maximum(made.mean, 1e-9), *RATIOS)
+            counted = self.groups & (seen.blend + seen.still_open > 0)
+            misses = counted @ ratios / counted.sum(axis=1) - 1
+            return made.loss(self.to_ultimate, unit + beyond, self.weights) * (
+                1 + misses @ misses / 4
+            )
 
-        constants = _improved(START, ("within", "within_pull"), within)
-        constants = _improved(constants, ("tail", "tail_pull"), whole)
+        constants = _improved(START, ("within", "within_pull"), within, self.bounds)
+        constants = _improved(constants, ("tail", "tail_pull"), whole, self.bounds)
         floors = {name: max(getattr(constants.within, name), each) for name, each in FLOORS.items()}
         return constants._replace(within=constants.within._replace(**floors))
 
 
 def _improved(
-    start: Constants, groups: tuple[str, str], loss: Callable[[Constants], float]
+    start: Constants,
+    groups: tuple[str, str],
+    loss: Callable[[Constants], float],
+    limits: Mapping[str, tuple[float, float]],
 ) -> Constants:
     first, second = (getattr(start, group) for group in groups)
 
@@ -111,7 +129,7 @@ def _improved(
         parts = first._make(values[: len(first)].tolist()), Pull(*values[len(first) :].tolist())
         return start._replace(**dict(zip(groups, parts, strict=True)))
 
-    bounds = [BOUNDS.get(name, (0, 4)) for name in first._fields + second._fields]
+    bounds = [limits.get(name, (0, 4)) for name in first._fields + second._fields]
     options = {"maxiter": 100, "ftol": 1e-7}
     found = minimize(lambda x: 100 * loss(at(x)), [*first, *second], bounds=bounds, options=options)
     return at(found.x.round(2))

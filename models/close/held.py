@@ -117,7 +117,8 @@ def _hold(
 
     levels = _levels(model, earlier, before)
     level, develops = carried(levels), hold == "patterns" and model.develops_latest
-    developed = _shares_developed(opening, model, earlier, levels, now, triangle, reviewed)
+    factors = _early_factors(model, triangle, reviewed, today.get(base_name(name)))
+    developed = _shares_developed(opening, model, earlier, levels, now, triangle, reviewed, factors)
     to_date, ahead = developed[rows, triangle.position], triangle.ahead_to(developed.shape[1])
     pattern, shares = np.diff(developed, prepend=0.0), np.ones(len(rows))
     if partial := Future(triangle, np.where(ahead, np.nan_to_num(pattern), 0.0), shares).partial:
@@ -260,11 +261,12 @@ def _shares_developed(
     now: Segment,
     triangle: Triangle,
     reviewed: date,
+    factors: Floats,
 ) -> Floats:
     """Each origin's held pattern at today's ages. Shape: (origin, lag).
 
     An origin with no forecast of its own takes that of the youngest that has one. Before the age at
-    which that starts, the triangle's own links up to the full close are used.
+    which that starts, `factors` are used.
     """
     before, flows = opening.segment.grid, earlier.projected
     months, usable = before.calendar.development_months, np.nan_to_num(levels) != 0
@@ -283,7 +285,6 @@ def _shares_developed(
     emergence = Emergence(history, now, earlier.measure, earlier.latest, flows, model)
     periods = (ages - starts[rows]) / months
     developed = 1 - ratio(flows.sum(axis=1)[rows] - emergence.due(periods, rows), levels[rows], 0.0)
-    factors = _own_factors(model, triangle, reviewed)
     retiming = _retiming(model, model.triangle_of(opening.segment), triangle, reviewed)
     developed[:, : len(retiming)] *= retiming
     for k in np.flatnonzero(~own & (periods[:, 0] < 0)):
@@ -291,6 +292,19 @@ def _shares_developed(
         steps = np.r_[factors, np.full(len(ages), np.nan)][:first]
         developed[k, : first + 1] = developed[k, first] * developed_shares(steps)
     return developed
+
+
+def _early_factors(
+    model: Model, triangle: Triangle, reviewed: date, fresh: Estimate | None
+) -> Floats:
+    """The line's own; or today's borrowed ones, as a line that borrows has too few links."""
+    factors = _own_factors(model, triangle, reviewed)
+    if not (isinstance(model, FactorModel) and model.pattern and fresh and fresh.level is not None):
+        return factors
+    to_come = np.cumsum(fresh.projected[-1, ::-1])[::-1]
+    developed = 1 - ratio(np.r_[to_come, 0.0], fresh.level[-1])
+    borrowed = np.r_[np.full(triangle.position[-1], np.nan), ratio(developed[1:], developed[:-1])]
+    return _first_known(np.r_[borrowed, np.full(len(factors), np.nan)][: len(factors)], factors)
 
 
 def _own_factors(model: Model, triangle: Triangle, reviewed: date) -> Floats:

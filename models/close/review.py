@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import ratio
+from ..arrays import Floats, Ints, ratio
 from ..development.factor_model import FactorModel
 from ..development.further import development_to_come
 from ..error_methods import ERROR_METHODS
@@ -54,6 +54,7 @@ class Review:
             self._sign,
             self._still_developing,
             self._history,
+            self._late_link,
             self._empty_origins,
             self._other_models,
             self._loss_ratios,
@@ -69,10 +70,14 @@ class Review:
     @property
     def _tail(self) -> float:
         """The part of the reserve that falls after the last lag."""
-        flows, grid = self.selected.flows, self.selected.segment.grid
-        return float(
-            flows[grid.latest_lags[:, None] + np.arange(flows.shape[1]) >= grid.n_lags].sum()
-        )
+        return self._beyond_last_lag(self.selected.flows)
+
+    def _lags_of(self, flows: Floats) -> Ints:
+        """The column of the triangle in which each amount by origin and period falls."""
+        return self.selected.segment.grid.latest_lags[:, None] + np.arange(flows.shape[1])
+
+    def _beyond_last_lag(self, flows: Floats) -> float:
+        return float(flows[self._lags_of(flows) >= self.selected.segment.grid.n_lags].sum())
 
     def _limit(self, share: float = MATERIAL) -> float:
         rounding = _ROUNDING * float(np.nansum(np.abs(self.selected.ultimate)))
@@ -87,6 +92,12 @@ class Review:
         amounts, reserve = self.selected.amounts(), self._reserve
         if self.selected.measure != "paid" or np.nansum(amounts["paid"]) < 0:
             return  # IBNR alone can be negative, and so can a line of recoveries.
+        is_under = self.selected.overridden & (self.selected.reserve < 0)
+        if is_under.any() and reserve >= 0:
+            origins = self.selected.segment.grid.name_origins(is_under)
+            detail = f"the override of {origins} is less than what has been paid"
+            stake = -float(self.selected.reserve[is_under].sum())
+            yield Doubt("negative_reserve", stake, self._limit(0.0), detail)
         if reserve < 0:
             detail = f"the reserve is {self._text(reserve)}, though the claims cost money"
             yield Doubt("negative_reserve", -reserve, self._limit(0.0), detail)
@@ -105,7 +116,8 @@ class Review:
             still_open = incurred.latest[oldest] / triangle.latest[oldest] - 1
             if still_open > share:
                 share, evidence = still_open, "by the oldest origin's case reserves"
-        held, expected = self._tail, share * np.nansum(selected.ultimate)
+        held = self._tail
+        expected = share * (float(np.nansum(selected.ultimate)) - held)
         if held < expected / 4:
             detail = (
                 f"{evidence}, another {share:.1%} is to come after lag {grid.n_lags}, and the "
@@ -125,7 +137,7 @@ class Review:
                 detail = "fewer than two earlier origins show how the newest will develop"
                 yield Doubt("no_history", abs(self._reserve), self._limit(0.0), detail)
             elif selected.measure == "paid":
-                case = max(np.nansum(selected.amounts()["case"]), 0.0)
+                case = max(float(np.nansum(selected.amounts()["case"])), 0.0)
                 detail = (
                     f"{self._text(self._tail)} of the reserve is paid after lag "
                     f"{selected.segment.grid.n_lags}, where neither the triangle nor case reserves "
@@ -133,6 +145,26 @@ class Review:
                 )
                 limit = max(self._limit(0.5), 0.05 * float(np.nansum(selected.ultimate)))
                 yield Doubt("no_history", self._tail - case, limit, detail)
+
+    def _late_link(self) -> Iterator[Doubt]:
+        """One late claim of the oldest origins is projected onto all the others."""
+        selected, grid = self.selected, self.selected.segment.grid
+        per_year, lags = 12 // grid.calendar.development_months, self._lags_of(selected.flows)
+        inside, years = lags < grid.n_lags, (grid.n_lags - 1 - lags) // per_year
+        ultimates = np.broadcast_to(np.nan_to_num(selected.ultimate)[:, None], lags.shape)
+        # By year, counted back from the last lag.
+        amounts, sizes = (
+            np.bincount(years[inside], x[inside]) for x in (selected.flows, ultimates)
+        )
+        shares = ratio(amounts, sizes, 0.0)
+        if len(shares) > 3:
+            excess = [(shares[j] - shares[j + 1 : j + 3].max()) * sizes[j] for j in (0, 1)]
+            lag = grid.n_lags - int(np.argmax(excess)) * per_year
+            detail = (
+                f"the year to lag {lag} is expected to bring far more than the years before it, on "
+                "the evidence of the oldest origins alone"
+            )
+            yield Doubt("late_link_dominates", float(max(excess)), self._limit(0.25), detail)
 
     def _empty_origins(self) -> Iterator[Doubt]:
         """A factor makes nothing of a zero, though earlier origins may have grown from one."""
@@ -159,6 +191,10 @@ class Review:
             for name, each in self.estimates.items()
             if name not in used and not np.isnan(each.ultimates[known]).any()
         }
+        # Models with no tail are no yardstick for one, so a gap that tails explain is left out.
+        for name, gap in gaps.items():
+            tails = self._tail - self._beyond_last_lag(self.estimates[name].flows)
+            gaps[name] = gap - float(np.clip(tails, min(gap, 0), max(gap, 0)))
         if len(gaps) > 1 and len(set(np.sign(list(gaps.values())))) == 1:
             name = min(gaps, key=lambda each: abs(gaps[each]))
             side = "above" if gaps[name] > 0 else "below"
@@ -195,7 +231,9 @@ class Review:
 
     def _jump(self) -> Iterator[Doubt]:
         if self.changes is not None:
-            moved = float(self.changes.amounts[:, _REVISIONS].sum())
+            # An origin that was running has moved with claims that nobody could have reserved for.
+            was_whole = self.changes.amounts[:, STEPS.index("new_origins")] == 0
+            moved = float(self.changes.amounts[was_whole][:, _REVISIONS].sum())
             detail = f"earlier origins {'rose' if moved > 0 else 'fell'} since the previous close"
             # Today's error is no yardstick, as the jump itself has widened it.
             se = self.se if np.isnan(self.previous_se) else self.previous_se
@@ -221,7 +259,8 @@ class Review:
             )
             kinds = {each.deviations is None for each in (risk, other_risk)}
             predictive = any(ERROR_METHODS[each.error].predictive for each in (risk, other_risk))
-            if is_same and len(kinds) == 2 and not predictive:
+            is_selected = not {name, other_name}.isdisjoint(map(base_name, self.selected.weights))
+            if is_same and is_selected and len(kinds) == 2 and not predictive:
                 low, high = sorted((risk.total_se, other_risk.total_se))
                 first = f'{self._text(risk.total_se)} by "{name}" {risk.error}'
                 second = f'{self._text(other_risk.total_se)} by "{other_name}" {other_risk.error}'

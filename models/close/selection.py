@@ -129,8 +129,8 @@ def select(
         "No selected reserve: {}. The totals leave them out.": omitted,
         "No selected ultimate: the amount to date of {} is unknown, so the total has none "
         "either.": np.isnan(ultimate) & ~np.isnan(reserve),
-        "No payment pattern: nothing was paid at the ages ahead of {}, so the timing of its "
-        "reserve is assumed.": untimed,
+        "No payment pattern: the triangle does not show the ages ahead of {}, so the timing of its "
+        "reserve is assumed. Add a model of paid with a borrowed `pattern`.": untimed,
     }
     warnings = [note.format(grid.name_origins(k)) for note, k in notes.items() if k.any()]
     if measure != "paid":

@@ -64,12 +64,27 @@ def cash_flows(
     shapes = [np.where(each.any(axis=1, keepdims=True), each, whole) for each in (own, whole - own)]
     own, later = (each / each.sum(axis=1, keepdims=True) for each in shapes)
     in_tail_only = ~(ahead * pattern)[:, : triangle.grid.n_lags].any(axis=1)
+    is_guessed = _is_guessed(segment, measure, pattern, estimates)
     return (
         widened(flows, width) + left[:, None] * own,
         widened(unoccurred, width) + elsewhere[:, None] * later,
-        (patternless | (is_assumed & in_tail_only))
+        (patternless | (is_assumed & in_tail_only) | is_guessed)
         & (np.abs(left) > _SLIGHT * np.nansum(np.abs(reserve))),
     )
+
+
+def _is_guessed(
+    segment: Segment, measure: Measure, pattern: Floats, estimates: Mapping[str, Estimate]
+) -> bool:
+    """Over half is paid beyond a young triangle, and no model says when."""
+    grid = segment.grid
+    has_tail = (
+        each.pattern is not None and len(each.pattern) > grid.n_lags
+        for each in estimates.values()
+        if each.measure == measure
+    )
+    is_young = grid.ages[-1] <= 12 * _OLDEST_YEARS
+    return is_young and not any(has_tail) and pattern[grid.n_lags :].sum() > pattern.sum() / 2
 
 
 def _pattern(segment: Segment, measure: Measure, estimates: list[Estimate]) -> Floats:

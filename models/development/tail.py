@@ -76,7 +76,11 @@ class Tail(Options):
             logs = np.r_[np.zeros(n_steps), np.log(self.factor) * shares / shares.sum()]
             return TailFit(self, np.zeros(n_steps, bool), replaced, logs)
         within = lags < (self.to_lag or n_steps + 1)
-        start = self.from_lag or (within.sum() if self.curve == "bondy" else 1)
+        # Inside a period the lags have younger ages. The curve is one of age, as at a period end,
+        # and a step from before the first such age is not on it.
+        shift = 0.0 if grid.has_period_end_ages else float(grid.exact_ages[0] / months - 1)
+        first = 2 if shift and within.sum() > 2 else 1
+        start = self.from_lag or (within.sum() if self.curve == "bondy" else first)
         within &= lags >= start
         least, needed = (0.0, 1) if self.curve == "bondy" else (LEAST_FACTOR, 2)
         points = within & np.isfinite(factors) & (factors > least)
@@ -91,7 +95,9 @@ class Tail(Options):
                 "constant tail."
             )
         # Twice the horizon shows how much the tail depends on where it is cut.
-        logs, decays, (a, b) = _curve(self.curve, factors[:, None], points, n_steps + 2 * horizon)
+        logs, decays, (a, b) = _curve(
+            self.curve, factors[:, None], points, n_steps + 2 * horizon, shift
+        )
         logs, later = np.split(logs[:, 0], [n_steps + horizon])
         logs[:n_steps][~replaced] = 0.0
         if not np.abs(logs).sum() < np.log(1e6):
@@ -107,7 +113,9 @@ class Tail(Options):
         estimates = Parameter(f"tail_{names[0]}", a.item()), Parameter(f"tail_{names[1]}", b.item())
         warnings = (note,) if left_out.any() else ()
         cut = float(min(np.abs(later).sum(), 20))
-        return TailFit(self, points, replaced, logs, bool(decays[0]), cut, estimates, warnings)
+        return TailFit(
+            self, points, replaced, logs, bool(decays[0]), cut, estimates, warnings, shift
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +131,8 @@ class TailFit:
     """The logarithm of the further development that doubling the horizon would add."""
     parameters: tuple[Parameter, ...] = ()
     warnings: tuple[str, ...] = ()
+    shift: float = 0.0
+    """What is added to a lag to give its age, in development periods."""
 
     def extend(self, factors: Floats, *, refit: bool) -> tuple[Floats, Mask]:
         """Adds the tail. Shape: (step, draw) -> (step and tail, draw), and the failed refits.
@@ -132,7 +142,9 @@ class TailFit:
         logs = np.broadcast_to(self.logs[:, None], (len(self.logs), factors.shape[1]))
         failed = np.zeros(factors.shape[1], bool)
         if refit and self.parameters:
-            own, decays, _ = _curve(self.options.curve, factors, self.points, len(self.logs))
+            own, decays, _ = _curve(
+                self.options.curve, factors, self.points, len(self.logs), self.shift
+            )
             logs, failed = np.where(decays, own, logs), ~decays
         extended = np.exp(logs)
         extended[: len(factors)][~self.replaced] = factors[~self.replaced]
@@ -161,11 +173,11 @@ class TailFit:
 
 
 def _curve(
-    curve: str, factors: Floats, points: Mask, n_steps: int
+    curve: str, factors: Floats, points: Mask, n_steps: int, shift: float
 ) -> tuple[Floats, Mask, tuple[Floats, Floats]]:
     """The log factors of `n_steps` (step, draw), whether they decay, and the two parameters."""
     lags, wanted = np.flatnonzero(points)[:, None] + 1.0, np.arange(1.0, n_steps + 1)[:, None]
-    factors = factors[points]
+    lags, wanted, factors = lags + shift, wanted + shift, factors[points]
     with np.errstate(all="ignore"):
         if curve == "bondy":
             logs = np.log(factors)

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats, ratio
 from ..averages import LinkWeights
 from ..development.interpolation import with_interpolated_history
 from ..development.selection import Positive
@@ -15,25 +14,19 @@ from ..fit import Flag
 from ..model import Model
 from ..period_ends import lacks_interim_cells
 from ..refusal import Refusal
-from ..tail_timing import tail_shares
 from ..text import format_amounts
 from ..triangle import Measure, Segment, Triangle, incurred_far_below
-from .blend import spread_over_lags
 from .calibrated_fit import CalibratedFit
 from .components import MEMORY, MOST_PLAUSIBLE, RecentDevelopment
-from .constants import CONSTANTS, NEW_LINE
-from .new_line import new_line_reserves
-from .outlook import Outlook, Shape, outlook
+from .new_line import prior_weight
+from .outlook import Shape
+from .projection import Projection
 from .reading import Reading
 
 MATERIAL = 0.1
 """Case reserves that are left out give a warning above this share of the reserve."""
-_BALANCES: tuple[Measure, ...] = ("case", "open_count")
-"""These run off to zero, so no tail can be read from their growth."""
 _ROUGH = 0.6
 """A curve with a larger relative error is no reason for a warning."""
-_GIVEN_TAIL_SCALE = 0.4
-"""The scale of a tail that is set by hand, as a share of it."""
 
 
 class Calibrated(Model):
@@ -72,8 +65,26 @@ class Calibrated(Model):
             )
             return replace(fit, warnings=(warning, *fit.warnings))
         reading, warnings = self.read(data)
-        fit = _project(self, reading)
-        fit = replace(fit, warnings=(*warnings, *fit.warnings))
+        is_balance = self.measure in ("case", "open_count")  # These run off, and do not grow.
+        made = Projection.of(reading, 1.0 if self.tail is None and is_balance else self.tail)
+        statistics = {"tail_factor": made.tail_factor}
+        if reading.incurred is not None:
+            statistics["open_at_last_lag"] = reading.evidence.still_open
+        fit = CalibratedFit(
+            model=self,
+            triangle=reading.triangle,
+            forecast=made.forecast,
+            level=made.level,
+            components=reading.components,
+            blend=reading.blend,
+            noise=reading.noise,
+            outlook=made.outlook,
+            parts=made.parts,
+            tail_cells=made.tail_cells,
+            statistics=statistics,
+            warnings=(*warnings, *_warnings(self, reading, made)),
+            flags=tuple(_flags(self, reading)),
+        )
         triangle = self.triangle_of(data)
         return _mirrored(fit, triangle) if _is_of_recoveries(triangle, reading.incurred) else fit
 
@@ -137,125 +148,12 @@ def _usable_incurred(
         return None, ()
     if incurred_far_below(paid, incurred) is not None:
         return None, ("Incurred left out: it is under half of paid. Check that the units agree.",)
+    if np.array_equal(incurred.cumulative, paid.cumulative, equal_nan=True):
+        return None, ()  # No case reserves are kept, so their absence says nothing.
     incurred = with_interpolated_history(incurred)
     if _linked_steps(incurred).sum() < _linked_steps(paid).sum() / 2:
         return None, ("Incurred left out: it has too little history. Give its earlier diagonals.",)
     return incurred, ()
-
-
-def _project(model: Calibrated, reading: Reading) -> CalibratedFit:
-    triangle, blend, n_lags = reading.triangle, reading.blend, reading.triangle.grid.n_lags
-    factor = 1.0 if model.tail is None and model.measure in _BALANCES else model.tail
-    view, within, beyond = _parts(reading, factor)
-    tail = np.sum(list(beyond.values()), axis=0)
-    # A tail can have an error though its mean is zero.
-    exposed = np.abs(tail) if tail.any() else _shared(view.tail_scale, reading.at_last_lag)
-    timing = _tail_timing(reading, exposed.sum())
-    if model.tail == 1:
-        # A young line on a long grid has part of its tail before the last lag.
-        kept = timing[:, :n_lags].sum(axis=1)
-        beyond = {name: amounts * kept for name, amounts in beyond.items()}
-        share = float(ratio(exposed @ kept, exposed.sum(), 0.0))
-        view = replace(view, tail_scale=view.tail_scale * share)
-        tail, exposed = tail * kept, exposed * kept
-        timing = ratio(timing[:, :n_lags], kept[:, None], 0.0)
-    if not triangle.ahead.any() or not np.nan_to_num(triangle.incremental).any():
-        view = replace(view, systemic=0.0)
-    reserves = np.sum(list(within.values()), axis=0)
-    level = reading.level + reserves - blend.reserves + tail
-    forecast, level = _whole_origins(reading, reserves, tail, timing, level)
-    statistics = {"tail_factor": 1 + float(ratio(tail.sum(), _reached(reading).sum(), 0.0))}
-    if reading.incurred is not None:
-        statistics["open_at_last_lag"] = reading.evidence.still_open
-    return CalibratedFit(
-        model=model,
-        triangle=triangle,
-        forecast=forecast,
-        level=level,
-        components=reading.components,
-        blend=blend,
-        noise=reading.noise,
-        outlook=view,
-        parts=within | beyond,
-        tail_cells=exposed[:, None] * timing,
-        statistics=statistics,
-        warnings=tuple(_warnings(model, reading, reserves + tail, float(tail.sum()))),
-        flags=tuple(_flags(model, reading)),
-    )
-
-
-def _reached(reading: Reading) -> Floats:
-    """By origin, the amount that the modelled measure reaches at the last lag."""
-    return np.maximum(reading.at_last_lag - reading.still_open, 0.0)
-
-
-def _parts(
-    reading: Reading, factor: float | None
-) -> tuple[Outlook, dict[str, Floats], dict[str, Floats]]:
-    """The outlook, and the reserve's parts by origin: before the tail, and in it."""
-    blend = reading.blend.reserves
-    if reading.is_new and (factor is None or reading.triangle.grid.n_lags > 1):
-        constants = NEW_LINE[reading.kind]
-        reserves = new_line_reserves(reading, constants.undeveloped)
-        scale = constants.scale * np.abs(reserves).sum()
-        view = Outlook(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, scale, 0.0, Shape(constants.skew))
-        return view, {"blend": 0 * blend}, {"new_line": reserves}
-    view = outlook(reading.evidence, CONSTANTS[reading.kind])
-    within = {"blend": blend, "adjustment": _shared(view.adjustment, blend)}
-    is_young = reading.last < reading.triangle.grid.n_lags - 1
-    if factor is not None and not (factor == 1 and is_young):
-        given = (factor - 1) * _reached(reading)
-        view = replace(view, tail_scale=_GIVEN_TAIL_SCALE * np.abs(given).sum())
-        return view, within, {"given_tail": given}
-    further = _shared(view.further, reading.at_last_lag)
-    beyond = {
-        "open_at_last_lag": reading.still_open,
-        "further_development": further,
-        "tail_adjustment": _shared(view.tail_adjustment, reading.still_open + further),
-    }
-    return view, within, beyond
-
-
-def _shared(total: float, sizes: Floats) -> Floats:
-    return np.abs(sizes) * ratio(total, np.abs(sizes).sum(), 0.0)
-
-
-def _tail_timing(reading: Reading, size: float) -> Floats:
-    """Each cell's share of its origin's tail. Shape: (origin, lag), with the lags of the tail."""
-    triangle, grid = reading.triangle, reading.triangle.grid
-    if size <= 1e-9 * reading.at_last_lag.sum():
-        return np.zeros(grid.shape)
-    inside = np.maximum(reading.components.pattern[: reading.last + 1], 0.0)
-    per_year = 12 // grid.calendar.development_months
-    size = float(ratio(size, _reached(reading).sum(), 1.0))
-    shares, _ = tail_shares(inside if reading.last else 0 * inside, size, per_year)
-    width = max(len(inside) + len(shares), grid.n_lags + 1)
-    cells = np.r_[0 * inside, shares, np.full(width - len(inside) - len(shares), 0.0)]
-    cells = triangle.ahead_to(width) * (cells + 1e-12 * (np.arange(width) > reading.last))
-    return ratio(cells, cells.sum(axis=1, keepdims=True), 0.0)
-
-
-def _whole_origins(
-    reading: Reading,
-    reserves: Floats,
-    tail: Floats,
-    timing: Floats,
-    level: Floats,
-) -> tuple[Floats, Floats]:
-    """The forecast cells and the levels.
-
-    The amounts given are for the claims that have occurred. A fit forecasts whole origins, so
-    those of a running one are grossed up.
-    """
-    triangle, shares = reading.triangle, reading.occurred.copy()
-    has_ahead = triangle.ahead.any(axis=1)
-    if triangle.grid.is_running and not has_ahead[-1] and tail[-1]:
-        shares[-1] = triangle.occurrence.earned
-    later, pattern = (level - tail) * (1 / shares - 1), reading.components.pattern
-    inside = spread_over_lags(triangle, (reserves + later) * has_ahead, pattern)
-    beyond = (tail / shares + later * ~has_ahead)[:, None] * timing
-    forecast = np.pad(inside, [(0, 0), (0, timing.shape[1] - inside.shape[1])]) + beyond
-    return forecast, level / shares
 
 
 def _flags(model: Calibrated, reading: Reading) -> Iterator[Flag]:
@@ -274,15 +172,15 @@ def _flags(model: Calibrated, reading: Reading) -> Iterator[Flag]:
         yield Flag("outside_the_evidence", message)
 
 
-def _warnings(model: Calibrated, reading: Reading, reserves: Floats, tail: float) -> Iterator[str]:
+def _warnings(model: Calibrated, reading: Reading, made: Projection) -> Iterator[str]:
     triangle, components, grid = reading.triangle, reading.components, reading.triangle.grid
-    running = triangle.ahead.any(axis=1)
+    running, reserves = triangle.ahead.any(axis=1), np.sum(list(made.parts.values()), axis=0)
     if not np.nan_to_num(triangle.incremental).any() and not reserves.any():
         return
-    if reading.is_new and reserves.any() and model.tail is None:
+    if "new_line" in made.parts and model.tail is None:
         yield (
-            "A new line: nothing has developed yet, so the reserve rests on Schedule P's loss "
-            "ratio and pattern. Give the line its own a priori and `pattern`."
+            f"A new line: little has developed yet, so {prior_weight(reading):.0%} of the weight "
+            "is on Schedule P's loss ratio and pattern. Give it its own a priori and `pattern`."
         )
         return
     if (uncovered := np.asarray(running & ~reading.blend.weights.any(axis=0))).any():
@@ -305,11 +203,11 @@ def _warnings(model: Calibrated, reading: Reading, reserves: Floats, tail: float
         )
     seen, still_open = reading.evidence, reading.evidence.still_open
     by_curve = seen.curve_tail * seen.at_last_lag + still_open
-    is_short = by_curve - tail > 2 * MATERIAL * abs(reserves.sum())
+    is_short = by_curve - made.tail > 2 * MATERIAL * abs(reserves.sum())
     if model.tail is None and seen.curve_error < _ROUGH and seen.curve_tail > 0 and is_short:
         yield (
             "The tail may be short: it is {}, and the decay of the last years alone gives {}. If "
-            "this line runs off slowly, set `tail`.".format(*format_amounts(tail, by_curve))
+            "this line runs off slowly, set `tail`.".format(*format_amounts(made.tail, by_curve))
         )
     if model.tail == 1 and still_open > MATERIAL * abs(reserves.sum()):
         yield (

@@ -114,7 +114,7 @@ class CalibratedFit(Fit):
         by_lag[np.arange(len(lags)), columns] = self._widened(noise.parameter)[ahead]
         statistical = future.independent(self._widened(noise.process)[ahead], future.totals)
         statistical += future.factored(by_lag, future.totals)
-        inside = self._widened(self.triangle.ahead)
+        inside = ahead & (np.arange(ahead.shape[1]) < self.triangle.grid.n_lags)
         # A thin book can have an error where it has no reserve. It then goes by the cells ahead.
         sizes = np.abs(blend.reserves) if blend.reserves.any() else inside.mean(axis=1)
         loadings = np.column_stack([*blend.departures, sizes])[origins]

@@ -232,6 +232,7 @@ def components_of(
 def _from_increments(triangle: Triangle, measure: str) -> Components:
     """Where the cumulative amounts are unknown, the GLM is the only component."""
     fit = GLM().fit(triangle)
+    assert fit.fitted is not None
     expected = fit.forecast + np.where(triangle.observed, np.nan_to_num(fit.fitted), 0.0)
     known = triangle.observed | triangle.ahead
     fullest = np.argmax((known * (expected != 0)).sum(axis=1))

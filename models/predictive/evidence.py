@@ -55,6 +55,8 @@ class Evidence:
     """That of the latest year."""
     age: float
     """The claims' mean age at the last lag, in months."""
+    has_case: float
+    """1 with both paid and incurred, and else 0."""
     pace: float = 0.0
     """The last development, as a share of the amount reached, over `span`."""
     pace_error: float = 0.0
@@ -141,17 +143,20 @@ def thinness(triangle: Triangle) -> dict[str, float]:
     amounts = np.fmax(amounts, np.abs(triangle.cumulative))
     premium = np.zeros(grid.n_origins) if triangle.premium is None else triangle.premium
     early = amounts[:, grid.ages <= max(24, grid.ages[0])].max(axis=1)
-    # Counted back in whole years, so that a finer grain does not make a book look thinner.
-    sizes, early, premium, known = (
-        np.bincount(np.arange(grid.n_origins)[::-1] // per_year, np.fmax(each, 0.0))
+    # Counted back in whole years, so that a finer grain does not make a book look thinner. Nor must
+    # a running origin, which is small because it has only begun.
+    whole = slice(max(grid.n_origins - grid.is_running, 1))
+    year = np.arange(whole.stop)[::-1] // per_year
+    sizes, early, written, known = (
+        np.bincount(year, np.fmax(each[whole], 0.0)) / np.bincount(year)
         for each in (amounts.max(axis=1), early, premium, triangle.observed[:, 0])
     )
     # The years before a line began, and after it closed, say nothing.
-    written = np.flatnonzero(sizes + premium)
+    written = np.flatnonzero(sizes + written)
     years = slice(written.min(), written.max() + 1) if len(written) else slice(None)
     return {
         "moves": float(np.count_nonzero(np.nan_to_num(triangle.incremental))),
         "empty": float(np.mean(((known > 0) & (early == 0))[years])),
         "uneven": 1 - float(ratio(sizes[years].mean() ** 2, (sizes[years] ** 2).mean(), 1.0)),
-        "premium": float(premium[0]),
+        "premium": float(np.fmax(premium, 0.0)[-per_year:].sum()),
     }

@@ -19,6 +19,8 @@ _CURVE_WEIGHT = 0.8
 _SMOOTH = 0.25
 _PRECISE = 0.4
 """The curve has at most that weight. Its relative error and the pace's halve it at these."""
+_MOST_PER_CASE = 3
+"""Further development is at most this multiple of the case reserves open at the last lag."""
 _MOST_MOVE = 0.7
 """In logs, so an estimate is at most halved or doubled."""
 Figure = Any
@@ -85,6 +87,8 @@ class TailConstants(NamedTuple):
     after_5: float
     after_10: float
     """The further development over the last pace, after so many years."""
+    full_pace: float
+    """A young line that is slower than this has a smaller multiple."""
     pace_error: float
     further_error: float
     pace_noise: float
@@ -182,9 +186,19 @@ def _further_share(seen: Evidence, pace: Figure, tail: TailConstants) -> Figure:
     """
     multiples = np.log([tail.after_2, tail.after_3, tail.after_5, tail.after_10])
     usual = np.maximum(pace, 0) * np.exp(np.interp(np.log(seen.age), np.log(_AGES), multiples))
+    # Schedule P has no line that is nearly paid in two years, so its multiples do not suit one.
+    power = np.interp(seen.age, _AGES[:3], [1.5, 1, 0])
+    usual *= np.clip(pace / tail.full_pace, 0, 1) ** power
+    # A younger line goes on at its pace until it reaches the first of those ages.
+    usual = (1 + usual) * np.maximum(_AGES[0] / seen.age, 1) ** np.maximum(pace, 0) - 1
     noise = ratio(seen.pace_error, np.abs(seen.pace), np.inf)
     weight = _CURVE_WEIGHT / (1 + (seen.curve_error / _SMOOTH) ** 2 + (noise / _PRECISE) ** 2)
-    return np.maximum(usual + weight * (seen.curve_tail - usual), -0.5)
+    share = np.maximum(usual + weight * (seen.curve_tail - usual), -0.5)
+    # Where no claim is left open, incurred has little reason to move.
+    is_open = ratio(
+        seen.still_open, np.hypot(seen.still_open, share * seen.at_last_lag / _MOST_PER_CASE), 0.0
+    )
+    return share * np.where(seen.has_case, is_open, 1.0)
 
 
 def _signs(seen: Evidence, loss_ratio: Figure) -> tuple[Figure, ...]:

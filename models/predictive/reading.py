@@ -38,13 +38,6 @@ class Reading:
     """Zero where there is none that gives a loss ratio."""
     evidence: Evidence
 
-    @property
-    def is_new(self) -> bool:
-        """No amount has had time to develop. Several origins with no claims are no new line."""
-        evidence, is_alone = self.evidence, self.triangle.grid.n_origins == 1
-        has_amounts = evidence.moves > 0 or evidence.still_open > 0
-        return self.last == 0 and (has_amounts or (is_alone and evidence.premium > 0))
-
     @classmethod
     def of(
         cls, triangle: Triangle, measure: Measure, incurred: Triangle | None, is_priced: bool
@@ -80,6 +73,7 @@ class Reading:
             still_open=float(still_open.sum()),
             loss_ratio=loss_ratio(priced, at_last_lag),
             recent_level=recent_level(triangle, at_last_lag, at_last_lag - latest),
+            has_case=float(components.still_open is not None),
             **paces(triangle.grid, components.leading_shares[: last + 1], leading),
             **thinness(priced),
         )

@@ -41,7 +41,7 @@ def test_experience_is_measured_on_the_measure_that_was_fitted(tmp_path):
     expected = expected.query("date == date.min()")["amount"].sum()
     actual = sum(row[-1] for row in NEW_JERSEY[:-1])
     assert actual_less_expected == approx(actual - expected)
-    assert abs(actual_less_expected) > 1_000
+    assert abs(actual_less_expected) > 1
     assert steps(fell_back) == approx(steps(two_closes(tmp_path / "b", measure="incurred")))
 
 

@@ -114,6 +114,12 @@ def test_each_fault_is_found_with_its_amount_and_leads_the_summary(project, ulti
             [[100, 180, 210, 220, 221], [0, 90, 120, 128], [120, 200, 250], [90, 170], [130]]
         ),
         "late": book([[0, 50, 60, 60], [0, 52, 61], [0, 49], [0]]),
+        "one claim": book(
+            [
+                [100, 180, 210, 220, 222, 223, 323],
+                *(r[:n] for n in range(6, 0, -1) for r in [[100, 180, 210, 220, 222, 223]]),
+            ]
+        ),
         "units": book(STEADY, times(0.0012)),
     }
     write_cells(project, segments)
@@ -125,6 +131,7 @@ def test_each_fault_is_found_with_its_amount_and_leads_the_summary(project, ulti
         ("case", "reserve_below_case"),
         ("long", "still_developing"),
         ("young", "no_history"),
+        ("one claim", "late_link_dominates"),
         ("late", "origin_without_reserve"),
         ("late", "errors_differ"),
         ("override", "outside_other_models"),
@@ -143,10 +150,10 @@ def test_each_fault_is_found_with_its_amount_and_leads_the_summary(project, ulti
     assert (
         done.out.index("Findings") < done.out.index("[still_developing]") < done.out.index("Total")
     )
-    leading = {each.key.line for each in concerns(Reading(published))[:9]}
+    leading = {each.key.line for each in concerns(Reading(published))[:10]}
     assert leading == {line for line, _ in found.index}
     approval = Store(project.folder / "store").approve(published.id, by="Reserving", reason="Seen")
-    assert len(approval.findings) == 11
+    assert len(approval.findings) == 12
     assert Store(project.folder / "store").approvals() == [approval]
     assert "still_developing" in (published.path / "findings.txt").read_text()
 

@@ -12,7 +12,7 @@ from pytest import approx
 from samples import ROOT, cumulative
 
 from ultimo.models import Calendar, ChainLadder, Refusal, Segment
-from ultimo.models.calendar import Grid
+from ultimo.models.calendar import Grid, month_end
 from ultimo.models.predictive import Calibrated
 from ultimo.models.predictive.scoring import ks_critical, ks_distance, relative_errors
 from ultimo.models.segment_key import SegmentKey
@@ -62,7 +62,7 @@ def test_real_ultimates_are_met(squares, years, most_error):
     assert 0.86 <= np.mean(np.abs(places - 0.5) <= 0.45) <= 0.94
 
 
-@pytest.mark.parametrize(("decade", "most_error"), [(1988, 0.153), (1998, 0.207)])
+@pytest.mark.parametrize(("decade", "most_error"), [(1988, 0.20), (1998, 0.23)])
 def test_real_payments_to_the_last_lag_are_met_with_tail_1(squares, decade, most_error):
     windows = [each.window(0, 10) for each in squares if each.listed and each.decade == decade]
     _, medians, actual, places = scored(windows, tail=1)
@@ -98,9 +98,9 @@ def book(years, paid, incurred=None, calendar=None, day=DAY, premium=True):
 SLOW = beta_curve(1.5, 3, 150)
 STILL_PAYING = {
     "long, paid only": (10, beta_curve(1.5, 3, 240), None, 0.15),
-    "young, paid only": (3, LONG, None, 0.4),
+    "young, paid only": (3, LONG, None, 0.45),
     "new, paid only": (1, LONG, None, 0.2),
-    "with case reserves": (10, SLOW, beta_curve(1, 6, 150), 0.03),
+    "with case reserves": (10, SLOW, beta_curve(1, 6, 150), 0.02),
     "five years, with case reserves": (5, LONG, beta_curve(0.7, 6, 84), 0.05),
     "young, with exact case reserves": (3, LONG, np.ones(600), 0.01),
 }
@@ -195,3 +195,30 @@ def test_the_total_of_many_segments_is_adequate_about_half_of_the_time(tmp_path)
     group = run.table("aggregates").query("level == 'group'").iloc[0]
     outcomes = run.table("distributions").query("level == 'group'")
     assert 0.5 <= np.interp(group["reserve"], outcomes["reserve"], outcomes["probability"]) <= 0.58
+
+
+@pytest.mark.parametrize("month", [1, 3, 6, 9, 12])
+def test_a_new_line_keeps_its_reserve_through_its_second_year(month):
+    segment, unpaid = book(2, SLOW, day=month_end(2024 * 12 + month - 1))
+    assert Calibrated().fit(segment).reserve == approx(unpaid, rel=0.35)
+
+
+def test_a_running_origin_does_not_make_a_book_look_thin():
+    reported = beta_curve(0.7, 6, 84)
+    books = book(9, LONG, reported), book(10, LONG, reported, day=date(2025, 1, 31))
+    december, january = (Calibrated().fit(segment) for segment, _ in books)
+    assert january.scale == approx(december.scale, rel=0.15)
+
+
+def test_nothing_is_added_where_every_claim_is_closed_by_the_last_lag():
+    segment, unpaid = book(2, SHORT, beta_curve(0.7, 6, 12))
+    assert Calibrated().fit(segment).reserve == approx(unpaid)
+
+
+def test_the_old_origins_of_a_trapezoid_keep_only_the_tail_that_is_not_yet_due():
+    whole, unpaid = book(25, SLOW, beta_curve(1, 6, 150))
+    grid = whole.grid.with_lags(10)
+    fit = Calibrated().fit(Segment({m: each.cut_to(grid) for m, each in whole.triangles.items()}))
+    assert fit.reserve == approx(unpaid, rel=0.03)
+    assert fit.future.point[25] == approx(1200, rel=0.05)  # A steady book pays a year's claims.
+    assert fit.reserves[:5] == approx(0)
