@@ -108,5 +108,5 @@ def describe_grid(grid: Grid) -> str:
     """The range of origins and lags, for a message about a selection that matches nothing."""
     return (
         f"The origins run from {grid.labels[0]} to {grid.labels[-1]} and the lags to "
-        f"{grid.n_lags}, at {grid.valuation_date}"
+        f"{grid.n_lags}, at {grid.valuation_date}. An origin has no link until its second lag"
     )

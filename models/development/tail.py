@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from ..arrays import Floats, Mask, ratio
 from ..calendar import Grid
+from ..curve import Exposure, developed_shares, read_curve
 from ..fit import Flag, Parameter
 from ..options import Options
 from ..refusal import Refusal
@@ -20,6 +21,34 @@ LEAST_FACTOR = 1.00001
 
 def name_steps(steps: Mask) -> str:
     return listed("step", [f"{j + 1}-{j + 2}" for j in np.flatnonzero(steps)])
+
+
+@dataclass(frozen=True, eq=False)
+class _PeriodEnds:
+    """Inside a period the lags have other ages. A curve is fitted at those of a period end, so that
+    it is the same curve at every date, and is then read at today's."""
+
+    skipped: int = 0
+    """1 if the first step starts before the first period end, and so has no counterpart."""
+    shift: float = 0.0
+    """What is added to today's lag to give its age, in development periods."""
+    multiples: Floats | None = None
+    """By step, the development from the period end before its start, over its own."""
+
+    @classmethod
+    def of(cls, factors: Floats, grid: Grid) -> Self:
+        is_usable = len(factors) > 2 and (np.isfinite(factors) & (factors > 0)).all()
+        if grid.has_period_end_ages or not is_usable:
+            return cls()
+        months, ages = grid.calendar.development_months, grid.with_lags(len(factors) + 1).exact_ages
+        ends, exposure = months * np.arange(1, len(ages)), Exposure(grid.calendar.origin_months)
+        developed = read_curve(ages, developed_shares(factors), exposure, ends)
+        multiples = ratio(developed[1:] / developed[:-1] - 1, factors[1:] - 1, 1.0)
+        return cls(1, float(ages[0] / months - 1), np.r_[1.0, multiples])
+
+    def factors(self, own: Floats) -> Floats:
+        """Shape: (step, draw)."""
+        return own if self.multiples is None else 1 + (own - 1) * self.multiples[:, None]
 
 
 class Tail(Options):
@@ -75,12 +104,10 @@ class Tail(Options):
             shares = self.decay ** (np.arange(self.horizon or 120 // months) * months / 12)
             logs = np.r_[np.zeros(n_steps), np.log(self.factor) * shares / shares.sum()]
             return TailFit(self, np.zeros(n_steps, bool), replaced, logs)
+        ages = _PeriodEnds.of(factors, grid) if self.curve != "bondy" else _PeriodEnds()
+        factors, lags = ages.factors(factors[:, None])[:, 0], lags - ages.skipped
         within = lags < (self.to_lag or n_steps + 1)
-        # Inside a period the lags have younger ages. The curve is one of age, as at a period end,
-        # and a step from before the first such age is not on it.
-        shift = 0.0 if grid.has_period_end_ages else float(grid.exact_ages[0] / months - 1)
-        first = 2 if shift and within.sum() > 2 else 1
-        start = self.from_lag or (within.sum() if self.curve == "bondy" else first)
+        start = self.from_lag or (within.sum() if self.curve == "bondy" else 1)
         within &= lags >= start
         least, needed = (0.0, 1) if self.curve == "bondy" else (LEAST_FACTOR, 2)
         points = within & np.isfinite(factors) & (factors > least)
@@ -96,7 +123,7 @@ class Tail(Options):
             )
         # Twice the horizon shows how much the tail depends on where it is cut.
         logs, decays, (a, b) = _curve(
-            self.curve, factors[:, None], points, n_steps + 2 * horizon, shift
+            self.curve, factors[:, None], points, n_steps + 2 * horizon, ages
         )
         logs, later = np.split(logs[:, 0], [n_steps + horizon])
         logs[:n_steps][~replaced] = 0.0
@@ -114,7 +141,7 @@ class Tail(Options):
         warnings = (note,) if left_out.any() else ()
         cut = float(min(np.abs(later).sum(), 20))
         return TailFit(
-            self, points, replaced, logs, bool(decays[0]), cut, estimates, warnings, shift
+            self, points, replaced, logs, bool(decays[0]), cut, estimates, warnings, ages
         )
 
 
@@ -131,8 +158,7 @@ class TailFit:
     """The logarithm of the further development that doubling the horizon would add."""
     parameters: tuple[Parameter, ...] = ()
     warnings: tuple[str, ...] = ()
-    shift: float = 0.0
-    """What is added to a lag to give its age, in development periods."""
+    ages: _PeriodEnds = _PeriodEnds()
 
     def extend(self, factors: Floats, *, refit: bool) -> tuple[Floats, Mask]:
         """Adds the tail. Shape: (step, draw) -> (step and tail, draw), and the failed refits.
@@ -142,8 +168,9 @@ class TailFit:
         logs = np.broadcast_to(self.logs[:, None], (len(self.logs), factors.shape[1]))
         failed = np.zeros(factors.shape[1], bool)
         if refit and self.parameters:
+            moved = self.ages.factors(factors)
             own, decays, _ = _curve(
-                self.options.curve, factors, self.points, len(self.logs), self.shift
+                self.options.curve, moved, self.points, len(self.logs), self.ages
             )
             logs, failed = np.where(decays, own, logs), ~decays
         extended = np.exp(logs)
@@ -173,11 +200,11 @@ class TailFit:
 
 
 def _curve(
-    curve: str, factors: Floats, points: Mask, n_steps: int, shift: float
+    curve: str, factors: Floats, points: Mask, n_steps: int, ages: _PeriodEnds
 ) -> tuple[Floats, Mask, tuple[Floats, Floats]]:
     """The log factors of `n_steps` (step, draw), whether they decay, and the two parameters."""
     lags, wanted = np.flatnonzero(points)[:, None] + 1.0, np.arange(1.0, n_steps + 1)[:, None]
-    lags, wanted, factors = lags + shift, wanted + shift, factors[points]
+    lags, wanted, factors = lags - ages.skipped, wanted + ages.shift, factors[points]
     with np.errstate(all="ignore"):
         if curve == "bondy":
             logs = np.log(factors)

@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 import pytest
-from interim_books import REDUNDANT, SHORT, Truth, costs
+from interim_books import QUARTER_ENDS, REDUNDANT, SHORT, Truth, costs
 from known_truth import book, delays
 from pytest import approx
 
@@ -178,3 +178,13 @@ def test_the_curve_passes_through_every_age_and_moves_one_way_between_them():
         assert curve[ages].tolist() == developed.tolist()
         rises = np.repeat(np.diff(developed, prepend=0.0), np.diff(ages, prepend=0))
         assert (np.diff(curve) * rises >= 0).all()
+
+
+@pytest.mark.parametrize(
+    "curve", ["exponential", "weibull", {"curve": "inverse_power", "from_lag": 3}], ids=str
+)
+def test_a_fitted_tail_gives_the_same_ultimates_at_every_quarter_end(curve):
+    book = Truth(1 - np.exp(-(((np.arange(600) + 0.5) / 30) ** 1.2)))
+    december, *others = (Mack(tail=curve).fit(book.segment(day)) for day in QUARTER_ENDS[:4])
+    for fit in others:
+        assert fit.ultimates[:11].sum() == approx(december.ultimate, abs=0.01 * december.reserve)
