@@ -115,7 +115,9 @@ def derive(rows: pd.DataFrame) -> str:
         own = rows[rows["kind"] == kind]
         constants[kind] = sample_of(own[own["years"] > 1]).fit()
         new = own[(own["years"] == 1) & (own["premium"] > 0)]
-        new_line[kind] = fit_new_line(list(new["reading"]), new["to_ultimate"].to_numpy())
+        new_line[kind] = fit_new_line(
+            list(new["reading"]), new["to_ultimate"].to_numpy(), new["listed"].to_numpy()
+        )
     if (constants, new_line) != (in_use.CONSTANTS, in_use.NEW_LINE):
         print(f"The constants in use differ from those derived:\n{constants}\n{new_line}")
     return MODULE.format(constants, new_line)

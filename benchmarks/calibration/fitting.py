@@ -135,7 +135,9 @@ def _improved(
     return at(found.x.round(2))
 
 
-def fit_new_line(readings: list[Reading], actual: np.ndarray) -> NewLineConstants:
+def fit_new_line(
+    readings: list[Reading], actual: np.ndarray, listed: np.ndarray
+) -> NewLineConstants:
     """From books of one accident year, each with its premium."""
     shares = np.array([0.05, 0.95])
     unit = np.array([each.evidence.premium for each in readings])
@@ -144,11 +146,19 @@ def fit_new_line(readings: list[Reading], actual: np.ndarray) -> NewLineConstant
         np.array([new_line_reserves(each, share).sum() for each in readings]) for share in shares
     )
 
-    def at(values: np.ndarray) -> float:
-        share, scale, skew = values
-        mean = low + (high - low) * (share - shares[0]) / (shares[-1] - shares[0])
-        made = Forecasts(mean, scale * np.abs(mean), Shape(skew))
-        return 100 * made.loss(actual, 0.1 * unit, np.ones(len(unit)))
+    def made(share: float, scale: float, skew: float) -> Forecasts:
+        mean = low + (high - low) * (share - shares[0]) / (shares[1] - shares[0])
+        return Forecasts(mean, scale * np.abs(mean), Shape(skew))
 
-    found = minimize(at, [0.5, 0.5, 0.4], bounds=[(0.05, 0.95), (0.05, 4), BOUNDS["skew"]])
-    return NewLineConstants(*found.x.round(2).tolist())
+    found = minimize(
+        lambda values: 100 * made(*values).loss(actual, 0.1 * unit, np.ones(len(unit))),
+        [0.5, 0.5, 0.4],
+        bounds=[(0.05, 0.95), (0.05, 4), BOUNDS["skew"]],
+    )
+    share, _, skew = found.x.round(2).tolist()
+    # The thinnest books would widen the range of all, so it is set to hold 90% of the listed ones.
+    for scale in np.arange(5, 400) / 100:
+        places = made(share, scale, skew).percentiles(actual)[listed]
+        if np.mean(np.abs(places - 0.5) <= 0.45) >= 0.9:
+            break
+    return NewLineConstants(share, float(scale), skew)
