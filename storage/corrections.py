@@ -218,6 +218,11 @@ def corrections_since(run: Run, tables: Collection[str]) -> list[Correction]:
     return [each for each in _lacking(run) if set(each.tables) & set(tables) and each.affects(run)]
 
 
+def selected_methods(run: Run) -> set[str]:
+    selected = {each[-1] for each in _models_in(run, "selected_weights")}
+    return {m["method"] for m in run.manifest["configuration"]["models"] if m["name"] in selected}
+
+
 def methods_corrected_since(run: Run) -> set[str]:
     return {method for each in _lacking(run) for method in each.methods}
 

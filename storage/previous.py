@@ -16,7 +16,7 @@ from ..models.text import listed, normalize_label
 from ..models.triangle import Segment
 from .builder import TableBuilder
 from .close_rows import change_rows
-from .corrections import corrections_since, methods_corrected_since
+from .corrections import corrections_since, methods_corrected_since, selected_methods
 from .reader import PublishedRunReader
 from .run import Run
 from .store import Store
@@ -50,6 +50,7 @@ class PreviousRun:
             f"The change includes a correction: run {self.run.id} was published before "
             f"{each.name}, and in it {each.summary}."
             for each in corrections_since(self.run, ["selected"])
+            if not each.methods or selected_methods(self.run) & set(each.methods)
         ]
         left_out = {
             normalize_label(p["portfolio"]) for p in self.run.manifest["blocked_portfolios"]
