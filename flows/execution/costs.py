@@ -62,7 +62,7 @@ def _replicate_seconds(model: Model, cells: int) -> float:
         tail_cells = 0 if model.tail is None else 100 * cells**0.5
         return 5e-9 * (cells + tail_cells) * effort * (4 if getattr(model, "by_period", 0) else 1)
     if isinstance(model, Calibrated):
-        return 2e-7 + 7e-8 * cells**0.5
+        return 4e-7 + 1.5e-7 * cells**0.5
     if isinstance(model, DeVylder):
         return 1e-4 + _NORM_SECONDS[model.norm] * cells
     if isinstance(model, LogLinear) and model.estimator == "rank":
