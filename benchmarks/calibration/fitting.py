@@ -130,9 +130,11 @@ def _improved(
         return start._replace(**dict(zip(groups, parts, strict=True)))
 
     bounds = [limits.get(name, (0, 4)) for name in first._fields + second._fields]
-    options = {"maxiter": 100, "ftol": 1e-7}
-    found = minimize(lambda x: 100 * loss(at(x)), [*first, *second], bounds=bounds, options=options)
-    return at(found.x.round(2))
+    # The loss has small kinks. A wide step for the slopes, and a second start, get past them.
+    values, options = [*first, *second], {"maxiter": 60, "ftol": 1e-7, "eps": 1e-3}
+    for _ in range(2):
+        values = minimize(lambda x: 100 * loss(at(x)), values, bounds=bounds, options=options).x
+    return at(values.round(2))
 
 
 def fit_new_line(

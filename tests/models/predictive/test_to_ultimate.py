@@ -200,7 +200,9 @@ def test_the_total_of_many_segments_is_adequate_about_half_of_the_time(tmp_path)
 @pytest.mark.parametrize("month", [1, 3, 6, 9, 12])
 def test_a_new_line_keeps_its_reserve_through_its_second_year(month):
     segment, unpaid = book(2, SLOW, day=month_end(2024 * 12 + month - 1))
-    assert Calibrated().fit(segment).reserve == approx(unpaid, rel=0.35)
+    fit = Calibrated().fit(segment)
+    # Its own link from a first month would give it a tenth of the truth.
+    assert 0.5 * unpaid < fit.reserve < unpaid < fit.predictive(2_000).total.quantile(0.95)
 
 
 def test_a_running_origin_does_not_make_a_book_look_thin():
