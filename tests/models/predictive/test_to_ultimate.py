@@ -47,13 +47,7 @@ def test_real_ultimates_are_met(squares, years, most_error):
     """In sample, as a guard: `python -m benchmarks.calibration` cross-validates these figures."""
     listed = [each for each in squares if each.listed]
     assert len(listed) == 365
-    starts = range(11 - years)
-    windows = [
-        s.window(k, years)
-        for n, s in enumerate(listed)
-        for k in starts
-        if years > 3 or (n + k) % 3 == 0
-    ]
+    windows = [each.window(start, years) for each in listed for start in range(11 - years)]
     reserves, medians, actual, places = scored(windows)
     errors = relative_errors(medians, actual)
     assert 0.95 <= actual.sum() / reserves.sum() <= 1.05
