@@ -22,3 +22,10 @@ def settled_sum(values: Floats, add: Callable[..., Floats] = np.sum, axis: int =
     """A sum in which amounts that cancel give zero, and not a rounding error to divide by."""
     total, size = add(values, axis=axis), add(np.abs(values), axis=axis)
     return np.where(np.isfinite(size) & (np.abs(total) <= 1e-14 * size), 0.0, total)
+
+
+def widened(values: Floats, width: int) -> Floats:
+    """The same values, with zeros up to `width` along the last axis."""
+    wide = np.zeros((*values.shape[:-1], max(width, values.shape[-1])))
+    wide[..., : values.shape[-1]] = values
+    return wide

@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, ratio, widened
 from ..development.chain_ladder import ChainLadder
 from ..refusal import Refusal
-from .estimate import Estimate, Risk, widened
+from .estimate import Estimate, Risk
 from .selection import Selected
 
 

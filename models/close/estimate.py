@@ -109,10 +109,3 @@ def _is_stable(error: Uncertainty) -> bool:
     counts = error.statistics
     degenerate = counts.get("degenerate", 0) > MOST_DEGENERATE * counts.get("replicates", 0)
     return not (degenerate and counts.get("mc_se_se", 0) > _UNSTABLE * error.total.se)
-
-
-def widened(flows: Floats, n_periods: int) -> Floats:
-    """The same flows, with zeros up to `n_periods`."""
-    wide = np.zeros((*flows.shape[:-1], max(n_periods, flows.shape[-1])))
-    wide[..., : flows.shape[-1]] = flows
-    return wide

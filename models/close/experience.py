@@ -5,13 +5,13 @@ from datetime import date
 
 import numpy as np
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, ratio, widened
 from ..development.chain_ladder import ChainLadder
 from ..refusal import Refusal
 from ..triangle import Measure, Segment
 from .distribution import probability_below, with_moments
 from .emergence import Emergence, periods_between
-from .estimate import Estimate, widened
+from .estimate import Estimate
 from .opening import Opening, latest_on, periods_seen
 
 _MOST_UNSEEN = 0.05

@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..arrays import Floats, Mask, ratio
+from ..arrays import Floats, Mask, ratio, widened
 from ..development.chain_ladder import ChainLadder
 from ..future import Future
 from ..refusal import Refusal
 from ..tail_timing import tail_shares
 from ..triangle import Measure, Segment, Triangle
-from .estimate import Estimate, widened
+from .estimate import Estimate
 
 _SLIGHT = 1e-3
 """The timing of less than this share of the reserve is not worth a warning."""

@@ -10,9 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, widened
 from ..simulation import generator, stream
-from .estimate import widened
 from .finance import Margin, RunOff
 
 Loadings = Mapping[tuple[str, ...], Floats]

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
 from ..arrays import Floats, Mask, ratio
+from ..calendar import Grid
 from ..curve import Exposure, read_curve
 from ..triangle import Triangle
 
@@ -104,6 +106,12 @@ def _at_other_ages(variances: Floats, ends: Triangle, triangle: Triangle) -> Flo
         return np.zeros(triangle.grid.n_lags)
     exposure = Exposure(ends.grid.calendar.origin_months)
     return np.diff(read_curve(ends.grid.ages, total, exposure, triangle.grid.exact_ages), prepend=0)
+
+
+def faded_variances(variances: Floats, kept: float, grid: Grid) -> Floats:
+    """Variances by lag, raised so that at least the share `kept` of each is left a year later."""
+    fading = kept ** (grid.calendar.development_months / 12)
+    return np.array(list(accumulate(variances, lambda a, b: max(a * fading, b))))
 
 
 def sizes_of(triangle: Triangle, reserves: Floats) -> Floats:

@@ -17,7 +17,7 @@ from ..refusal import Refusal
 from ..text import format_amounts
 from ..triangle import Measure, Segment, Triangle, incurred_far_below
 from .calibrated_fit import CalibratedFit
-from .components import MEMORY, MOST_PLAUSIBLE, RecentDevelopment
+from .components import MOST_PLAUSIBLE, RecentDevelopment
 from .new_line import prior_weight
 from .outlook import Shape
 from .projection import Projection
@@ -51,7 +51,7 @@ class Calibrated(Model):
         return "incurred" if self.measure == "paid" and only_incurred else self.measure
 
     def link_weights(self, triangle: Triangle) -> LinkWeights:
-        return LinkWeights(RecentDevelopment(triangle, MEMORY).weights)
+        return LinkWeights(RecentDevelopment(triangle).weights)
 
     def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
         return with_interpolated_history(super().triangle_of(data, measure))

@@ -2,17 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 from numpy.random import Generator
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, ratio, widened
 from ..fit import Fit
 from ..simulation import REPLICATES, Block, Seed, Simulation
 from ..tables import Rows, Table, origin_days
 from ..uncertainty import Uncertainty
-from .blend import ComponentBlend, StatisticalError, timing_shares
+from .blend import ComponentBlend, StatisticalError, faded_variances, timing_shares
 from .components import MEMORY, Components
 from .outlook import Outlook
 
@@ -93,8 +92,7 @@ class CalibratedFit(Fit):
 
     def _widened(self, by_lag: Floats) -> Floats:
         """With zeros for the lags of the tail."""
-        extra = self.forecast.shape[1] - by_lag.shape[-1]
-        return np.pad(by_lag, [(0, 0)] * (by_lag.ndim - 1) + [(0, extra)])
+        return widened(by_lag, self.forecast.shape[1])
 
     def _covariance(self) -> Floats:
         """The covariance of the targets, in which the total's standard deviation is `scale`."""
@@ -131,8 +129,7 @@ class CalibratedFit(Fit):
         has none. So here the variance may decay no faster than `MEMORY` a year.
         """
         future, ahead, own = self.future, self.future.ahead, self._widened(self.noise.variances)
-        fading = MEMORY ** (future.grid.calendar.development_months / 12)
-        faded = np.array(list(accumulate(own, lambda a, b: max(a * fading, b))))
+        faded = faded_variances(own, MEMORY, future.grid)
         variances = np.outer(self.noise.sizes, faded - own) * ahead * future.occurred
         # In the tail, no more can move than is there.
         beyond = slice(self.triangle.grid.n_lags, None)

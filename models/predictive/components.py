@@ -31,20 +31,19 @@ MOST_PLAUSIBLE = 5.0
 
 @dataclass(frozen=True, eq=False)
 class RecentDevelopment:
-    """Volume-weighted development, in which a link's weight decays by `memory` a year.
+    """Volume-weighted development, in which a link's weight decays by `MEMORY` a year.
 
     Unlike `ChainLadder` it never refuses: a step without positive volume has a fixed rule.
     """
 
     triangle: Triangle
-    memory: float
 
     @cached_property
     def weights(self) -> Floats:
         """Each link's weight. Shape: (origin, lag - 1)."""
         grid = self.triangle.grid
         years = np.maximum(-grid.periods[:, 1:], 0) * grid.calendar.development_months / 12
-        return self.memory**years
+        return MEMORY**years
 
     def totals(self, values: Floats) -> tuple[Floats, Floats]:
         """The weighted amounts that start and that end each step. Shape: (lag - 1,)."""
@@ -86,7 +85,7 @@ class RecentDevelopment:
         # An origin with no share developed has no used-up premium, so it does not enter the ELR.
         pooled = usable & (self.developed > 0)
         years = np.arange(len(volume)) * triangle.grid.calendar.origin_months / 12
-        nearness = self.memory ** np.abs(years[:, None] - years[pooled])
+        nearness = MEMORY ** np.abs(years[:, None] - years[pooled])
         ratios = ratio(
             nearness @ triangle.latest[pooled], nearness @ (volume * self.developed)[pooled]
         )
@@ -176,16 +175,15 @@ def last_column(*triangles: Triangle | None) -> int:
     return int(np.flatnonzero(np.nan_to_num(np.vstack(amounts)).any(axis=0)).max(initial=0))
 
 
-def components_of(
-    triangle: Triangle, measure: str, incurred: Triangle | None, memory: float = MEMORY
-) -> Components:
+def components_of(triangle: Triangle, measure: str, incurred: Triangle | None) -> Components:
     """`incurred` is given only if `triangle` is paid."""
     if np.isnan(triangle.latest[triangle.present]).any():
         return _from_increments(triangle, measure)
-    own = other = RecentDevelopment(triangle, memory)
+    own = other = RecentDevelopment(triangle)
     volume = None if triangle.volume is None else triangle.for_whole_origins(triangle.volume)
     found, left_out, still_open = {f"{measure}_chain_ladder": own.chain_ladder()}, {}, None
     a_priori: dict[str, Floats] = {}
+    most = _most_plausible(triangle, incurred)
     if volume is not None:
         a_priori[f"{measure}_cape_cod"] = expected = own.a_priori(volume)
         found[f"{measure}_cape_cod"] = expected * (1 - own.developed)
@@ -194,9 +192,9 @@ def components_of(
     except Refusal as refusal:
         left_out[f"{measure}_csr"] = str(refusal).partition(":")[0].lower()
     if incurred is not None:
-        other = RecentDevelopment(incurred, memory)
+        other = RecentDevelopment(incurred)
         case = CaseRunOff.of(own, incurred, last_column(triangle, incurred))
-        still_open = np.minimum(np.nan_to_num(case.still_open), _most_plausible(triangle, incurred))
+        still_open = np.minimum(np.nan_to_num(case.still_open), most)
         # An incurred amount of zero beside payments is a gap in the data, not a recovery to come.
         stated = incurred.present & ((incurred.latest > 0) | (triangle.latest <= 0))
         unpaid = np.where(stated, incurred.latest - triangle.latest - still_open, np.nan)
@@ -213,7 +211,7 @@ def components_of(
             left_out[name] = "no open origin has what it needs"
             del reserves[name]
     stacked = np.array(list(reserves.values())).reshape(len(reserves), len(triangle.latest))
-    implausible = np.abs(stacked) > _most_plausible(triangle, incurred)
+    implausible = np.abs(stacked) > most
     stacked[implausible & (~implausible & ~np.isnan(stacked)).any(axis=0)] = np.nan
     levels = [a_priori.get(name, triangle.latest + each) for name, each in reserves.items()]
     return Components(

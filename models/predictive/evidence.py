@@ -1,14 +1,13 @@
 """All that `calibrated` reads from a segment, as a few figures with no name, year or grain."""
 
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
 from ..arrays import Floats, ratio
 from ..calendar import Grid
 from ..triangle import Triangle
-from .blend import StatisticalError
+from .blend import StatisticalError, faded_variances
 
 _LAST_WINDOW = 0.4
 """The last pace is measured over a year, or over this share of the age if that is shorter."""
@@ -85,8 +84,7 @@ def paces(grid: Grid, shares: Floats, noise: StatisticalError) -> dict[str, floa
     since = ages[-1] - min(12, _LAST_WINDOW * ages[-1])
     start = max(int(np.searchsorted(ages, since + 1e-6)) - 1, 0)
     span, growth = float(np.log(ages[-1] / ages[start])), 1 - shares[start]
-    fading = _FADING ** (grid.calendar.development_months / 12)
-    faded = list(accumulate(noise.variances[1:n], lambda a, b: max(a * fading, b)))
+    faded = faded_variances(noise.variances[1:n], _FADING, grid)
     variance = ratio(faded, noise.volumes[1:n], 0.0)[start:].sum()
     at_half = np.interp(np.log(ages[start] / 2), np.log(ages), shares, left=np.nan)
     return {

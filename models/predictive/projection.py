@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, ratio, widened
 from ..tail_timing import tail_shares
 from .blend import spread_over_lags
 from .constants import CONSTANTS, NEW_LINE
@@ -143,5 +143,5 @@ def _whole_origins(
     later = level * (1 / shares - 1)
     inside = spread_over_lags(triangle, (reserves + later) * has_ahead, reading.components.pattern)
     beyond = (tail / shares + later * ~has_ahead)[:, None] * timing
-    forecast = np.pad(inside, [(0, 0), (0, timing.shape[1] - inside.shape[1])]) + beyond
+    forecast = widened(inside, timing.shape[1]) + beyond
     return forecast, (level + tail) / shares
