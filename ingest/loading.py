@@ -21,7 +21,8 @@ from .parsing.grain import check_grain
 from .parsing.labels import Labels
 from .parsing.rows import parsed_rows
 from .readers.extract import Extract
-from .readers.files import find_files, open_file
+from .readers.files import open_file
+from .readers.finding import find_files
 from .readers.queries import Secrets, open_query
 
 MAX_PERIODS = 600

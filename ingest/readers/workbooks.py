@@ -1,43 +1,23 @@
 """A sheet of an Excel workbook."""
 
 import csv
-import zipfile
-import zlib
 from collections.abc import Iterable, Sequence
 from datetime import date
 from pathlib import Path
 
 from ...config.errors import InputError
 from ...config.sources import Source
-from ...models.options import suggest
 from ...models.text import normalize_label, quote_value
 from .delimited import csv_relation
 from .extract import HEADER_SEARCH_ROWS, Extract, header_row
-from .sheet_scan import check_unpacked_size, scan_sheet
+from .sheets import read_sheets
 
 
 def open_workbook(
     path: Path, name: str, sha256: str, source: Source | None, scratch: Path
 ) -> Extract:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
-
-    try:
-        check_unpacked_size(path, name)
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        titles = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-        sheets = {}
-        for title in _candidates(titles, name, source):
-            errors = scan_sheet(path, name, title, titles.index(title))
-            sheets[title] = rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            for (row, column), text in errors.items():
-                if row < len(rows) and column < len(rows[row]) and rows[row][column] == "":
-                    rows[row][column] = text
-    except (CalamineError, zipfile.BadZipFile, zlib.error, SyntaxError, KeyError) as error:
-        raise InputError(
-            f"{name}: this cannot be read as a workbook ({error}). Save it again as .xlsx, "
-            "without a password."
-        ) from None
+    wanted = [source.sheet] if source and source.sheet else []
+    sheets = {sheet.title: sheet.rows for sheet in read_sheets(path, name, wanted)}
     filled = [title for title, rows in sheets.items() if rows]
     if not filled:
         raise InputError(f"{name}: the sheet is empty. It needs a header and rows.")
@@ -96,14 +76,3 @@ def write_cells(
         writer = csv.writer(out, quoting=csv.QUOTE_ALL)
         writer.writerows(map(cell_text, row, flags) for row in rows)
     return csv_relation(path, len(header), own=True)
-
-
-def _candidates(titles: list[str], name: str, source: Source | None) -> list[str]:
-    if source is None or source.sheet is None:
-        return titles
-    for title in titles:
-        if normalize_label(title) == normalize_label(source.sheet):
-            return [title]
-    raise InputError(
-        f"{name}: there is no sheet {quote_value(source.sheet)}. {suggest(source.sheet, titles)}"
-    )

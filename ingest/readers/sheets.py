@@ -1,0 +1,68 @@
+"""The cells of a workbook's sheets, before any table is looked for in them."""
+
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from ...config.errors import InputError
+from ...models.options import suggest
+from ...models.text import normalize_label, quote_value
+from .sheet_scan import check_unpacked_size, scan_sheet
+
+
+@dataclass(frozen=True)
+class Sheet:
+    title: str
+    rows: list[list[object]]
+    """A rectangle from A1. A blank is "", and an error cell is its text, such as "#DIV/0!"."""
+    hidden: bool = False
+    counts_from_1904: bool = False
+    """Whether the workbook's serial dates do."""
+
+
+def file_type(path: Path) -> Literal["parquet", "workbook", "text"]:
+    """By its content."""
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if magic == b"PAR1":
+        return "parquet"
+    return "workbook" if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") else "text"
+
+
+def read_sheets(path: Path, name: str, wanted: Sequence[str] = ()) -> list[Sheet]:
+    """The sheets with these titles, or else all. Empty ones are included, with no rows."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        check_unpacked_size(path, name)
+        with path.open("rb") as file:
+            book = CalamineWorkbook.from_filelike(file)
+        found = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        titles = [sheet.name for sheet in found]
+        sheets = []
+        for title in [_title_like(each, titles, name) for each in wanted] or titles:
+            position = titles.index(title)
+            errors = scan_sheet(path, name, title, position)
+            rows: list[list[object]] = list(
+                map(list, book.get_sheet_by_name(title).to_python(skip_empty_area=False))
+            )
+            for (row, column), text in errors.items():
+                if row < len(rows) and column < len(rows[row]) and rows[row][column] == "":
+                    rows[row][column] = text
+            sheets.append(Sheet(title, rows, found[position].visible != SheetVisibleEnum.Visible))
+    except (CalamineError, zipfile.BadZipFile, zlib.error, SyntaxError, KeyError) as error:
+        raise InputError(
+            f"{name}: this cannot be read as a workbook ({error}). Save it again as .xlsx, "
+            "without a password."
+        ) from None
+    return sheets
+
+
+def _title_like(wanted: str, titles: list[str], name: str) -> str:
+    for title in titles:
+        if normalize_label(title) == normalize_label(wanted):
+            return title
+    raise InputError(f"{name}: there is no sheet {quote_value(wanted)}. {suggest(wanted, titles)}")
