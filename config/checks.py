@@ -53,14 +53,15 @@ CHECKS: dict[str, Check] = {
         "rows",
         "error",
         "a cumulative amount that another row also gives",
-        'Remove the repeats, map the column that tells them apart, or choose with "where". To add '
-        'them up, set repeated_cells = "warning" under [validation.severity].',
+        'Remove the repeats, map the column that tells them apart, or choose with "where". If they '
+        'are parts of one amount, name that column in "add_over".',
     ),
     "rows_added": Check(
         "rows",
         "warning",
         "the same cell or origin as another row",
-        "They are added up: check that none is a copy.",
+        "They are added up: check that none is a copy. If they are parts, name the column in "
+        '"add_over"; if they are diagonals, use kind = "cells".',
     ),
     "blank_amounts": Check("rows", "warning", "a blank amount", "A blank adds nothing."),
     "short_rows": Check(
@@ -92,6 +93,31 @@ CHECKS: dict[str, Check] = {
     ),
     "assumed_formats": Check(
         "rows", "warning", "a format that the data do not prove", "Check that this is intended."
+    ),
+    "lags_do_not_fit": Check(
+        "rows",
+        "error",
+        "lags that are shorter than the calendar's development periods",
+        "With that, the filled cells end on one diagonal.",
+    ),
+    "filled_future_cells": Check(
+        "rows",
+        "warning",
+        "amounts in a matrix after the valuation date",
+        "Unless this is an earlier valuation, check its date and [calendar].",
+    ),
+    "doubtful_basis": Check(
+        "rows",
+        "warning",
+        "amounts that do not move as their basis says",
+        'Check "kind" and "basis". Each measure can have its own, as in basis = { paid = '
+        '"incremental", case = "cumulative" }.',
+    ),
+    "zero_history": Check(
+        "rows",
+        "warning",
+        "early diagonals that are all zero",
+        'If they are not available, list what stands for that: missing = ["-"] or ["0"].',
     ),
     "overlapping_sources": Check(
         "triangles",

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from ..models.calendar import Calendar
 from ..models.options import Options
 from .large_losses import LargeLosses
+from .questions import Question
 from .sources import Source
 from .validation import Validation
 
@@ -25,11 +26,15 @@ class IntakeSettings(Options):
     """Severities, quarantine, control totals and expectations of your own."""
     findings: str = Field(default="findings", min_length=1)
     """The folder in which a blocked run leaves its report and the offending rows."""
+    questions: tuple[Question, ...] = ()
+    """What `ultimo init --from` could not prove. A run stops while there are any."""
 
     @property
     def has_amounts_to_date(self) -> bool:
         """Such a source shows only the dates that it lists, unlike one of movements."""
-        return any(s.basis == "cumulative" or s.kind == "snapshots" for s in self.sources)
+        return any(
+            s.cell_basis in ("cumulative", "mixed") or s.kind == "snapshots" for s in self.sources
+        )
 
     @field_validator("valuation_date")
     @classmethod
@@ -40,10 +45,10 @@ class IntakeSettings(Options):
 
     @model_validator(mode="after")
     def _sources_suffice(self) -> Self:
-        if all(source.kind == "exposure" for source in self.sources):
+        if not any(source.measures or source.has_claims for source in self.sources):
             raise ValueError("every source is of exposure. Add a source of claims or of cells.")
         for source in self.sources if self.large_losses else ():
-            if source.kind != "exposure" and not source.has_claims:
+            if source.measures and not source.has_claims:
                 raise ValueError(
                     f"[large_losses] needs single claims, and {source.title} has none. "
                     'Map its "claim" column, or remove [large_losses].'

@@ -9,11 +9,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from ..models.options import suggest
 from .errors import InputError
+from .questions import Question, unsettled
 from .schema import Config
 
 _REMEDIES = {
@@ -32,6 +33,28 @@ def load_config(
     """Reads and checks a configuration. `valuation_date` replaces the file's own."""
     file = _file_at(path)
     table = _read_toml(file)
+    if questions := open_questions(file):
+        raise InputError(unsettled(file, questions))
+    return config_from(table, file, valuation_date)
+
+
+def load_provisional(path: Path, valuation_date: date | None = None) -> Config:
+    """The same with its questions open, to show what their first options would give."""
+    file = _file_at(path)
+    return config_from(_read_toml(file), file, valuation_date)
+
+
+def open_questions(path: Path) -> list[Question]:
+    """They come before any other fault, which may only follow from what is still open."""
+    entries = _read_toml(_file_at(path)).get("questions", [])
+    try:
+        return TypeAdapter(list[Question]).validate_python(entries) if entries else []
+    except ValidationError:
+        return []
+
+
+def config_from(table: dict[str, Any], file: Path, valuation_date: date | None = None) -> Config:
+    table = dict(table)
     written = table.get("valuation_date")
     if valuation_date is not None:
         table["valuation_date"] = valuation_date

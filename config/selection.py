@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, Field, StringConstraints, field_validator,
 from ..models.arrays import Mask
 from ..models.calendar import Grid
 from ..models.options import Options, as_list
+from .columns import Text, Texts
 from .entries import Where
-from .sources import Text, Texts
 
 NonBlank = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 

@@ -6,11 +6,13 @@ from datetime import date
 from typing import Annotated, Literal, Self
 from zoneinfo import available_timezones
 
-from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
-from ..models.options import Options, as_list, as_text, suggest
+from ..models.options import Options, reject_unknown, suggest
 from ..models.segment_key import LABELS, Label
 from ..models.triangle import Basis, Measure
+from .cell_ranges import CellRange
+from .columns import Caption, DateParts, Mapped, Text, Texts, names_in
 
 Kind = Literal["transactions", "snapshots", "cells", "matrix", "exposure"]
 
@@ -26,17 +28,22 @@ MEASURES: tuple[Measure, ...] = (
     "open_count",
 )
 AMOUNTS = (*MEASURES, "case_change", *VOLUMES)
+MONEY = ("paid", "case", "incurred", "case_change", "premium")
 
 ROLES: dict[Kind, tuple[str, ...]] = {
-    "transactions": (*LABELS, "claim", *DATES, "paid", "case_change"),
+    "transactions": (*LABELS, "claim", *DATES, "paid", "case_change", "case", "incurred"),
     "snapshots": (*LABELS, "claim", *DATES, "paid", "case", "incurred"),
     "cells": (*LABELS, "origin", *STEPS, "date", *MEASURES, *VOLUMES),
     "matrix": (*LABELS, "origin", *VOLUMES),
     "exposure": (*LABELS, "origin", *VOLUMES),
 }
-_REQUIRED = {"transactions": ("origin", "date"), "snapshots": ("claim", "origin", "date")}
+_REQUIRED = {"transactions": ("origin", "date"), "snapshots": ("claim", "origin")}
 _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
-    "basis": ("cells", "matrix"),
+    "basis": ("cells", "matrix", "transactions"),
+    "origin_1": ("cells", "matrix", "exposure"),
+    "add_over": ("cells", "matrix", "snapshots", "exposure"),
+    "transposed": ("matrix", "exposure", "cells"),
+    "dated_by": ("cells", "matrix", "snapshots"),
     "measure": ("matrix",),
     "across": ("matrix",),
     "first_lag": ("cells", "matrix"),
@@ -49,10 +56,6 @@ _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
 }
 _CLAIM_COLUMNS = (*LABELS, "claim", "origin", "reported", "closed", "paid", "case")
 _PASSWORDS = (r"(?<=://)[^:/]*:(.+)@", r"(?i)(?:password|pwd)\s*=\s*('[^']*'|[^&\s]+)")
-
-
-Text = Annotated[str, BeforeValidator(as_text)]
-Texts = Annotated[tuple[Text, ...], BeforeValidator(as_list)]
 
 
 def passwords_in(url: str) -> list[str]:
@@ -83,21 +86,27 @@ class Source(Options):
     """A database. `${NAME}` is an environment variable, `${secret:name}` a Prefect secret."""
     query: str | None = None
     """The SQL that the database runs."""
-    columns: dict[str, Text]
-    """For each role, the name of its column."""
+    columns: dict[str, Mapped]
+    """For each role, the name of its column; or a list of terms, a caption or two parts."""
     portfolio: Text = "all"
     """The portfolio, where no column is mapped."""
     line: Text = "all"
     """The line, where no column is mapped."""
 
-    basis: Basis | None = None
-    """Whether cells hold amounts to date or amounts of the period."""
-    measure: Measure | None = None
+    basis: Basis | dict[str, Basis] | None = None
+    """Whether amounts are to date or of the period; or a table that says so for each measure."""
+    measure: Measure | Literal["premium", "exposure"] | None = None
     """What a matrix holds."""
     across: Literal["lag", "age", "date"] | None = None
     """What a matrix's headers are, where they do not show it."""
     first_lag: Literal[0, 1] = 1
-    """The number that the source gives the first lag."""
+    """The number that the source gives the first lag. With 0, ages may start from 0 too."""
+    origin_1: Text | None = None
+    """For numbered origins: the period of number 1. Default: the last holds the valuation date."""
+    dated_by: Literal["end", "start", "day_after"] = "end"
+    """Whether `date` names a development period by its end, its start or the day after it."""
+    scale: int = Field(default=1, ge=-(10**9), le=10**9, strict=True)
+    """Multiplies money: 1000 for a source in thousands, or -1 if payments are negative."""
     lags_as_at: date | Literal["valuation"] | None = None
     """The date to which lags are counted, or a word for each run's own. Default: the file's."""
     whole_period: bool = False
@@ -117,9 +126,21 @@ class Source(Options):
     """Rows with any of these values are left out."""
     regroup: dict[Label, dict[str, Texts]] = Field(default_factory=dict)
     """New labels, each with the labels of the source that it gathers."""
+    add_over: Texts = ()
+    """Rows that differ only in these columns, such as a region or a claimant, are added up."""
 
-    sheet: Text | None = None
-    """The sheet of a workbook."""
+    sheet: Text | tuple[Text, ...] | None = None
+    """The sheet of a workbook, a list of them, or "*" for all that are visible."""
+    block: Annotated[int, Field(ge=1, strict=True)] | Texts | None = None
+    """One of several tables on a sheet: its title, some of its titles, or its number."""
+    range: str | None = None
+    """Or its cells, with the header: "B3:H9", or "B3:H" for all the rows beneath."""
+    header_rows: int = Field(default=1, ge=1, le=5, strict=True)
+    """The rows of the header, whose texts are joined with a space."""
+    transposed: bool = False
+    """The origins run across, and not down."""
+    fill_down: Texts = ()
+    """Columns in which a blank repeats the value above it, as in a pivot table."""
     encoding: str | None = None
     """The code page of a text file that is not Unicode."""
     delimiter: str | None = Field(default=None, min_length=1, max_length=1)
@@ -127,7 +148,7 @@ class Source(Options):
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where the amounts do not prove it."""
     date_format: str | None = None
-    """A `strptime` format, or "excel" for serial numbers, where the dates do not prove it."""
+    """A `strptime` format, "excel" or "financial year", where the dates do not prove it."""
     time_zone: str | None = None
     """The zone in which typed timestamps that carry a zone become dates."""
     missing: Texts = ()
@@ -142,6 +163,44 @@ class Source(Options):
     @property
     def paths(self) -> tuple[str, ...]:
         return (self.path,) if isinstance(self.path, str) else self.path or ()
+
+    @property
+    def sheets(self) -> tuple[str, ...]:
+        return (self.sheet,) if isinstance(self.sheet, str) else self.sheet or ()
+
+    @property
+    def picks_cells(self) -> bool:
+        return bool(self.range or self.block or self.transposed or self.header_rows > 1)
+
+    @property
+    def column_names(self) -> list[str]:
+        return [name for mapped in self.columns.values() for name in names_in(mapped)]
+
+    @property
+    def amount_names(self) -> list[str]:
+        mapped = [self.columns[role] for role in self.amounts if role in self.columns]
+        terms = [term.column for each in mapped if isinstance(each, tuple) for term in each]
+        return [*terms, *(each for each in mapped if isinstance(each, str))]
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The roles that hold amounts or counts of claims."""
+        return tuple(role for role in self.amounts if role not in VOLUMES)
+
+    def is_cumulative(self, role: str) -> bool:
+        """Whether a measure is given to date. The `case` of a transaction is a balance."""
+        basis = self.basis.get(role) if isinstance(self.basis, dict) else self.basis
+        if self.kind == "transactions" and role in ("case", "case_change"):
+            return role == "case"
+        return basis == "cumulative" or self.kind == "snapshots"
+
+    @property
+    def cell_basis(self) -> Basis | Literal["mixed"] | None:
+        """The basis of all of its cells; None if it has no cells of claims."""
+        to_date = {self.is_cumulative(role) for role in self.measures if self.of_cells}
+        if len(to_date) != 1:
+            return "mixed" if to_date else None
+        return "cumulative" if to_date.pop() else "incremental"
 
     @property
     def of_claims(self) -> bool:
@@ -185,9 +244,21 @@ class Source(Options):
     @field_validator("date_format")
     @classmethod
     def _format_has_a_year(cls, text: str | None) -> str | None:
-        if text not in (None, "excel") and "%y" not in str(text).lower():
+        if text not in (None, "excel", "financial year") and "%y" not in str(text).lower():
             raise ValueError(f'"{text}" has no year. Write it as "%d/%m/%Y", or "excel".')
         return text
+
+    @field_validator("scale")
+    @classmethod
+    def _scale_keeps_amounts(cls, scale: int) -> int:
+        if not scale:
+            raise ValueError("0 would erase every amount. Remove the key.")
+        return scale
+
+    @field_validator("range")
+    @classmethod
+    def _is_a_range(cls, text: str | None) -> str | None:
+        return text and str(CellRange.parse(text))
 
     @field_validator("time_zone")
     @classmethod
@@ -209,8 +280,14 @@ class Source(Options):
                 raise ValueError(
                     f'"{key}" is for {" and ".join(kinds)}, not for {self.kind}. Remove it.'
                 )
-        if self.of_cells and self.basis is None:
-            raise ValueError('the key "basis" is missing. Set it to "cumulative" or "incremental".')
+        if self.block and self.range:
+            raise ValueError('give either "block" or "range".')
+        if self.url and (self.picks_cells or self.sheet):
+            raise ValueError("a query has no sheet, block or range. Remove those keys.")
+        if "*" in self.sheets and self.sheets[1:]:
+            raise ValueError('sheet = "*" stands for every sheet. Remove the others, or the "*".')
+        if len({title.casefold() for title in self.sheets}) < len(self.sheets):
+            raise ValueError("a sheet is listed twice, so it would count twice. List it once.")
         if self.kind == "matrix" and self.measure is None:
             raise ValueError(
                 'the key "measure" is missing. Say what the matrix holds: "paid", say.'
@@ -237,9 +314,37 @@ class Source(Options):
                 raise ValueError(f'{self.kind} need the column "{role}". Add it to columns.')
         if self.kind == "cells" and len({*STEPS, "date"} & set(self.columns)) != 1:
             raise ValueError('cells need exactly one of "lag", "age" and "date". Map one of them.')
-        wanted = [r for r in roles if r in AMOUNTS and (r in VOLUMES) == (self.kind == "exposure")]
-        if wanted and not set(wanted) & set(self.columns) and not self.has_claims:
-            raise ValueError(f"no amount is mapped. Add one to columns: {', '.join(wanted)}.")
+        if not self.amounts and not self.has_claims:
+            wanted = ", ".join(role for role in roles if role in AMOUNTS)
+            raise ValueError(f"no amount is mapped. Add one to columns: {wanted}.")
+        if self.measure in self.columns:
+            raise ValueError(f'"{self.measure}" is both the measure and a column. Remove one.')
+        for role, mapped in self.columns.items():
+            forms = {tuple: AMOUNTS, Caption: (*LABELS, *DATES), DateParts: DATES}
+            if role not in forms.get(type(mapped), roles):
+                raise ValueError(f'"{role}" cannot be given in that form. Name its column.')
+        return self
+
+    @model_validator(mode="after")
+    def _each_measure_has_a_basis(self) -> Self:
+        stated = self.basis if isinstance(self.basis, dict) else None
+        of_claims = [role for role in self.measures if role in ("paid", "incurred")]
+        reject_unknown(stated or (), self.measures if self.of_cells else of_claims)
+        needed = self.measures if self.of_cells else ()
+        if self.kind == "transactions":
+            needed = [role for role in self.measures if role == "incurred"]
+            if len({"case", "case_change", "incurred"} & set(self.columns)) > 1:
+                raise ValueError('map only one of "case", "case_change" and "incurred".')
+            if needed and "paid" not in self.columns:
+                raise ValueError('"incurred" gives case reserves only with "paid". Map that too.')
+            if any(map(self.is_cumulative, self.measures)) and "claim" not in self.columns:
+                raise ValueError('a balance on a transaction belongs to a claim. Map "claim".')
+        for role in needed:
+            if self.basis is None or (stated is not None and role not in stated):
+                key = "basis" if stated is None else f"basis.{role}"
+                raise ValueError(
+                    f'the key "{key}" is missing. Set it to "cumulative" or "incremental".'
+                )
         return self
 
     @model_validator(mode="after")

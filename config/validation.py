@@ -9,7 +9,7 @@ from ..models.options import Options, reject_unknown
 from ..models.segment_key import Label
 from ..models.triangle import Measure
 from .checks import CHECKS, Severity
-from .sources import Text, Texts
+from .columns import Text, Texts
 
 
 class Quarantine(Options):

@@ -8,10 +8,12 @@ from itertools import groupby
 from pathlib import Path
 
 from ..config.checks import CHECKS
-from ..config.sources import AMOUNTS, DATES, STEPS
+from ..config.columns import base_role
+from ..config.sources import STEPS
 from ..ingest.loading import MAX_PERIODS, MAX_YEARS, Intake, LoadedSource
 from ..ingest.parsing.dates import EVIDENT
-from ..models.text import escape_formula, pluralize, quote_value
+from ..ingest.parsing.labels import PRIOR
+from ..models.text import escape_formula, normalize_label, pluralize, quote_value
 from .row_checks import UNUSABLE, is_set_aside
 from .verdicts import Observation
 
@@ -30,6 +32,8 @@ class FlaggedRow:
     value: str | None
     cells: tuple[str | None, ...]
     expected: str = ""
+    remedy: str | None = None
+    """If the value shows that the mapping is wrong, and not the row."""
 
     @property
     def place(self) -> str:
@@ -106,24 +110,44 @@ def _locate(
                 None if index is None else extract.header[index].strip(),
                 value,
                 cells[record],
-                _expected(loaded, file, role) if check == "unreadable_values" else "",
+                *(_expected(loaded, file, role, value) if check == "unreadable_values" else ()),
             )
 
 
-def _expected(loaded: LoadedSource, file: int, role: str) -> str:
-    column, source = loaded.files[file][role], loaded.source
+def _expected(
+    loaded: LoadedSource, file: int, role: str, value: str | None
+) -> tuple[str, str | None]:
+    """What an unreadable value should be, and the remedy if the fault is the mapping's."""
+    column, source, text = loaded.files[file][role], loaded.source, (value or "").strip()
+    heading = column.profile.extract.header[column.profile.columns[role]].strip()
+    remedy = None
+    if normalize_label(text) == normalize_label(heading):
+        remedy = 'A second table starts there. Name one with "block" or "range" on this source.'
+    elif role == "origin" and PRIOR.search(text):
+        remedy = (
+            "Earlier years have no ages, so they cannot be part of the triangle. Leave the row out "
+            f"with exclude = {{ origin = {quote_value(text)} }}, and reserve for it separately."
+        )
+    elif role in STEPS and column.values.get(value or "") == 0:
+        remedy = f"If the {role}s count from 0, set first_lag = 0 on this source."
+    elif not column.values:
+        remedy = f"No value of that column can be read as {base_role(role)}: check the mapping."
     if role in STEPS:
-        first = source.first_lag if role == "lag" else 1
-        hint = " (if lags count from 0, set first_lag = 0)" if role == "lag" and first else ""
-        return f" is not a whole number from {first}{hint}"
-    if role in AMOUNTS:
+        return f" is not a whole number from {source.first_lag if role == 'lag' else 1}", remedy
+    if column.is_amount:
         mark = "point" if column.format == "." else "comma"
-        return f" is not an amount with a decimal {mark}"
-    if role in DATES and column.format != EVIDENT:
-        return f" is not a date in the column's format, {column.format}"
+        return f" is not an amount with a decimal {mark}", remedy
     if not column.values and not source.date_format:
-        return " is not a date in a known format (date_format can state one)"
-    return " is not a date like the column's others"
+        hint = (
+            'set "origin_1" for numbered origins, or '
+            if text.isdigit() and role == "origin"
+            else ""
+        )
+        remedy = f'Map a column of dates, or {hint}state their format with "date_format".'
+        return " is not a date in a known format", remedy
+    if column.format != EVIDENT:
+        return f" is not a date in the column's format, {column.format}", remedy
+    return " is not a date like the column's others", remedy
 
 
 def row_observations(intake: Intake, rows: list[FlaggedRow]) -> list[Observation]:
@@ -141,12 +165,26 @@ def row_observations(intake: Intake, rows: list[FlaggedRow]) -> list[Observation
         place = first[number, check].place if (number, check) in first else loaded.title
         message = f"{place}. {noun} {'has' if count == 1 else 'have'} {finds}"
         aside = is_quarantined(intake, check)
-        found.append(Observation(check, count, message, source=loaded.title, quarantined=aside))
+        remedy = first[number, check].remedy if (number, check) in first else None
+        if check == "missing_keys" and (number, check) in first:
+            remedy = _fill_down_remedy(loaded, first[number, check], count)
+        details = {"source": loaded.title, "quarantined": aside, "remedy": remedy}
+        found.append(Observation(check, count, message, **details))
     return found + [
         Observation("assumed_formats", 1, text, source=loaded.title)
         for loaded in intake.sources
         for text in loaded.assumed
     ]
+
+
+def _fill_down_remedy(loaded: LoadedSource, row: FlaggedRow, count: int) -> str | None:
+    """So many blanks are a layout or a wrong column, and setting them aside would hide that."""
+    if count < sum(profile.rows for profile in loaded.profiles.values()) / 5:
+        return None
+    return (
+        f"If a blank repeats the value above it, set fill_down = [{quote_value(row.column)}] on "
+        "this source. Otherwise check the mapping."
+    )
 
 
 def portfolios_at_fault(intake: Intake, check: str, source: str | None) -> set[str] | None:

@@ -83,7 +83,9 @@ def _has_stopped(
 def _newest_accidents(intake: Intake) -> dict[tuple[int, int | None], int]:
     """The month of the newest claim with an accident date, by segment and by part of a segment."""
     newest: dict[tuple[int, int | None], int] = {}
-    for loaded in (each for each in intake.sources if each.source.kind != "exposure"):
+    for loaded in (
+        each for each in intake.sources if each.source.of_claims or each.source.measures
+    ):
         moves = (f'"{role}" != 0' for role in loaded.source.amounts if role not in VOLUMES)
         for segment, part, month in intake.database.rows(
             f"SELECT segment, part, max(month_of(origin)) FROM {loaded.table} "

@@ -10,7 +10,9 @@ from .verdicts import Observation, in_segment
 
 
 def missing_diagonals(intake: Intake) -> Iterator[Observation]:
-    dated = intake.of_kind("cells", "matrix", "snapshots")
+    dated = [
+        each for each in intake.sources if each.source.kind == "snapshots" or each.source.cell_basis
+    ]
     if not dated:
         return
     calendar, keys = intake.config.calendar, intake.segment_keys()
@@ -25,7 +27,7 @@ def missing_diagonals(intake: Intake) -> Iterator[Observation]:
             f"{grid.period_end(period)} but not at that date, so the totals would leave them out"
         )
         yield in_segment("missing_diagonal", keys[segment], len(months), detail)
-    for loaded in (each for each in dated if each.source.basis == "incremental"):
+    for loaded in (each for each in dated if each.source.cell_basis == "incremental"):
         query = sql(__file__, "period_end_increments")
         query = query.format(source=loaded.number, filled=loaded.has_measure, age=loaded.age)
         for (segment,) in intake.database.rows(query, months=calendar.origin_months):

@@ -16,6 +16,7 @@ _WORDS = {
     "period_end": "at period ends",
     "between": "between diagonals",
     "later": "after the valuation date",
+    "unfilled": "blank in the future",
     "filtered": "filtered",
     "quarantined": "quarantined",
     "total": "in totals rows",

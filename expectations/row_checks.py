@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from ..config.sources import MEASURES
+from ..config.errors import InputError
 from ..ingest.database import sql
 from ..ingest.loading import Intake, LoadedSource, earliest_origin
 from ..ingest.parsing.rows import EARLIEST, latest_date
@@ -84,7 +84,7 @@ def _flag_single_rows(intake: Intake, loaded: LoadedSource) -> None:
     database, tests = intake.database, _tests(loaded)
     if loaded.source.of_cells and "date" in loaded.roles:
         # A table by calendar period has an empty corner, before each origin's first date.
-        measures = [role for role in loaded.source.amounts if role in MEASURES]
+        measures = loaded.source.measures or loaded.source.amounts
         database.run(
             f"UPDATE {loaded.table} SET row_status = 'blank' WHERE row_status = 'used' "
             "AND date < origin AND unreadable IS NULL"
@@ -107,7 +107,8 @@ def _flag_single_rows(intake: Intake, loaded: LoadedSource) -> None:
                 **values,
             )
     for file, profile in loaded.profiles.items():
-        last_mapped = max(profile.columns.values())
+        derived = range(profile.file_width - profile.extract.added, profile.file_width)
+        last_mapped = max(index for index in profile.columns.values() if index not in derived)
         short = [record for record, n in profile.extract.short.items() if n <= last_mapped]
         if short:
             database.run(
@@ -135,8 +136,15 @@ def _flag_between_diagonals(intake: Intake, loaded: LoadedSource) -> None:
         return
     database, used = intake.database, f"FROM {loaded.table} WHERE row_status = 'used'"
     on, off = database.one(f"SELECT count_if(NOT off_diagonal), count_if(off_diagonal) {used}")
-    if not off or (on and loaded.source.basis == "incremental"):
+    basis = loaded.source.cell_basis
+    if not off or basis is None or (on and basis == "incremental"):
         return
+    if on and basis == "mixed":
+        raise InputError(
+            f"{loaded.title}: some rows lie between two diagonals, where increments are added up "
+            "and amounts to date are not. Use a finer development in [calendar], or give each "
+            "basis a source of its own."
+        )
     role = "age" if "age" in loaded.roles else "date"
     # Period ends are not lost if they are most of the history: they are read as at the last one.
     is_end = f"off_diagonal AND ({loaded.age}) % {intake.config.calendar.origin_months} = 0"
@@ -144,7 +152,7 @@ def _flag_between_diagonals(intake: Intake, loaded: LoadedSource) -> None:
         f"SELECT count(*) FILTER ({is_end}), count(*) FILTER (period < 0 AND NOT off_diagonal) "
         f"{used} AND ({loaded.has_measure})"
     )
-    if loaded.source.basis == "cumulative" and ends > 2 * others:
+    if basis == "cumulative" and ends > 2 * others:
         # An origin with no row on a diagonal is in no triangle, so its rows are lost after all.
         placed = " UNION ".join(
             f"SELECT (segment, origin_month) FROM {each.table} "
@@ -169,11 +177,12 @@ def _flag_repeats(intake: Intake, loaded: LoadedSource) -> None:
     source = loaded.source
     if source.kind == "snapshots":
         key, name, role = "claim, date", "repeated_cells", "claim"
-    elif source.basis == "cumulative":
+    elif source.of_cells and source.cell_basis != "incremental":
         key, name, role = "origin, period", "repeated_cells", "origin"
     else:
         steps = loaded.roles & {"lag", "age", "date"}
         key, name, role = ", ".join(["origin", *steps]), "rows_added", "origin"
+    key += ", row_type, subgroup"
     intake.database.run(
         sql(__file__, "repeats").format(source=loaded.number, rows=loaded.table, key=key),
         name=name,

@@ -23,6 +23,7 @@ from .custom import check_own_cells, check_own_rows
 from .date_checks import DATE_CHECKS, date_faults
 from .flagged import FlaggedRow, flagged_rows, portfolios_at_fault, row_observations, write_rows
 from .frames import cell_frame, related_measure_frame
+from .mapping_checks import mapping_faults
 from .reconciliation import inputs_of, reconcile, source_observations, source_totals
 from .row_checks import flag_rows
 from .source_checks import SOURCE_CHECKS, label_faults, source_faults, unit_faults
@@ -58,6 +59,7 @@ class Validator:
         found = row_observations(intake, self.flagged)
         for loaded in intake.sources:
             found += source_observations(intake, source_totals(intake, loaded))
+        found += mapping_faults(intake)
         checks = [name for name, check in CHECKS.items() if check.level == "rows"]
         self._record("rows", check_totals(self.suites, "rows", found, checks))
         self.stop_if_blocked()

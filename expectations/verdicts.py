@@ -45,6 +45,8 @@ class Observation:
     expected: Decimal | float | None = None
     actual: Decimal | float | None = None
     """The two totals that a reconciliation compares."""
+    remedy: str | None = None
+    """In place of the check's own."""
 
 
 def in_segment(check: str, key: SegmentKey, value: float, detail: str) -> Observation:
@@ -66,11 +68,14 @@ class Verdict:
     labels: Mapping[str, str] = field(default_factory=dict)
     portfolios: frozenset[str] = frozenset()
     """The portfolios at fault, if the check spans several and they are known."""
+    own_remedy: str | None = None
 
     @property
     def remedy(self) -> str:
         if self.status == "quarantined":
-            return "They are quarantined."
+            return f"They are quarantined. {self.own_remedy or ''}".strip()
+        if self.own_remedy:
+            return self.own_remedy
         if self.check in CHECKS:
             return CHECKS[self.check].remedy
         return "Correct the data, or change the expectation or its severity."
@@ -91,7 +96,9 @@ def verdicts_of(
         for seen in sorted(found, key=lambda seen: tuple(seen.labels.values())):
             status = "quarantined" if seen.quarantined else status_of(seen.passed, severity)
             details = float(seen.value), float(seen.limit), seen.message, seen.source, seen.labels
-            verdicts.append(Verdict(level, check, severity, status, *details))
+            verdicts.append(
+                Verdict(level, check, severity, status, *details, own_remedy=seen.remedy)
+            )
         if not found:
             verdicts.append(Verdict(level, check, severity, "passed", 0, 0))
     return verdicts

@@ -20,6 +20,8 @@ def newest_row(intake: Intake) -> date | None:
     """The date of the newest row in the claims source that is least up to date."""
     days = []
     for loaded in intake.of_kind("transactions", "snapshots", "cells", "matrix"):
+        if loaded.source.of_cells and not loaded.source.measures:
+            continue
         newest = "max(date)" if "date" in loaded.roles else "period_end(max(period))"
         query = f"SELECT {newest}::DATE FROM {loaded.table} WHERE row_status IN ('used', 'later')"
         days.append(intake.database.one(query)[0])

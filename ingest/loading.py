@@ -7,12 +7,14 @@ from pathlib import Path
 
 import duckdb
 
+from ..config.columns import base_role, term_role
 from ..config.errors import InputError
 from ..config.schema import Config
 from ..config.sources import AMOUNTS, DATES, MEASURES, STEPS, Source
 from ..models.calendar import Grid, month_end, month_number, month_start
 from ..models.segment_key import LABELS, SegmentKey
-from ..models.text import quote_value
+from ..models.text import pluralize, quote_value
+from .balances import difference_balances
 from .database import Database, sql
 from .parsing.column_profile import ColumnProfile, check_filters, profile_columns
 from .parsing.format_inference import UNEXPECTED
@@ -21,7 +23,7 @@ from .parsing.grain import check_grain
 from .parsing.labels import Labels
 from .parsing.rows import parsed_rows
 from .readers.extract import Extract
-from .readers.files import open_file
+from .readers.files import open_tables
 from .readers.finding import find_files
 from .readers.queries import Secrets, open_query
 
@@ -32,6 +34,7 @@ ROW_STATUSES = (
     "period_end",
     "between",
     "later",
+    "unfilled",
     "filtered",
     "quarantined",
     "total",
@@ -64,7 +67,12 @@ class LoadedSource:
 
     @property
     def roles(self) -> set[str]:
-        return {role for profile in self.profiles.values() for role in profile.columns}
+        read = {base_role(role) for profile in self.profiles.values() for role in profile.columns}
+        return read | set(self.source.amounts)
+
+    def applies(self, role: str) -> str:
+        """SQL for the rows that give a measure, which a type column may choose."""
+        return f"{role}_applies" if isinstance(self.source.columns.get(role), tuple) else "true"
 
     @property
     def has_measure(self) -> str:
@@ -102,7 +110,10 @@ class Intake:
         self.database = Database(workspace, config.calendar, config.valuation_date)
         self.labels = Labels()
         self.sources: list[LoadedSource] = []
-        roles = (*LABELS, "claim", *DATES, *STEPS, *AMOUNTS)
+        mapped = [each for source in config.sources for each in source.columns.values()]
+        most = max((len(each) for each in mapped if isinstance(each, tuple)), default=0)
+        terms = [term_role(role, n) for role in AMOUNTS for n in range(most)]
+        roles = (*LABELS, "claim", *DATES, *STEPS, *AMOUNTS, *terms)
         self.database.run(f"CREATE TYPE IF NOT EXISTS role AS ENUM {roles}")
         self.database.run(f"CREATE TYPE IF NOT EXISTS row_status AS ENUM {ROW_STATUSES}")
 
@@ -139,8 +150,9 @@ class Intake:
         paths = find_files(config, source)
         stamps = {name: _stamp(path) for name, path in paths.items()}
         extracts: list[Extract] = [
-            open_file(path, name, source, self.workspace / f"extract{file}")
+            extract
             for file, (name, path) in enumerate(paths.items(), first)
+            for extract in open_tables(path, name, source, self.workspace / f"extract{file}")
         ] or [open_query(config, source, loaded.title, self.workspace / f"query{first}", secrets)]
         labels = deepcopy(self.labels)
         try:
@@ -156,7 +168,9 @@ class Intake:
                     f"{name}: it changed while it was read. Run again when it is complete."
                 )
         self._mark_bare_totals(loaded)
-        loaded.assumed += self._date_lags(loaded)
+        self._refuse_untyped_rows(loaded)
+        loaded.source = difference_balances(self.database, source, loaded.table)
+        loaded.assumed += self._date_lags(loaded) + self._take_volumes_once(loaded)
         return loaded
 
     def _parse(
@@ -174,12 +188,9 @@ class Intake:
                 f"{loaded.title}: the files have different kinds of headers across. Give each kind "
                 "a source of its own."
             )
-        narrow = all(
-            shape.narrow
-            for columns in files
-            for role in source.amounts
-            for shape in columns[role].values.values()
-        )
+        is_plain = source.scale == 1 and not profiles[0].sums.conditions
+        amounts = [column for columns in files for column in columns.values() if column.is_amount]
+        narrow = is_plain and all(s.narrow for each in amounts for s in each.values.values())
         amount_type = "DECIMAL(18, 6)" if narrow else "DECIMAL(38, 18)"
         for file, columns in loaded.files.items():
             check_grain(database, config, columns)
@@ -193,7 +204,7 @@ class Intake:
         if not loaded.source.amounts:
             return
         bare = "origin IS NULL AND unreadable IS NULL AND row_status IN ('used', 'later')"
-        if loaded.source.of_claims:
+        if loaded.source.of_claims and next(iter(loaded.profiles.values())).dates_by_row:
             bare += " AND date IS NULL"
         if self.database.rows(f"SELECT 1 FROM {loaded.table} WHERE {bare} LIMIT 1"):
             self.database.run(
@@ -201,6 +212,38 @@ class Intake:
                 f"SELECT (file, record) FROM ({totals_query(loaded, bare)}) GROUP BY file, record "
                 "HAVING max(abs(stated - summed)) < 0.005)"
             )
+
+    def _refuse_untyped_rows(self, loaded: LoadedSource) -> None:
+        """A type that is new in this extract must not drop out of the triangles."""
+        first = next(iter(loaded.profiles.values()))
+        if first.sums.untyped(first.columns) is None:
+            return
+        for file, record, text, count in self.database.rows(
+            f"SELECT file, record, untyped, count(*) OVER () FROM {loaded.table} "
+            "WHERE row_status = 'used' AND untyped IS NOT NULL ORDER BY ALL LIMIT 1"
+        ):
+            profile = loaded.profiles[file]
+            extract, (line,) = profile.extract, profile.extract.lines([record], profile.records)
+            raise InputError(
+                f"{extract.name}, {extract.unit} {line}: no term takes the amount of a row of the "
+                f"type {quote_value(text)} ({pluralize(count, 'such row')}). Add that type to the "
+                '"where" of a term, or leave it out with "exclude".'
+            )
+
+    def _take_volumes_once(self, loaded: LoadedSource) -> list[str]:
+        """Returns what had to be assumed."""
+        if loaded.source.kind != "exposure" or loaded.source.add_over:
+            return []
+        roles = ", ".join(loaded.source.amounts)
+        repeats = sql(__file__, "repeated_volumes").format(rows=loaded.table, roles=roles)
+        (count,) = self.database.one(
+            f"UPDATE {loaded.table} SET row_status = 'filtered' WHERE rowid IN ({repeats})"
+        )
+        note = (
+            f"{loaded.title}: each origin's rows repeat one amount in the shape of a triangle, so "
+            'it is taken once; confirm with kind = "cells" and a "date", "lag" or "age"'
+        )
+        return [note] if count else []
 
     def _date_lags(self, loaded: LoadedSource) -> list[str]:
         """A lag has an age only once its date is known. Returns what had to be assumed."""
@@ -247,7 +290,8 @@ def totals_query(loaded: LoadedSource, is_total: str) -> str:
 def _refuse_copies(profiles: list[ColumnProfile]) -> None:
     seen: dict[str, str] = {}
     for extract in (profile.extract for profile in profiles if profile.rows):
-        if (first := seen.setdefault(extract.sha256, extract.name)) != extract.name:
+        content = f"{extract.sha256} {extract.values.get('sheet')}"
+        if (first := seen.setdefault(content, extract.name)) != extract.name:
             raise InputError(
                 f"{extract.name}: this is a copy of {first}, so its amounts would count twice. "
                 "Remove it, or narrow the path."

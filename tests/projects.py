@@ -12,6 +12,7 @@ from ultimo.expectations.context import Suites
 from ultimo.expectations.date_checks import date_faults
 from ultimo.expectations.flagged import flagged_rows, row_observations
 from ultimo.expectations.frames import cell_frame, related_measure_frame
+from ultimo.expectations.mapping_checks import mapping_faults
 from ultimo.expectations.reconciliation import reconcile, source_totals
 from ultimo.expectations.row_checks import flag_rows
 from ultimo.expectations.source_checks import label_faults, source_faults
@@ -90,6 +91,7 @@ class Project:
             totals = [source_totals(intake, loaded) for loaded in intake.sources]
             found = [*row_observations(intake, flagged), *reconcile(intake, totals)]
             found += [*source_faults(intake), *label_faults(list(segments))]
+            found += mapping_faults(intake)
             found += date_faults(intake, list(segments.values()))
             related = related_measure_frame(intake)
         faults = [seen for seen in found if seen.value > seen.limit]

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from functools import cache
 
 MAX_WHOLE_DIGITS = 17
-_CODES = (
+CURRENCY_CODES = (
     "USD|EUR|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|ZAR|INR|CNY|HKD|SGD|BRL|MXN|KRW|"
     "IDR|MYR|THB|TRY|AED|SAR|ILS"
 )
-_CURRENCY = re.compile(rf"{_CODES}|[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪฿]|(?:kr|Fr|Rs)(?:\.(?!\d))?|zł|Kč|^R")
+_CURRENCY = re.compile(
+    rf"{CURRENCY_CODES}|[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪฿]|(?:kr|Fr|Rs)(?:\.(?!\d))?|zł|Kč|^R"
+)
 _SIGNED = re.compile(r"\((?P<a>[^()+-]+)\)|[+-]?(?P<b>[^()+-]+)|(?P<c>[^()+-]+)[+-]")
 _SCIENTIFIC = re.compile(r"[+-]?(?:\d+(?P<mark>[.,])?\d*|\.\d+)[eE][+-]?\d{1,3}")
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import duckdb
 
+from ...config.columns import DateParts, base_role, term_role
 from ...config.errors import InputError
 from ...config.schema import Config
 from ...config.sources import AMOUNTS, DATES, STEPS, Source
@@ -14,7 +15,9 @@ from ...models.text import normalize_label, quote_value
 from ..database import Database
 from ..readers.extract import Extract, column_of
 from . import format_inference
+from .derived_columns import with_derived_columns
 from .matrix import unpivot
+from .terms import Sums
 
 
 @dataclass
@@ -24,6 +27,9 @@ class ColumnProfile:
     columns: dict[str, int]
     """The column of each role."""
     attributes: dict[str, int]
+    sums: Sums
+    subgroups: list[int]
+    """The columns of `add_over`."""
     kept: str = "true"
     """SQL for the rows that pass the source's filters."""
     values: dict[str, Any] = field(default_factory=dict)
@@ -36,6 +42,11 @@ class ColumnProfile:
     """The format of each role that was counted in the first rows alone."""
     untimed: set[str] = field(default_factory=set)
     """The inferred date columns that have no times, which are much quicker to look up."""
+
+    @property
+    def dates_by_row(self) -> bool:
+        """Whether `date` is a column of the file, which a totals row or a note leaves blank."""
+        return isinstance(self.source.columns.get("date"), str | DateParts)
 
     @property
     def records(self) -> int:
@@ -90,37 +101,56 @@ def profile_columns(
     return profile
 
 
+def _filters(source: Source) -> list[tuple[str, str, tuple[str, ...]]]:
+    """Each test of a column's values: whose it is, the column, and the values."""
+    tests = {"where": source.where, "exclude": source.exclude}
+    for role, terms in source.columns.items():
+        for n, term in enumerate(terms if isinstance(terms, tuple) else ()):
+            tests[term_role(role, n)] = term.where
+    return [(key, name, texts) for key, test in tests.items() for name, texts in test.items()]
+
+
 def _plan(database: Database, config: Config, source: Source, extract: Extract) -> ColumnProfile:
-    columns = {
-        role: column_of(extract, name, f"for {role}") for role, name in source.columns.items()
-    }
+    extract, columns = with_derived_columns(extract, source, config.calendar)
+    for role, mapped in source.columns.items():
+        if isinstance(mapped, str):
+            columns[role] = column_of(extract, mapped, f"for {role}")
+        for n, term in enumerate(mapped if isinstance(mapped, tuple) else ()):
+            columns[term_role(role, n)] = column_of(extract, term.column, f"for {role}")
     attributes = {name: column_of(extract, name, "in attributes") for name in source.attributes}
+    subgroups = [column_of(extract, name, "in add_over") for name in source.add_over]
     headers = set(map(normalize_label, extract.header))
-    filters = {
-        (key, name): columns[name]
+    filters = [
+        columns[name]
         if name in columns and normalize_label(name) not in headers
-        else column_of(extract, name, f"in {key}")
-        for key in ("where", "exclude")
-        for name in getattr(source, key)
-    }
+        else column_of(extract, name, f"in {base_role(key)}")
+        for key, name, _ in _filters(source)
+    ]
     if source.kind == "matrix":
-        extract, added = unpivot(extract, {*columns.values(), *filters.values()}, source, config)
+        parts = [column_of(extract, name, "") for name in source.column_names]
+        taken = {*columns.values(), *filters, *subgroups, *parts}
+        extract, added = unpivot(extract, taken, source, config)
         columns |= added
 
     def folded(texts: tuple[str, ...]) -> list[str]:
         return [database.one("SELECT folded($text)", text=text)[0] for text in texts]
 
-    profile = ColumnProfile(source, extract, columns, attributes)
+    sums = Sums(source, {role: "true" for role in columns if role != base_role(role)})
+    profile = ColumnProfile(source, extract, columns, attributes, sums, subgroups)
     profile.values = {**extract.values, "missing": folded(source.missing)}
-    for i, ((key, name), column) in enumerate(filters.items()):
-        profile.values[f"filter{i}"] = folded(getattr(source, key)[name])
+    for i, ((key, _, texts), column) in enumerate(zip(_filters(source), filters, strict=True)):
+        profile.values[f"filter{i}"] = folded(texts)
         test = f"list_contains($filter{i}::VARCHAR[], folded(c{column}))"
-        profile.kept += f" AND {test}" if key == "where" else f" AND NOT {test}"
+        if key in sums.conditions:
+            sums.conditions[key] += f" AND {test}"
+            sums.type_columns.add(column)
+        else:
+            profile.kept += f" AND {test}" if key == "where" else f" AND NOT {test}"
         profile.keys[f"filter{i}"] = f"list_position($filter{i}::VARCHAR[], folded(c{column}))"
     for role in columns:
         if role in DATES:
             profile.keys[role] = f"day_text({profile.text(role)})"
-        elif role in AMOUNTS:
+        elif base_role(role) in AMOUNTS:
             profile.keys[role] = f"shape({profile.text(role)})"
         elif role in STEPS:
             profile.keys[role] = f"coalesce({profile.text(role)}, '')"
@@ -168,8 +198,7 @@ def _count(database: Database, profile: ColumnProfile, limit: int | None = None)
 
 
 def check_filters(source: Source, profiles: list[ColumnProfile]) -> None:
-    filters = [(k, n, v) for k in ("where", "exclude") for n, v in getattr(source, k).items()]
-    for i, (key, name, texts) in enumerate(filters):
+    for i, (key, name, texts) in enumerate(_filters(source)):
         met = {
             profile.values[f"filter{i}"][position - 1]
             for profile in profiles
@@ -179,7 +208,7 @@ def check_filters(source: Source, profiles: list[ColumnProfile]) -> None:
         for text, folded in zip(texts, profiles[0].values[f"filter{i}"], strict=True):
             if folded not in met:
                 raise InputError(
-                    f"{source.title}: {key} has {quote_value(text)} for column "
+                    f"{source.title}: {base_role(key)} has {quote_value(text)} for column "
                     f"{quote_value(name)}, and no row has that value. "
                     "Correct its spelling, or remove it."
                 )

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import partial
 
 from ...models.calendar import Calendar, month_end, month_number, month_start
 
 Span = tuple[date, date]
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day/month", "month/day", "year/month/day"
-EVIDENT = "self-evident"
+EVIDENT, FINANCIAL_YEAR = "self-evident", "financial year"
 
 _MONTH_NAMES = (
     "january janvier januar enero januari gennaio janeiro",
@@ -43,7 +44,7 @@ _EVIDENT = [
         r"(?P<year>\d{4})[-/.] ?(?P<month>\d\d?)[-/.] ?(?P<day>\d\d?)\.?",
         r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?:\.0+)?",
         r"(?P<year>\d{4})年(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?",
-        r"(?:ay|uy|py|fy)? ?(?P<year>\d{4})(?:\.0+)?",
+        r"(?:ay|uy|py|fy|cy|uwy|yoa|accident year|year)?[ _]?(?P<year>\d{4})(?:\.0+)?",
         r"(?:ay|uy|py|fy) ?(?P<year>\d\d)",
         r"(?P<year>\d{4})(?:[-/]|[- ]?m)(?P<month>\d\d?)",
         r"(?P<year>(?:19|20)\d\d)\.?(?P<month>\d\d)",
@@ -61,7 +62,10 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 _THREE_NUMBERS = re.compile(
     r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d{4}|\d\d)|(\d\d)(\d\d)((?:19|20)\d\d)"
 )
-_EXCEL_EPOCH = date(1899, 12, 30)
+_EXCEL_EPOCHS = {False: date(1899, 12, 30), True: date(1904, 1, 1)}
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_TWO_YEARS = re.compile(r"(?i)(?:[afup]y ?)?(\d{4}|\d\d) ?[-/–] ?(\d\d|\d{4})")
+_NUMBERED = re.compile(r"(?i)(?:[aup]y|(?:accident |origin )?(?:year|period)|origin)? ?(\d{1,3})")
 
 
 @dataclass(frozen=True)
@@ -69,10 +73,24 @@ class DateReader:
     calendar: Calendar
     valuation_date: date
     declared: str | None = None
+    typed: bool = False
+    """Real dates, which arrive as 2024-12-31, may stand among texts of any format."""
+    counts_from_1904: bool = False
 
     @property
     def formats(self) -> dict[str, Callable[[str], Span | None]]:
         """Each way to read a whole column. A declared format comes first."""
+        ways = self._text_formats()
+        if not self.typed:
+            return ways
+        return {name: partial(self._typed_or, way) for name, way in ways.items()}
+
+    def _typed_or(self, way: Callable[[str], Span | None], text: str) -> Span | None:
+        return self._evident(text) if is_iso_day(text) else way(text)
+
+    def _text_formats(self) -> dict[str, Callable[[str], Span | None]]:
+        if self.declared == FINANCIAL_YEAR:
+            return {FINANCIAL_YEAR: self._two_years, EVIDENT: self._evident}
         if self.declared:
             return {self.declared: self._as_declared, EVIDENT: self._evident}
         return {
@@ -82,7 +100,7 @@ class DateReader:
             YEAR_FIRST: lambda text: self._ordered(text, 0, 1, 2),
             # Smaller numbers are likelier to be another system's day counts than the 1960s.
             "Excel serial": lambda text: self._serial(text, least=25_569),
-            "financial year": self._two_years,
+            FINANCIAL_YEAR: self._two_years,
         }
 
     def read(self, parse: Callable[[str], Span | None], text: str) -> Span | None:
@@ -98,7 +116,7 @@ class DateReader:
         return latest - (latest - int(digits)) % 100
 
     def _financial_year(self, year: int) -> Span:
-        return _months(month_number(self.calendar.year_start(year)), 12)
+        return months_from(month_number(self.calendar.year_start(year)), 12)
 
     def _evident(self, text: str) -> Span | None:
         text = _WEEKDAY.sub("", text.lower())
@@ -111,13 +129,13 @@ class DateReader:
             length = 3 if parts["part"] == "q" else 6
             offset = (int(parts["number"]) - 1) * length
             start = self.calendar.year_start(year) if parts["fy"] else date(year, 1, 1)
-            return _months(month_number(start) + offset, length) if 0 <= offset < 12 else None
+            return months_from(month_number(start) + offset, length) if 0 <= offset < 12 else None
         if "name" not in parts and "month" not in parts:
             return self._financial_year(year)
         month = _MONTHS[parts["name"]] if "name" in parts else int(parts["month"])
         if parts.get("day"):
             return (day := date(year, month, int(parts["day"]))), day
-        return _months(month_number(date(year, month, 1)), 1)
+        return months_from(month_number(date(year, month, 1)), 1)
 
     def _ordered(self, text: str, year: int, month: int, day: int) -> Span | None:
         match = _THREE_NUMBERS.fullmatch(text)
@@ -130,14 +148,13 @@ class DateReader:
         match = re.fullmatch(r"(\d{1,5}|2958465)(?:[.,]\d+)?", text)
         if match is None or int(match[1]) < least:
             return None
-        return (day := _EXCEL_EPOCH + timedelta(int(match[1]))), day
+        return (day := _EXCEL_EPOCHS[self.counts_from_1904] + timedelta(int(match[1]))), day
 
     def _two_years(self, text: str) -> Span | None:
-        match = re.fullmatch(r"(?i)(?:fy ?)?(\d{4})[-/](\d\d|\d{4})", text)
-        if match is None or not str(int(match[1]) + 1).endswith(match[2]):
+        if not is_two_years(text) or self.calendar.year_end == 12:
+            # "2019/20" cannot be a calendar year, and which one it would stand for cannot be known.
             return None
-        # "2019/20" cannot be a calendar year, and which one it would stand for cannot be known.
-        return self._financial_year(int(match[1]) + 1) if self.calendar.year_end != 12 else None
+        return self._financial_year(self._year(re.findall(r"\d+", text)[0]) + 1)
 
     def _as_declared(self, text: str) -> Span | None:
         pattern = self.declared or ""
@@ -151,11 +168,11 @@ class DateReader:
         if re.search("%[dj]", pattern):
             return day, day
         if re.search("%[mbB]", pattern):
-            return _months(month_number(day), 1)
+            return months_from(month_number(day), 1)
         return self._financial_year(day.year)
 
 
-def _months(first: int, length: int) -> Span:
+def months_from(first: int, length: int) -> Span:
     return month_start(first), month_end(first + length - 1)
 
 
@@ -170,3 +187,22 @@ def whole_number(text: str) -> int | None:
     """A lag or an age."""
     match = re.fullmatch(r"(?i)\s*(-?\d{1,5})(?:[.,]0+)?\s*(?:m|mo|mos|months?)?\s*", _plain(text))
     return int(match[1]) if match else None
+
+
+def is_iso_day(text: str) -> bool:
+    return bool(_ISO_DAY.fullmatch(text))
+
+
+def is_two_years(text: str) -> bool:
+    """A financial year, such as 2019/20."""
+    match = _TWO_YEARS.fullmatch(text.strip())
+    return bool(match and f"{int(match[1]) + 1:02}".endswith(match[2]))
+
+
+def origin_number(text: str) -> int | None:
+    match = _NUMBERED.fullmatch(re.sub(r"[.,]0+$", "", _plain(text).strip()))
+    return int(match[1]) if match else None
+
+
+def month_named(name: str) -> int | None:
+    return _MONTHS.get(name.lower())

@@ -18,7 +18,7 @@ _PLAIN_SHAPES = {"", "9", "9.9"}
 
 def infer_format(source: Source, role: str, keys: Collection[str]) -> str | None:
     """The date format or the decimal mark of a column's first rows, if only one fits."""
-    if not source.of_claims:
+    if not source.of_claims or source.dated_by != "end":
         return None
     if role in AMOUNTS and source.decimal != ",":
         return "." if "9.9" in keys and _PLAIN_SHAPES.issuperset(keys) else None

@@ -56,7 +56,7 @@ def check_grain(database: Database, config: Config, columns: dict[str, SourceCol
             f"the origins are finer than a {calendar.origin}, so their lags or ages do not fit "
             'the grid. Set origin under [calendar] to their grain, or map "date" instead.',
         )
-    elif source.kind == "transactions" or source.basis == "incremental":
+    elif source.kind == "transactions" or source.cell_basis in ("incremental", "mixed"):
         refuse(
             "date",
             [

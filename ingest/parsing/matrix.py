@@ -2,28 +2,28 @@
 
 import re
 from dataclasses import replace
-from itertools import pairwise
 
 from ...config.errors import InputError
 from ...config.schema import Config
 from ...config.sources import Source
 from ...models.text import normalize_label, quote_value
 from ..readers.extract import Extract
-from .dates import DateReader, whole_number
+from .axes import axes_in, period_in
+from .dates import DateReader
 from .labels import TOTAL
-
-_STEP = re.compile(r"(?P<before>\D*?)(?P<number>\d{1,3})(?:[.,]0+)?(?P<after>\D*)")
+from .steps import are_links, read_axis, read_step
 
 
 def unpivot(
     extract: Extract, taken: set[int], source: Source, config: Config
 ) -> tuple[Extract, dict[str, int]]:
-    """The cells, and the roles of their two new columns. Headers with no digit are left out."""
-    headers = {
+    """The cells, and the roles of their two new columns. Other columns are left out."""
+    texts = {
         i: normalize_label(text)
         for i, text in enumerate(extract.header)
-        if i not in taken and re.search(r"\d", text) and not re.search(TOTAL, normalize_label(text))
+        if i not in taken and not re.search(TOTAL, normalize_label(text))
     }
+    headers = _development_columns(texts, source)
     if not headers:
         raise InputError(
             f"{extract.name}: no column is headed by a lag, an age or a date. A matrix needs "
@@ -53,9 +53,22 @@ def unpivot(
         values={**extract.values, "steps": steps},
         numeric=extract.numeric | ({width + 1} if extract.numeric & set(headers) else set()),
         short={},
-        assumed=(f"{note}: {', '.join(left_out)}",) if left_out else (),
+        assumed=(*extract.assumed, *([f"{note}: {', '.join(left_out)}"] if left_out else ())),
     )
     return cells, {role: width, str(source.measure): width + 1}
+
+
+def _development_columns(texts: dict[int, str], source: Source) -> dict[int, str]:
+    """Those headed by a lag, an age or a date. "Premium 2024" beside 12, 24, 36 is not one."""
+    found = {i: t for i, t in texts.items() if re.search(r"\d", t) or read_step(t)}
+    axes = axes_in([found.get(i, "") for i in range(max(found, default=0) + 1)])
+    axis = next((each for each in axes if each.kind != "links"), None)
+    if axis is None or source.date_format:
+        return found
+    is_named = re.compile(r"premium|ultimate|latest|ibnr|reserve|ratio|exposure|\bult\b").search
+    beside = {i for i in found if i not in axis.columns and is_named(found[i])}
+    beside |= {i for each in axes if each.kind == "links" for i in each.columns}
+    return {i: text for i, text in found.items() if i not in beside}
 
 
 def _read_headers(
@@ -64,26 +77,30 @@ def _read_headers(
     reader = DateReader(config.calendar, config.valuation_date, source.date_format)
     dated = any(all(reader.read(r, text) for text in headers) for r in reader.formats.values())
     if source.across == "date" or (dated and source.across is None):
-        return "date", headers
-    matches = [_STEP.fullmatch(str(whole_number(t) or t) if "e+" in t else t) for t in headers]
-    for text, match in zip(headers, matches, strict=True):
-        if not match or not matches[0] or match["before"] != matches[0]["before"]:
+        named = [None if dated else period_in(text) for text in headers]
+        return "date", [each[0] if each else t for each, t in zip(named, headers, strict=True)]
+    if source.across is None and all(periods := [period_in(text) for text in headers]):
+        return "date", [each[0] for each in periods if each]
+    steps = [step for step in map(read_step, headers) if step]
+    for text in headers:
+        if (step := read_step(text)) is None or step.style != steps[0].style:
             raise InputError(
                 f"{name}: the header {quote_value(text)} is not a lag or an age like the others. "
-                "Map that column under columns, or remove it."
+                'Map that column under columns, or leave it out with "range".'
             )
-    numbers = [int(match["number"]) for match in matches if match]
-    steps = [str(number) for number in numbers]
-    if source.across:
-        return source.across, steps
-    ordered, months = sorted(set(numbers)), config.calendar.development_months
-    gaps = {later - earlier for earlier, later in pairwise(ordered)}
-    in_months = re.search(r"month|\dm", headers[0])
-    if ordered[0] <= 1 and (gaps <= {1} or months == 1) and not in_months:
-        return "lag", [str(number - ordered[0] + source.first_lag) for number in numbers]
-    if in_months or (ordered[0] > 0 and all(gap % 3 == 0 for gap in gaps)):
-        return "age", steps
-    raise InputError(
-        f"{name}: the headers {', '.join(steps[:4])} could be lags or ages in months. "
-        'Set across = "lag" or "age" on this source.'
-    )
+    if are_links(steps) and steps[0].start > 1:
+        raise InputError(
+            f"{name}: headers such as {quote_value(headers[0])} stand over link ratios, and not "
+            'amounts. Name the table of amounts with "block" or "range".'
+        )
+    role, numbers = read_axis(steps, config.calendar.development_months)
+    if source.across and role != source.across:
+        return source.across, [str(step.number) for step in steps]
+    if role is None:
+        raise InputError(
+            f"{name}: the headers {', '.join(headers[:4])} could be lags or ages in months. "
+            'Set across = "lag" or "age" on this source.'
+        )
+    if role == "lag" and source.across and steps[0].form == "plain" and steps[0].number < 3:
+        return role, [str(step.number) for step in steps]
+    return role, [str(n - 1 + source.first_lag if role == "lag" else n) for n in numbers]

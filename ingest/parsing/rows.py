@@ -1,12 +1,14 @@
 """The second pass over an extract: its text becomes typed rows, under the proven formats."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import Any
 
 import pyarrow as pa
 
+from ...config.columns import base_role
 from ...config.schema import Config
-from ...config.sources import DATES, STEPS
+from ...config.sources import AMOUNTS, DATES, MONEY, STEPS, Source
 from ...models.calendar import month_number
 from ...models.segment_key import LABELS
 from ...models.text import normalize_label
@@ -15,10 +17,10 @@ from .column_profile import ColumnProfile
 from .format_inference import UNEXPECTED, is_not_plain_amount
 from .formats import SourceColumn
 from .grain import period_of
-from .labels import TOTAL, Labels, check_code_page
+from .labels import TOTAL_CAPTION, Labels, check_code_page
+from .steps import read_step
 
 EARLIEST = date(1901, 1, 1)
-_CAPTION = rf"(?i)(^|\x1f)\s*({TOTAL}\b[^\x1f]*|[^\x1f]* {TOTAL}:?\s*)($|\x1f)"
 
 
 def latest_date(config: Config) -> date:
@@ -46,7 +48,7 @@ def parsed_rows(
         **profile.values,
         "file": file,
         "unexpected": UNEXPECTED,
-        "total": _CAPTION,
+        "total": TOTAL_CAPTION,
         "valuation": config.valuation_date,
         "latest": latest_date(config),
         "earliest": EARLIEST,
@@ -79,6 +81,14 @@ def parsed_rows(
             unexpected_tests.append(is_not_plain_amount(profile.text(role), f'"{role}"'))
         else:
             fields[role], unreadable[role] = _amount(column, amount_type, values)
+        if source.scale != 1 and base_role(role) in MONEY:
+            fields[role] = f"({fields[role]} * {source.scale})::{amount_type}"
+    fields |= profile.sums.fields(amount_type)
+    if untyped := profile.sums.untyped(profile.columns):
+        fields["untyped"] = untyped
+    if source.kind != "transactions":
+        fields["row_type"] = _group_of(profile.sums.type_columns)
+        fields["subgroup"] = _group_of(profile.subgroups)
     if "claim" in profile.columns:
         fields["claim"] = f"tidy({profile.text('claim')})"
         missing["claim"] = '"claim" IS NULL'
@@ -92,12 +102,10 @@ def parsed_rows(
             fields[f"attribute{i}"] = f"tidy(c{own[normalize_label(name)]})"
 
     header = profile.extract.header
-    width = profile.file_width
-    captions = {
-        0,
-        *(profile.columns[r] for r in (*LABELS, "claim", *DATES) if r in profile.columns),
-    }
-    amounts = [profile.columns[role] for role in source.amounts]
+    width = profile.file_width - profile.extract.added
+    captions = {0, *(profile.columns.get(role, 0) for role in (*LABELS, "claim", *DATES))}
+    captions -= set(range(width, profile.file_width))
+    amounts = [index for role, index in profile.columns.items() if base_role(role) in AMOUNTS]
     # Typed values hash faster than their text, and match between files of different formats.
     others = sorted(
         set(range(width)) - set(profile.columns.values()), key=lambda i: normalize_label(header[i])
@@ -110,6 +118,7 @@ def parsed_rows(
     ]
     times = "".join(f" + if(strlen(c{i}) > 10, hash(c{i}) >> 2, 0)" for i in days)
     content.append(f"0::UBIGINT{times}")
+    is_dated = source.of_claims and profile.dates_by_row
     statement = sql(__file__, "parse").format(
         relation=profile.extract.relation,
         kept=profile.kept,
@@ -121,16 +130,30 @@ def parsed_rows(
             f"WHEN {test} THEN '{role}'::role" for role, test in unreadable.items()
         ),
         content=", ".join(content),
-        undated="origins.value IS NULL" + (" AND dates.value IS NULL" if source.of_claims else ""),
+        undated="origins.value IS NULL" + (" AND dates.value IS NULL" if is_dated else ""),
         captions=", ".join(f"c{i}" for i in sorted(captions)),
         cells=", ".join(f"c{i}" for i in range(width)),
         no_amount=" AND ".join(["true", *(_no_digit(i) for i in amounts)]),
         unobserved="date BETWEEN $earliest AND $first_observed - 1"
         if source.first_observed
         else "false",
+        unfilled=_unfilled(source),
         **_timing(profile),
     )
     return statement, values
+
+
+def _group_of(columns: Collection[int]) -> str:
+    texts = ", ".join(f"folded(c{i})" for i in sorted(columns))
+    return f"hash({texts})" if columns else "0::UBIGINT"
+
+
+def _unfilled(source: Source) -> str:
+    """SQL for a cell that holds nothing. The future of a triangle is often written as zeros."""
+    if not source.of_cells:
+        return "false"
+    roles = source.measures or source.amounts
+    return " AND ".join(["unreadable IS NULL", *(f'coalesce("{role}", 0) = 0' for role in roles)])
 
 
 def _no_digit(column: int) -> str:
@@ -177,12 +200,23 @@ def _put_labels(database: Database, profile: ColumnProfile, labels: Labels) -> N
     database.put("labels", rows, **KEY_TYPES, segment=number, part=number, blank=pa.string())
 
 
+def _first_step_shift(config: Config, column: SourceColumn) -> int:
+    """What makes the first lag 1, or the first age a whole period."""
+    from_zero = column.profile.source.first_lag == 0
+    if column.role == "age":
+        return (
+            config.calendar.development_months if from_zero and 0 in column.values.values() else 0
+        )
+    steps = (read_step(key) for key in column.values)
+    return int(from_zero or all(step and step.form == "later" for step in steps))
+
+
 def _put_lookup(database: Database, config: Config, column: SourceColumn) -> None:
     """A table of the column's readable texts. A blank is there too, with no value."""
     role, source = column.role, column.profile.source
     rows: list[tuple[Any, ...]] = [(key, None, None) for key in column.blanks]
     if role in STEPS:
-        shift = 1 - source.first_lag if role == "lag" else 0
+        shift = _first_step_shift(config, column)
         rows += [(key, n + shift) for key, n in column.values.items() if n + shift > 0]
         database.put(f"{role}s", rows, text=pa.string(), value=pa.int32())
         return

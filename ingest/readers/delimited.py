@@ -9,7 +9,7 @@ import shutil
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -17,9 +17,10 @@ from pathlib import Path
 from ...config.errors import InputError
 from ...config.sources import Source
 from ...storage.database import literal_path
-from .extract import HEADER_SEARCH_ROWS, Extract, header_row
+from .extract import HEADER_SEARCH_ROWS, NAMED, Extract, header_row, titles_above
 
 CHUNK = 1 << 20
+_STATED_DELIMITER = re.compile(r'(?i)"?sep=([^\r\n"])')
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,7 +35,7 @@ def open_delimited(
 ) -> Extract:
     """`scratch` is a stem for working copies. A UTF-8 file under a plain header needs none."""
     path, assumed = _as_utf8(_unzipped(path, name, scratch), name, source, scratch)
-    delimiter, header, skipped = _find_header(path, name, source)
+    delimiter, header, skipped, titles = _find_header(path, name, source)
     body = path
     if skipped > 1:
         body = scratch.with_suffix(".body")
@@ -52,8 +53,32 @@ def open_delimited(
         unit="line",
         delimiter=delimiter,
         code_page_assumed=assumed,
+        file=name,
+        titles=titles,
     )
     return replace(extract, rewritten=partial(_rewritten, extract, path, skipped, scratch))
+
+
+@dataclass(frozen=True)
+class TextCells:
+    rows: list[list[str]]
+    """A rectangle with a row a line, so that a row's number is its line's."""
+    delimiter: str
+    code_page_assumed: bool
+
+
+def read_cells(
+    path: Path, name: str, source: Source | None, scratch: Path, most_rows: int | None = None
+) -> TextCells:
+    """The file as a spreadsheet would show it."""
+    path, assumed = _as_utf8(_unzipped(path, name, scratch), name, source, scratch)
+    delimiter = _find_header(path, name, source)[0]
+    rows: list[list[str]] = []
+    for line, row in islice(_records(path, name, delimiter, 0), most_rows):
+        rows += [[] for _ in range(line - 1 - len(rows))]
+        rows.append([] if line == 1 and _STATED_DELIMITER.match(row[0] + delimiter) else row)
+    width = max(map(len, rows))
+    return TextCells([row + [""] * (width - len(row)) for row in rows], delimiter, assumed)
 
 
 def csv_relation(
@@ -158,14 +183,16 @@ def _as_utf8(path: Path, name: str, source: Source | None, scratch: Path) -> tup
     return decoded, not (marked or declared)
 
 
-def _find_header(path: Path, name: str, source: Source | None) -> tuple[str, tuple[str, ...], int]:
-    """The delimiter, the header's cells, and the number of lines down to the header's end."""
+def _find_header(
+    path: Path, name: str, source: Source | None
+) -> tuple[str, tuple[str, ...], int, tuple[str, ...]]:
+    """The delimiter, the header, the number of lines down to its end, and the titles above it."""
     with _text(path) as text:
         head = list(islice(iter(partial(text.readline, CHUNK), ""), HEADER_SEARCH_ROWS))
     if not "".join(head).strip():
         raise InputError(f"{name}: the file is empty. It needs a header and rows.")
     delimiters = ",;\t|"
-    if stated := re.match(r'(?i)"?sep=([^\r\n"])', head[0]):
+    if stated := _STATED_DELIMITER.match(head[0]):
         delimiters, head[0] = stated[1], "\n"
     found = []
     for delimiter in (source and source.delimiter) or delimiters:
@@ -175,7 +202,12 @@ def _find_header(path: Path, name: str, source: Source | None) -> tuple[str, tup
             rows.extend((row, reader.line_num) for row in reader)
         if rows:
             index, likeness = header_row((row for row, _ in rows), source)
-            found.append((likeness, delimiter, tuple(rows[index][0]), rows[index][1]))
+            # Commas stand inside amounts too, so a delimiter that parts most rows comes first.
+            parted = [len(row) > 1 for row, _ in rows[index:] if row]
+            is_usual = delimiter != "," and 2 * sum(parted) > len(parted)
+            score = likeness // NAMED, is_usual, likeness
+            titles = titles_above([row for row, _ in rows[:index]])
+            found.append((score, delimiter, tuple(rows[index][0]), rows[index][1], titles))
     if not found:
         raise InputError(f"{name}: no header was found. Save the file as CSV with a header.")
     return max(found, key=lambda candidate: candidate[0])[1:]

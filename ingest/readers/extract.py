@@ -10,6 +10,8 @@ from ...models.options import suggest
 from ...models.text import normalize_label, normalize_spaces, quote_value
 
 HEADER_SEARCH_ROWS = 200
+NAMED = 100_000
+"""What a mapped name adds to the score of a header. A filled cell adds 1."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,21 @@ class Extract:
     assumed: tuple[str, ...] = ()
     rewritten: Callable[[], "Extract"] | None = None
     """A slower and more tolerant reader, for a file that DuckDB rejects."""
+    file: str = ""
+    """The file's name as the configuration would write it."""
+    titles: tuple[str, ...] = ()
+    """The texts above the header."""
+    typed_dates: bool = False
+    """Whether a column can hold real dates among texts, as a workbook's can."""
+    counts_from_1904: bool = False
+    fill_down: tuple[int, ...] = ()
+    """Columns in which a blank is proven to repeat the label above it."""
+    added: int = 0
+    """How many of the last columns are derived, and not in the file."""
+
+
+def titles_above(rows: Iterable[Sequence[str]]) -> tuple[str, ...]:
+    return tuple(filter(None, (normalize_spaces(" ".join(row)) for row in rows)))
 
 
 def header_row(rows: Iterable[Sequence[str]], source: Source | None) -> tuple[int, int]:
@@ -40,7 +57,7 @@ def header_row(rows: Iterable[Sequence[str]], source: Source | None) -> tuple[in
 
     That is the first with the most mapped names or, with no source yet, with the most cells.
     """
-    wanted = {normalize_label(name) for name in source.columns.values()} if source else set()
+    wanted = {normalize_label(name) for name in source.column_names} if source else set()
     best, most = 0, (0, 0)
     for index, row in zip(range(HEADER_SEARCH_ROWS), rows, strict=False):
         cells = [normalize_label(cell) for cell in row]
@@ -50,7 +67,7 @@ def header_row(rows: Iterable[Sequence[str]], source: Source | None) -> tuple[in
             best, most = index, (named, filled)
         if wanted and named == len(wanted):
             break
-    return best, most[0] * 100_000 + most[1]
+    return best, most[0] * NAMED + most[1]
 
 
 def column_of(extract: Extract, name: str, purpose: str) -> int:

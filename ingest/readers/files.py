@@ -1,18 +1,26 @@
 """Opens a file by what it holds rather than by its name."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ...config.errors import InputError
 from ...config.sources import Source
 from ...storage.files import file_hash
-from .delimited import open_delimited
+from .delimited import open_delimited, read_cells
 from .extract import Extract
+from .grids import needs_cells, picked_table
 from .parquet import open_parquet
 from .sheets import file_type
 from .workbooks import open_workbook
 
 
 def open_file(path: Path, name: str, source: Source | None, scratch: Path) -> Extract:
+    """For a source that names one sheet at most."""
+    return open_tables(path, name, source, scratch)[0]
+
+
+def open_tables(path: Path, name: str, source: Source | None, scratch: Path) -> list[Extract]:
+    """One table, or one for each sheet that the source names."""
     try:
         kind = file_type(path)
         sha256 = file_hash(path)
@@ -22,7 +30,24 @@ def open_file(path: Path, name: str, source: Source | None, scratch: Path) -> Ex
             "other program has it locked."
         ) from None
     if kind == "parquet":
-        return open_parquet(path, name, sha256, source)
-    if kind == "workbook":
-        return open_workbook(path, name, sha256, source, scratch)
+        if source and source.picks_cells:
+            raise InputError(
+                f"{name}: a Parquet file is one table, with named columns. Remove range, block, "
+                "header_rows and transposed from this source."
+            )
+        extracts = [open_parquet(path, name, sha256, source)]
+    elif kind == "workbook":
+        extracts = open_workbook(path, name, sha256, source, scratch)
+    else:
+        extracts = [_open_text(path, name, sha256, source, scratch)]
+    return [replace(extract, file=name) for extract in extracts]
+
+
+def _open_text(path: Path, name: str, sha256: str, source: Source | None, scratch: Path) -> Extract:
+    if source and needs_cells(source):
+        text = read_cells(path, name, source, scratch)
+        empty = Extract(name, sha256, (), "", {}, unit="line", delimiter=text.delimiter)
+        empty = replace(empty, code_page_assumed=text.code_page_assumed)
+        if picked := picked_table(text.rows, empty, source, scratch):
+            return picked
     return open_delimited(path, name, sha256, source, scratch)

@@ -20,9 +20,9 @@ from ...config.schema import Config
 from ...config.sources import Source, passwords_in
 from ...storage.database import connect
 from ...storage.files import file_hash
+from .cell_texts import write_cells
 from .extract import Extract
 from .parquet import open_parquet
-from .workbooks import write_cells
 
 Secrets = Callable[[str], str]
 

@@ -61,7 +61,9 @@ def build_segments(intake: Intake) -> Triangles:
         _enter_cells(intake, loaded)
     database.run(sql(__file__, "prune_entries"))
     enter_volumes(intake)
-    cumulative = [loaded.number for loaded in intake.sources if loaded.source.basis == "cumulative"]
+    cumulative = [
+        loaded.number for loaded in intake.sources if loaded.source.cell_basis == "cumulative"
+    ]
     database.run(sql(__file__, "grids"), cumulative=cumulative)
     database.run(sql(__file__, "assemble"))
     return Triangles(_as_arrays(intake))
@@ -84,23 +86,29 @@ def _put_segments(intake: Intake) -> None:
 def _unknown_cells() -> str:
     """SQL for quarantined rows whose cell is known. That cell is unknown, and not zero."""
     return (
-        f"(row_status = 'quarantined' AND unreadable::VARCHAR IN {AMOUNTS} AND missing IS NULL "
-        "AND origin BETWEEN $oldest AND period_end(period) AND period <= 0 AND NOT off_diagonal)"
+        f"(row_status = 'quarantined' AND split_part(unreadable::VARCHAR, '__', 1) IN {AMOUNTS} "
+        "AND missing IS NULL AND origin BETWEEN $oldest AND period_end(period) AND period <= 0 AND NOT off_diagonal)"
     )
 
 
 def _enter_cells(intake: Intake, loaded: LoadedSource) -> None:
-    amounts = {role: f'"{role}"' for role in loaded.source.amounts if role in MEASURES}
-    if "case" not in amounts and {"paid", "incurred"} <= set(amounts):
+    source = loaded.source
+    amounts = {role: f'"{role}"' for role in source.measures}
+    on_one_row = not next(iter(loaded.profiles.values())).sums.type_columns
+    alike = on_one_row and source.is_cumulative("paid") == source.is_cumulative("incurred")
+    if "case" not in amounts and {"paid", "incurred"} <= set(amounts) and alike:
         # Later transactions carry the case estimate on from here.
         amounts["case"] = "exact(incurred) - exact(paid)"
     for measure, amount in amounts.items():
         intake.database.run(
             sql(__file__, "cell_entries").format(
-                source=loaded.number, amount=amount, unknown=_unknown_cells()
+                source=loaded.number,
+                amount=amount,
+                unknown=_unknown_cells(),
+                applies=loaded.applies(measure),
             ),
             measure=measure,
-            is_level=loaded.source.basis == "cumulative",
+            is_level=source.is_cumulative(measure if measure in source.amounts else "paid"),
             derived=measure not in loaded.source.amounts,
             oldest=earliest_origin(intake),
         )

@@ -29,7 +29,7 @@ def build_like_for_like(intake: Intake) -> bool:
     running = Grid.running(config.calendar, config.valuation_date)
     if not running.is_running:
         return False
-    sources = [each for each in intake.sources if each.source.kind != "exposure"]
+    sources = [each for each in intake.sources if each.source.of_claims or each.source.measures]
     origins = [row for loaded in sources for row in _origins(intake, loaded, running)]
     if not any(dated for _, _, dated in origins):
         return False
@@ -40,8 +40,8 @@ def build_like_for_like(intake: Intake) -> bool:
     amounts = ["SELECT segment, measure, origin_month, period, early, amount, false FROM moves"]
     amounts += [
         f"SELECT segment, '{role}', origin_month, greatest(period, period_holding(origin_month)), "
-        f'is_early(origin), exact("{role}"), {loaded.source.basis == "cumulative"} '
-        f"FROM {loaded.table} WHERE row_status = 'used'"
+        f'is_early(origin), exact("{role}"), {loaded.source.is_cumulative(role)} '
+        f"FROM {loaded.table} WHERE row_status = 'used' AND {loaded.applies(role)}"
         for loaded in intake.of_kind("cells", "matrix")
         for role in loaded.source.amounts
         if role in MEASURES

@@ -37,7 +37,7 @@ def is_finer_than_origins(intake: Intake, loaded: LoadedSource) -> bool:
     """Then the rows after the valuation date are left out, and what remains has been earned."""
     return bool(
         intake.database.rows(
-            f"SELECT 1 FROM {loaded.table} WHERE row_status IN ('used', 'later') "
+            f"SELECT 1 FROM {loaded.table} WHERE row_status IN ('used', 'later', 'unfilled') "
             "GROUP BY segment, origin_month HAVING count(DISTINCT origin) > 1 LIMIT 1"
         )
     )

@@ -28,6 +28,7 @@ SELECT
     CASE
         WHEN non_data_status IS NOT NULL THEN non_data_status
         WHEN NOT kept THEN 'filtered'::row_status
+        WHEN {later} AND {unfilled} THEN 'unfilled'::row_status
         WHEN {later} THEN 'later'::row_status
         WHEN {unobserved} THEN 'filtered'::row_status
         ELSE 'used'::row_status

@@ -3,7 +3,7 @@ INSERT INTO volumes
 SELECT {source}, segment, '{role}', origin_month, exact(sum(amount)), bool_or(varies)
 FROM (
     SELECT
-        segment, part, origin, origin_month,
+        segment, part, subgroup, origin, origin_month,
         arg_max({role}, ({role} != 0, period, {role})) AS amount,
         count(DISTINCT {role}) FILTER ({role} != 0) > 1 AS varies
     FROM rows{source}

@@ -1,0 +1,106 @@
+"""The numeric columns of a table, as candidates for its measures."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.text import quote_value
+from .columns import NO_VALUE, Column, group_codes
+from .dialogue import Dialogue
+from .measures import Amount
+from .tables import Table
+from .vocabulary import meaning_in, meaning_of
+
+
+def holds_amounts(column: Column) -> bool:
+    if not column.is_numeric or any(text.endswith("%") for text in column.sample):
+        return False
+    return bool(meaning_of(column.name).measure) or not column.tags & {"identifier", "claim"}
+
+
+def read_numbers(
+    table: Table, columns: Sequence[Column], dialogue: Dialogue, keys: dict[str, Any]
+) -> dict[Column, Floats]:
+    """A decimal mark that the values do not prove goes into `keys`."""
+    texts = [
+        c for c in columns if not c.is_stored_as_number and not any("e" in t for t in c.sample)
+    ]
+    proven = {next(iter(column.amounts)) for column in texts if len(column.amounts) == 1}
+    unsure = [
+        column
+        for column in texts
+        if len(column.amounts) > 1 and not np.array_equal(*column.amounts.values(), equal_nan=True)
+    ]
+    mark = next(iter(proven), ".")
+    if unsure:
+        mark = keys["decimal"] = mark if len(proven) == 1 else _mark_of(table, unsure, dialogue)
+    return {column: column.numbers(mark) for column in columns}
+
+
+def _mark_of(table: Table, unsure: Sequence[Column], dialogue: Dialogue) -> str:
+    """A program that writes 950 with no decimals does not write three decimals in 1.450."""
+    texts = [text for column in unsure for text in column.values]
+    marked = [text for text in texts if re.search(r"\d[.,]\d", text)]
+    sign = "," if "," in marked[0] else "."
+    has_whole = any(re.search("[1-9]", text) for text in texts if text not in marked)
+    if (sign == "," and table.delimiter == ",") or (has_whole and len(marked) > 4):
+        return "." if sign == "," else ","
+    example = marked[0].strip()
+    answer = dialogue.ask(
+        table.question("decimal"),
+        f"{table.place}: every amount fits both a decimal point and a decimal comma, such as "
+        f"{quote_value(example)}. Which is the decimal mark?",
+        dict(
+            sorted(
+                {
+                    "point": example.replace(",", ""),
+                    "comma": example.replace(".", "").replace(",", "."),
+                }.items(),
+                key=lambda option: "." in option[1],
+            )
+        ),
+    )
+    return "." if answer == "point" else ","
+
+
+def blank_texts(columns: Sequence[Column]) -> list[str]:
+    """The texts that stand for a blank among these amounts."""
+    found = {text for column in columns for text in column.texts if text.lower() in NO_VALUE}
+    return sorted(found - {"", "#N/A"})
+
+
+def amounts_of(
+    table: Table, numbers: dict[Column, Floats], types: Sequence[Column], more: Sequence[str] = ()
+) -> list[Amount]:
+    """Each column, for each type of row. The words around the table speak for unnamed ones."""
+    kinds = group_codes(types, len(table))
+    is_named = any(
+        meaning_of(column.name).measure in ("paid", "incurred", "reported") for column in numbers
+    )
+    amounts = []
+    for kind, row in enumerate(np.unique(kinds, return_index=True)[1]):
+        where = {column.name: column.texts[column.codes[row]] for column in types}
+        for column, values in numbers.items():
+            own = [column.name, *where.values()]
+            if types and meaning_of(column.name).measure in (None, "paid") and not is_named:
+                own = [*where.values(), column.name]
+            meaning = meaning_in([*own, *more, *table.context])
+            alone = meaning_in(own)
+            is_other = (
+                not alone.measure
+                and not alone.part
+                and column.name
+                and "money" not in column.tags
+                and len(numbers) > 1
+                and not alone.side
+                and not alone.basis
+            )
+            if not alone.measure and (is_named or is_other):
+                meaning = alone
+            values = np.where(kinds == kind, values, np.nan) if types else values
+            if np.isfinite(values).any():
+                amounts.append(Amount(column.name, values, meaning, where))
+    return amounts

@@ -1,0 +1,323 @@
+"""The calendar of a table of cells: its grains, its year end, and where its filled cells end."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from math import gcd
+from typing import Any
+
+import numpy as np
+
+from ...models.arrays import Floats, Ints, Mask
+from ...models.calendar import MONTHS, Calendar, month_end, month_number, month_start
+from ...models.text import quote_value
+from ..parsing.dates import is_two_years, origin_number
+from ..parsing.steps import cell_step, read_axis, read_step, unit_named_in
+from .columns import Column
+from .dialogue import LeftOut
+from .pieces import Setting, YearEndFound
+from .stated_dates import as_at, month_end_in, stated_year_end
+from .tables import Table
+from .times import ANY_YEAR_END, Time
+from .valuation import ask_valuation_date
+
+LENGTHS = tuple(MONTHS.values())
+GRAINS = {length: grain for grain, length in MONTHS.items()}
+
+
+@dataclass
+class CellGrid:
+    starts: Ints
+    """For each row, the first month of its origin."""
+    ends: Ints
+    """And the last month of its cell; 0 for a volume."""
+    origin_months: int
+    development_months: int | None = None
+    role: str | None = None
+    """Whether development is by "lag", "age" or "date"."""
+    keys: dict[str, Any] = field(default_factory=dict)
+    endings: dict[date, str] = field(default_factory=dict)
+    doubt: str = ""
+
+
+def coarsest_within(*gaps: int) -> int:
+    return next(length for length in LENGTHS if gcd(*gaps) % length == 0)
+
+
+def need_year_end(table: Table, setting: Setting, example: str, found: int | None = None) -> None:
+    """Financial years need their end before anything else is read."""
+    if setting.is_year_end_known:
+        return
+    month = found or stated_year_end(table)
+    if month is None or (month == 12 and is_two_years(example)):
+        names = {6: "June", 3: "March", 9: "September"} | (
+            {} if is_two_years(example) else {12: "December"}
+        )
+        answer = setting.dialogue.ask(
+            "year_end",
+            f"{table.place}: origins such as {quote_value(example)} are financial years, and "
+            "nothing says in which month they end. What is year_end, from 1 to 12?",
+            {str(number): name for number, name in names.items()},
+            accepts=lambda text: text.isdigit() and 1 <= int(text) <= 12,
+        )
+        month = int(answer)
+    raise YearEndFound(month)
+
+
+def origin_periods(table: Table, origin: Time, setting: Setting) -> tuple[Ints, int]:
+    """The first month of each row's origin, and the origins' length."""
+    firsts = sorted({month_number(first) for first, _ in origin.distinct})
+    if origin.months > 1:
+        return origin.first_months, origin.months
+    length = coarsest_within(12, *np.diff(firsts).tolist())
+    month = firsts[0] % 12 + 1
+    by_end = origin.on_last_days and not origin.months
+    if origin.on_first_days and length > 1 and month % 3 == 0:
+        by_end = True  # A spreadsheet stores "Mar-24" as the first of March.
+    starts = origin.first_months - (length - 1) * by_end
+    first = int(starts.min()) % 12
+    if (first - setting.year_end) % length and not setting.is_year_end_known:
+        raise YearEndFound(first or 12)
+    return starts - (starts - setting.year_end) % length, length
+
+
+def _reach(starts: Ints, ends: Ints, active: Mask) -> int:
+    """How many origins have a cell on the last diagonal."""
+    return len(set(starts[active & (ends == ends[active].max())].tolist()))
+
+
+@dataclass
+class GridFinder:
+    table: Table
+    setting: Setting
+    origin: Time | Column
+    """A column if the origins are numbered."""
+    development: Time | Column
+    """A column of lags or ages, or a matrix's headers."""
+    values: Floats
+    """The size of each row's amounts; NaN if it has none."""
+    groups: Ints
+    """Rows of one segment and type have the same number."""
+
+    def find(self) -> CellGrid:
+        filled = np.isfinite(self.values)
+        nonzero = filled & (self.values != 0)
+        if not nonzero.any():
+            raise LeftOut("it holds no amounts")
+
+        def score(grid: CellGrid) -> tuple[int, int]:
+            masks = (nonzero, self._changes(grid))
+            return max(_reach(grid.starts, grid.ends, m) for m in (filled, *masks)), _reach(
+                grid.starts, grid.ends, nonzero
+            )
+
+        grid = max(self._candidates(), key=score)
+        last = self._last_month(grid, filled, nonzero)
+        if isinstance(self.origin, Column):
+            self._date_numbered_origins(grid, last)
+        else:
+            self._settle_year_end(grid, last)
+            self._weigh_endings(grid, last, nonzero)
+        return grid
+
+    def _candidates(self) -> Iterator[CellGrid]:
+        """Each calendar that the labels allow, the likeliest first."""
+        if isinstance(self.origin, Time):
+            starts, length = origin_periods(self.table, self.origin, self.setting)
+            origins = [(starts, length)]
+        else:
+            numbers = np.array([origin_number(text) or 0 for text in self.origin.texts])
+            named = unit_named_in(self.origin.name)
+            lengths = [named] if named else LENGTHS
+            origins = [((numbers[self.origin.codes] - 1) * n, n) for n in lengths]
+        for starts, length in origins:
+            if isinstance(self.development, Time):
+                yield self._by_date(self.development, starts, length)
+            else:
+                yield from self._by_step(self.development, starts, length)
+
+    def _by_date(self, dates: Time, starts: Ints, length: int) -> CellGrid:
+        ends, keys = dates.last_months, {}
+        months = sorted(set(ends.tolist()))
+        # The latest diagonal may be an interim one, after a history at year ends.
+        gaps = np.diff(months[:-1] if len(months) > 3 else months).tolist()
+        step = coarsest_within(length, dates.months or 12 if dates.months != 1 else 12, *gaps)
+        at_starts = all((month - self.setting.year_end) % step == 0 for month in months)
+        if (
+            dates.months <= 1
+            and dates.on_first_days
+            and at_starts
+            and (step > 1 or not dates.months)
+        ):
+            has_own_start = bool(np.nan_to_num(self.values)[ends == starts].any())
+            way = "start" if has_own_start else "day_after"
+            if dates.months or (step == 1 and not has_own_start and not len(months) > 2):
+                way = self._ask_dated_by(dates, step)
+            ends = ends + {"start": step - 1, "day_after": -1, "end": 0}[way]
+            keys = {} if way == "end" else {"dated_by": way}
+        return CellGrid(starts, ends, length, step, "date", keys)
+
+    def _ask_dated_by(self, dates: Time, step: int) -> str:
+        grain, example = GRAINS[step], dates.column.values[0]
+        return self.setting.dialogue.ask(
+            self.table.question("dated_by"),
+            f"{self.table.place}, column {quote_value(dates.column.name)}: {example} is the first "
+            f"month of a {grain}. Is it the whole {grain}, or the amount at the end of that month?",
+            {"start": f"it names the {grain} that it starts", "end": "amounts are to its own end"},
+        )
+
+    def _by_step(self, column: Column, starts: Ints, length: int) -> Iterator[CellGrid]:
+        steps = [step for step in map(read_step, column.texts) if step]
+        named = unit_named_in(column.name) or next((s.unit for s in steps if s.unit), None)
+        lengths = sorted((n for n in LENGTHS if length % n == 0), key=lambda n: n != named)
+        role, numbers = read_axis(steps, named or 12)
+        if role is None:
+            raise LeftOut(f"its steps {', '.join(column.texts[:4])} are neither lags nor ages")
+        plain = [step.number for step in steps]
+        is_matrix = self.table.axis is not None
+        if role == "age" and set(np.diff(sorted(set(numbers)))) != {1}:
+            ends = starts + np.array(numbers)[column.codes] - 1
+            earlier = ends[np.isfinite(self.values)]
+            earlier = np.unique(earlier)[:-1] if len(np.unique(earlier)) > 3 else np.unique(earlier)
+            step = coarsest_within(length, *np.diff(earlier).tolist())
+            from_zero = (
+                not is_matrix and min(cell_step(text, "age") or 0 for text in column.texts) == 0
+            )
+            yield CellGrid(starts, ends, length, step, "age", {"first_lag": 0} if from_zero else {})
+            return
+        from_zero = min(plain) == 0 and steps[0].form != "later" and not is_matrix
+        lags = np.array(plain) + (min(plain) == 0 or steps[0].form == "later")
+        for step in lengths:
+            ends = starts + lags[column.codes] * step - 1
+            keys: dict[str, Any] = {"first_lag": 0} if from_zero else {}
+            yield CellGrid(starts, ends, length, step, "lag", keys)
+
+    def _changes(self, grid: CellGrid) -> Mask:
+        """The cells that differ from the one before. A pivot table carries its totals forward."""
+        order = np.lexsort((grid.ends, grid.starts, self.groups))
+        own = np.nan_to_num(self.values)[order]
+        changed = np.empty(len(own), dtype=bool)
+        changed[order] = (np.diff(own, prepend=0) != 0) & (own != 0)
+        return changed
+
+    def _last_month(self, grid: CellGrid, filled: Mask, nonzero: Mask) -> int:
+        """Where the cells end on a diagonal. Zeros or repeats may fill the future."""
+        starts, ends = grid.starts, grid.ends
+        newest = int(ends[filled & (starts == starts[nonzero].max()) & (ends >= starts)].min())
+        for active in (filled, nonzero, self._changes(grid)):
+            last = int(ends[active].max())
+            is_empty = not nonzero[ends == last].any()
+            if _reach(starts, ends, active) > 1 and not (is_empty and grid.role == "date"):
+                return max(last, newest)
+        changes = int(ends[self._changes(grid)].max())
+        return max(changes if changes <= newest else int(ends[nonzero].max()), newest)
+
+    def _settle_year_end(self, grid: CellGrid, last: int) -> None:
+        """The year ends where a stated date, or the first diagonal, says that it does."""
+        origin, setting = self.origin, self.setting
+        if setting.is_year_end_known or not isinstance(origin, Time) or origin.months < 3:
+            return
+        example = next(t for t, span in zip(origin.column.texts, origin.spans, strict=True) if span)
+        now = ANY_YEAR_END if is_two_years(example) and setting.year_end == 12 else setting.year_end
+        stated, found = month_end_in(self.table), None
+        if (
+            grid.role == "date"
+            and isinstance(self.development, Time)
+            and self.development.months <= 1
+        ):
+            active = np.nan_to_num(self.values) != 0
+            first_age = int((grid.ends - grid.starts)[active].min()) + 1
+            found = now + first_age - (grid.development_months or 0)
+        elif stated:
+            found = now + month_number(stated) - last
+        found = found if found is not None and 1 <= found <= 12 else None
+        if origin.is_financial:
+            need_year_end(self.table, setting, example, stated_year_end(self.table) or found)
+        if month := stated_year_end(self.table) if origin.months == 12 else None:
+            raise YearEndFound(month)
+        if (
+            found not in (None, 12)
+            and origin.months == 12
+            and grid.role != "date"
+            and as_at(self.table)
+        ):
+            if grid.role == "age" and grid.development_months == 12:
+                raise YearEndFound(found or 12)
+
+    def _weigh_endings(self, grid: CellGrid, last: int, nonzero: Mask) -> None:
+        day, table = month_end(last), self.table
+        newest = int(grid.starts[nonzero].max()) + grid.origin_months - 1
+        stated, step = as_at(table), grid.development_months or 12
+        grid.endings = {day: "the filled cells end there"}
+        near = stated and abs(month_number(stated + timedelta(10)) - 1 - last) == 0
+        if (month_end_in(table) == day or near) and day <= date.today():
+            return
+        is_single = len(set(grid.starts.tolist())) == 1
+        if stated and month_number(stated) != last:
+            by_years = isinstance(self.development, Time) and self.development.months > 1
+            if 0 < last - month_number(stated) < step and (grid.role == "lag" or by_years):
+                grid.endings = {
+                    stated: "as stated; each origin's cells are whole years before it"
+                    if step == 12
+                    else "as stated",
+                    day: "the period's end",
+                }
+                grid.doubt = (
+                    f"{table.place} is as at {stated}, inside a {GRAINS[step]}, and its lags do "
+                    "not say to which dates they are counted."
+                )
+            elif not 0 < month_number(stated) - last < min(step, 3) or stated == month_end(
+                month_number(stated)
+            ):
+                grid.endings[stated] = "as stated"
+                grid.doubt = f"{table.place} is as at {stated}, but its filled cells end at {day}."
+        elif (
+            last > newest
+            and not is_single
+            and _reach(
+                grid.starts,
+                grid.ends,
+                np.isfinite(self.values) & (grid.ends <= last) & self._is_last(grid, nonzero, last),
+            )
+            < 2
+        ):
+            grid.endings = {
+                month_end(newest): "the last origin ends; later cells are left out",
+                **grid.endings,
+            }
+            grid.doubt = (
+                f"{table.place} is filled beyond its last origin, and not up to one diagonal."
+            )
+        elif day > date.today():
+            earlier = month_end(month_number(date.today()) - 1)
+            grid.endings = {
+                month_end(last - step): "the last diagonal that has passed",
+                earlier: "last month's end",
+            }
+            grid.doubt = f"The filled cells of {table.place} end at {day}, which has not yet come."
+
+    @staticmethod
+    def _is_last(grid: CellGrid, nonzero: Mask, last: int) -> Mask:
+        """Zeros on the last diagonal count only if nothing stands beyond it."""
+        return nonzero | (grid.ends.max() == last) | (grid.ends < last)
+
+    def _date_numbered_origins(self, grid: CellGrid, last: int) -> None:
+        table, length = self.table, grid.origin_months
+        day = month_end_in(table)
+        if day is None:
+            year = date.today().year - 1
+            day = ask_valuation_date(
+                self.setting.dialogue,
+                f"{table.place}: the origins are numbered, and nothing gives their dates. They "
+                f"are read as {GRAINS[length]}s.",
+                {date(year, 12, 31): "the last year end"},
+            )
+        shift = month_number(day) - last
+        if grid.role == "lag" and (shift - self.setting.year_end) % length:
+            shift += -(shift - self.setting.year_end) % (grid.development_months or length)
+        if (shift - self.setting.year_end) % length and not self.setting.is_year_end_known:
+            raise YearEndFound(shift % 12 or 12)
+        calendar = Calendar(origin=GRAINS[length], year_end=self.setting.year_end)
+        grid.starts, grid.ends = grid.starts + shift, grid.ends + shift
+        grid.keys["origin_1"] = calendar.label(calendar.origin_of(month_start(shift)))
+        grid.endings = {day: "as stated"}

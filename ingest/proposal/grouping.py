@@ -1,0 +1,159 @@
+"""Turns tables into proposed sources. Lists with one header are read together."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...models.arrays import Ints
+from ...models.text import normalize_label
+from .cells import are_ratios, cell_pieces, step_column, unpivoted
+from .claims import caption_date, claim_piece
+from .columns import Column, count_distinct, depends_on
+from .dialogue import LeftOut
+from .naming import telling_words
+from .pieces import Piece, Setting
+from .rows import Rows, data_rows
+from .segments import is_label
+from .tables import Table
+from .times import Time
+from .vocabulary import meaning_in, meaning_of, tags_of
+
+
+def grouped(tables: Sequence[Table]) -> Iterator[list[Table]]:
+    """Lists belong together if their names differ only by a date or a number."""
+    alike: dict[object, list[Table]] = {}
+    for table in tables:
+        header = sorted(normalize_label(column.name) for column in table.columns)
+        is_apart = table.axis or len(set(header)) < len(header) or table.keys.get("transposed")
+        key = table if is_apart else (*header, str(table.keys.get("block")))
+        alike.setdefault(key, []).append(table)
+    for group in alike.values():
+        names = telling_words([" ".join([t.folder, t.stem, t.sheet or ""]) for t in group])
+        by_name: dict[str, list[Table]] = {}
+        for table, name in zip(group, names, strict=True):
+            words = [word for word in name.split() if "version" not in tags_of(word)]
+            by_name.setdefault(normalize_label(" ".join(words)), []).append(table)
+        for each in by_name.values():
+            files = {table.file for table in each}
+            sheets = {table.keys.get("sheet") for table in each}
+            if len(each) == len(files) * len(sheets) or len(each) == len(files):
+                yield each
+            else:
+                yield from ([t for t in each if t.file == file] for file in sorted(files))
+
+
+def pieces_of(tables: list[Table], setting: Setting, skipped: list[str]) -> list[Piece]:
+    first = tables[0]
+    if first.axis:
+        if are_ratios(first):
+            raise LeftOut("it holds ratios, and not amounts")
+        if meaning_in(first.context).is_derived and first.titles:
+            raise LeftOut("its title says that it holds estimates or averages, and not data")
+        table = unpivoted(first)
+        rows = data_rows(tables, table, [len(table)], setting)
+        header = rows.table.columns[-2]
+        dates = next((time for time in rows.times if time.column is header), None)
+        return cell_pieces(rows, dates or header, setting)
+    rows = data_rows(tables, _joined(tables), [len(table) for table in tables], setting)
+    pieces = _pieces_of_list(rows, setting)
+    is_dated_by_name = "from" in str(
+        pieces[0].keys["columns"].get("date", {}).__class__ is dict
+        and pieces[0].keys["columns"]["date"]
+    )
+    kept = tables if is_dated_by_name else _without_earlier_extracts(rows, setting, skipped)
+    return pieces if len(kept) == len(tables) else pieces_of(kept, setting, skipped)
+
+
+def _joined(tables: Sequence[Table]) -> Table:
+    if len(tables) == 1:
+        return tables[0]
+    by_name = [{normalize_label(c.name): c for c in table.columns} for table in tables]
+    columns = [Column.joined([each[name] for each in by_name]) for name in by_name[0]]
+    return replace(tables[0], columns=columns)
+
+
+def _pieces_of_list(rows: Rows, setting: Setting) -> list[Piece]:
+    """Cells have periods for origins, and one row for each origin and development period."""
+    table, origin = rows.table, rows.origin
+    origin_column = origin.column if isinstance(origin, Time) else origin
+    by_period = not isinstance(origin, Time) or origin.names_periods
+    step = step_column(table, [*rows.time_columns, *filter(None, [rows.claim])])
+    dates = [
+        time
+        for time in rows.times
+        if time.known.mean() > 0.9 and not depends_on(time.column, origin_column)
+        if "other_time" not in time.tags and "underwriting" not in time.tags
+    ]
+    if rows.claim is not None:
+        if step and by_period and not dates and len(rows.claim.values) < len(table):
+            return cell_pieces(rows, step, setting)
+        return [claim_piece(rows, setting)]
+    periods = [
+        time
+        for time in dates
+        if time.names_periods
+        and not time.tags & {"reported", "closed"}
+        or len(dates) == 1
+        and time.names_periods
+    ]
+    if by_period and len(periods) == len(dates):
+        dated = max(periods, key=lambda time: len(time.distinct), default=None)
+        if (
+            dated
+            and step
+            and (
+                len(dated.distinct) < len(step.values)
+                or not (dated.on_last_days and dated.months != 1)
+            )
+        ):
+            dated = None
+        development = dated or step
+        if development is None and len(rows.tables) > 1 and _has_claim_amounts(table):
+            development = caption_date(rows, setting)
+        if development is None:
+            return cell_pieces(rows, None, setting)
+        axis = development.column if isinstance(development, Time) else development
+        labels = [c for c in table.columns if is_label(c) and c not in rows.time_columns]
+        if dated is None or count_distinct(origin_column, axis, *labels) > 0.9 * len(table):
+            return cell_pieces(rows, development, setting)
+    if not dates and not _has_claim_amounts(table):
+        return cell_pieces(rows, None, setting)
+    return [claim_piece(rows, setting)]
+
+
+def _has_claim_amounts(table: Table) -> bool:
+    measures = {meaning_of(column.name).measure for column in table.columns if column.is_numeric}
+    return bool(measures & {"paid", "case", "incurred", "reported"})
+
+
+def _without_earlier_extracts(rows: Rows, setting: Setting, skipped: list[str]) -> list[Table]:
+    """An extract whose rows are all in another one would count twice."""
+    tables = rows.tables
+    if len(tables) == 1:
+        return tables
+    codes: Ints = np.zeros(len(rows.table), dtype=np.int64)
+    columns = [
+        c
+        for c in rows.table.columns
+        if not (c.tags & {"closed", "other_time"}) and "status" not in c.name.lower()
+    ]
+    from .columns import group_codes
+
+    codes = group_codes(columns, len(rows.table))
+    own = [np.unique(codes[rows.parts.codes == n]) for n in range(len(tables))]
+    kept = list(range(len(tables)))
+    for n in sorted(kept, key=lambda n: len(own[n])):
+        shares = {m: np.isin(own[n], own[m]).mean() for m in kept if m != n and len(own[n])}
+        most = max(shares, key=lambda m: shares[m], default=None)
+        if most is None or shares[most] < 0.2:
+            continue
+        place, other = tables[n].place, tables[most].place
+        if shares[most] == 1 or "leave_out" == setting.dialogue.ask(
+            tables[n].question("overlap"),
+            f"{shares[most]:.0%} of the rows of {place} are in {other} too. What is it?",
+            {"leave_out": "an earlier extract", "add": "further rows, which only look the same"},
+        ):
+            kept.remove(n)
+            skipped.append(f"{place}: its rows are in {other} too.")
+    return [tables[n] for n in kept]

@@ -1,0 +1,221 @@
+"""Names the line or portfolio of each source that has no column for it, from the words around it."""
+
+import re
+from collections.abc import Sequence
+from itertools import combinations
+
+from ...config.sources import VOLUMES
+from ...models.text import normalize_label
+from ..parsing.captions import AS_AT, dates_in
+from .dialogue import LEAVE_OUT, Dialogue
+from .measures import are_equal
+from .pieces import Piece
+from .vocabulary import tags_of, words_of
+
+import numpy as np
+
+_OF_AMOUNTS = {
+    "paid",
+    "incurred",
+    "case",
+    "cumulative",
+    "incremental",
+    "premium",
+    "earned",
+    "count",
+    "reported",
+    "closed",
+    "gross",
+    "net",
+    "ceded",
+}
+
+
+def _tokens(text: str) -> list[str]:
+    for written in dates_in(text):
+        text = text.replace(written, " ").replace(written.replace("-", "_"), " ")
+    parted = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z]{2})", " ", AS_AT.sub(" ", text))
+    return [
+        t
+        for t in re.split(r"[\s_:,;()\[\]|–—]+|(?<![A-Z])-|-(?![A-Z\d])", parted)
+        if t.strip("-./")
+    ]
+
+
+def telling_words(texts: Sequence[str], keep_numbers: bool = False) -> list[str]:
+    """Each text without its dates, and without the words that all of them have."""
+    tokens = [_tokens(text) for text in texts]
+    if not keep_numbers:
+        tokens = [[w for t in each if (w := t.strip("0123456789."))] for each in tokens]
+    common = set.intersection(*({t.casefold() for t in each} for each in tokens))
+    return [" ".join(t for t in each if t.casefold() not in common) for each in tokens]
+
+
+def levels_of(piece: Piece) -> list[str]:
+    """The texts that could name it. Each place holds the same kind of text for every piece."""
+    table = piece.table
+    titles = [*reversed(table.titles), "", "", ""][:3]
+    corner = str(piece.keys["columns"]["origin"]) if table.axis else ""
+    return [" ".join(piece.words), table.sheet or "", table.stem, *titles, corner, table.folder]
+
+
+def overlap(a: Piece, b: Piece, role: str) -> tuple[np.ndarray, np.ndarray]:
+    """Their amounts in the cells that both give."""
+    first, second = a.cells.get(role, {}), b.cells.get(role, {})
+    shared = [key for key in first if key in second]
+    return np.array([first[key] for key in shared]), np.array([second[key] for key in shared])
+
+
+def clash(a: Piece, b: Piece, role: str) -> bool:
+    """Whether both give this amount for some cell. The same premium twice is no clash."""
+    first, second = overlap(a, b, role)
+    return bool(len(first)) and not (role in VOLUMES and np.allclose(first, second, rtol=1e-12))
+
+
+def clashing(pieces: Sequence[Piece], role: str) -> list[Piece]:
+    own = [piece for piece in pieces if role in piece.cells]
+    return [a for a in own if any(a is not b and clash(a, b, role) for b in own)]
+
+
+def _names_at(pieces: Sequence[Piece], level: int, keep_numbers: bool) -> list[str]:
+    texts = [levels_of(piece)[level] for piece in pieces]
+    names = telling_words(texts, keep_numbers)
+    if (
+        level == 1
+        and all(names)
+        and not any(tags_of(text) & _OF_AMOUNTS or dates_in(text) for text in texts)
+    ):
+        return texts  # A sheet that is named only after its line keeps its whole name.
+    return [" ".join(w for w in name.split() if not tags_of(w) & _OF_AMOUNTS) for name in names]
+
+
+def name_segments(pieces: list[Piece], dialogue: Dialogue, skipped: list[str]) -> list[Piece]:
+    """Sources that give one measure for the same cells are different segments, or versions."""
+    roles = {role for piece in pieces for role in piece.cells}
+    for role in sorted(roles, key=lambda r: (r in VOLUMES, -len(clashing(pieces, r)), r)):
+        _take_known_labels(pieces)
+        if group := clashing(pieces, role):
+            _label_apart(group)
+    lines = {id(p): [w for w in _all_words(p) if "business" in tags_of(w)] for p in pieces}
+    if not any(p.has("line") for p in pieces) and all(lines.values()):
+        if len({words[0].casefold() for words in lines.values()}) > 1:
+            for piece in pieces:
+                piece.label("line", lines[id(piece)][0])
+    _take_known_labels(pieces)
+    return [piece for piece in pieces if _has_a_segment(piece, pieces, dialogue, skipped)]
+
+
+def _all_words(piece: Piece) -> list[str]:
+    return [word for text in levels_of(piece) for word in _tokens(text)]
+
+
+def _label_apart(group: Sequence[Piece]) -> None:
+    """By the one kind of text that tells them apart best, or by two: a portfolio and a line."""
+    free = [role for role in ("line", "portfolio") if not any(piece.has(role) for piece in group)]
+    count = len(levels_of(group[0]))
+    choices = [
+        _names_at(group, level, numbers) for numbers in (False, True) for level in range(count)
+    ]
+    choices = [
+        names
+        for names in choices
+        if all(names)
+        and not any(
+            tags_of(n) & {"version", "expense", "recovery", "indemnity"}
+            and "business" not in tags_of(n)
+            and len(n.split()) < 3
+            for n in names
+        )
+    ]
+
+    def distinct(*columns: list[str]) -> int:
+        return len({tuple(map(normalize_label, row)) for row in zip(*columns, strict=True)})
+
+    best = max(choices, key=distinct, default=None)
+    if best is None or not free or distinct(best) == 1:
+        return
+    found = {free[0]: best}
+    if len(free) == 2 and distinct(best) < len(group):
+        for a, b in combinations(choices, 2):
+            if distinct(a, b) == len(group):
+                is_line = sum("business" in tags_of(n) for n in a) >= sum(
+                    "business" in tags_of(n) for n in b
+                )
+                found = {"line": a, "portfolio": b} if is_line else {"line": b, "portfolio": a}
+                break
+    for role, names in found.items():
+        for piece, name in zip(group, names, strict=True):
+            piece.label(role, name)
+
+
+def _labels(pieces: Sequence[Piece], role: str) -> list[str]:
+    place = int(role == "line")
+    written = {normalize_label(p.keys[role]): p.keys[role] for p in pieces if role in p.keys}
+    found = {key[place] for piece in pieces for cells in piece.cells.values() for key in cells}
+    return [written.get(label, label) for label in sorted(found - {""})]
+
+
+def _take_known_labels(pieces: Sequence[Piece]) -> None:
+    """A source with no line of its own takes the one that its words name."""
+    for role in ("line", "portfolio"):
+        labels = _labels(pieces, role)
+        for piece in (each for each in pieces if not each.has(role)):
+            for text in levels_of(piece):
+                words = f" {' '.join(_tokens(text)).casefold()} "
+                named = [x for x in labels if f" {' '.join(_tokens(x)).casefold()} " in words]
+                named = [
+                    x
+                    for x in named
+                    if not any(x != y and x.casefold() in y.casefold() for y in named)
+                ]
+                if len(named) == 1:
+                    piece.label(role, _as_written(named[0], pieces, role))
+                    break
+
+
+def _as_written(label: str, pieces: Sequence[Piece], role: str) -> str:
+    names = [piece.keys["columns"].get(role) for piece in pieces]
+    columns = [c for p in pieces for c in p.table.columns if c.name in names]
+    return next((t for c in columns for t in c.values if normalize_label(t) == label), label)
+
+
+def _has_a_segment(
+    piece: Piece, pieces: Sequence[Piece], dialogue: Dialogue, skipped: list[str]
+) -> bool:
+    """A source with no label beside sources with labels must belong to one of their segments."""
+    for role in ("line", "portfolio"):
+        labels = [] if piece.has(role) else _labels(pieces, role)
+        answer = labels[0] if len(labels) == 1 else None
+        if len(labels) > 1:
+            if _is_their_total(piece, pieces, role):
+                skipped.append(f"{piece.place}: it is the total of all {role}s.")
+                return False
+            answer = dialogue.ask(
+                piece.table.question(role),
+                f"{piece.place} names no {role}, and other tables have several. Which is its {role}? "
+                "Any name can be given.",
+                {LEAVE_OUT: f"it is a total, or not of one {role}"}
+                | dict.fromkeys(labels[:8], "that one"),
+                accepts=str.strip,
+            )
+        if answer == LEAVE_OUT:
+            skipped.append(f"{piece.place}: it belongs to no one {role}.")
+            return False
+        if answer:
+            piece.label(role, _as_written(answer, pieces, role))
+    return True
+
+
+def _is_their_total(piece: Piece, pieces: Sequence[Piece], label: str) -> bool:
+    place = int(label == "line")
+    role, own = next(iter(piece.cells.items()))
+    totals = dict.fromkeys((key[2:] for key in own), 0.0)
+    for other in pieces:
+        for key, value in other.cells.get(role, {}).items():
+            if key[place] and key[2:] in totals:
+                totals[key[2:]] += value
+    sums = np.array([totals[key[2:]] for key in own])
+    is_named = any(
+        "total" in tags_of(text) and "all" in words_of(text) for text in levels_of(piece)[:4]
+    )
+    return is_named or are_equal(np.array(list(own.values())), sums, len(pieces) + 10, 0.9)

@@ -1,0 +1,82 @@
+"""One proposed source, with what is needed to fit it to the others."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from ...models.arrays import Ints
+from .dialogue import Dialogue
+from .tables import Table
+
+CellKey = tuple[str, str, int, int]
+"""The portfolio and the line ("" if not mapped), and the months that start the origin and end the
+cell. A volume has 0 for the last."""
+
+
+@dataclass
+class Setting:
+    """What all the tables of one proposal share."""
+
+    dialogue: Dialogue
+    year_end: int = 12
+    is_year_end_known: bool = False
+
+
+class YearEndFound(Exception):
+    """The tables must be read again, because years such as 2024 now mean other months."""
+
+    def __init__(self, month: int) -> None:
+        self.month = month
+
+
+@dataclass(eq=False)
+class Piece:
+    tables: list[Table]
+    keys: dict[str, Any]
+    """The source's keys, but for its path."""
+    notes: list[str] = field(default_factory=list)
+    cells: dict[str, dict[CellKey, float]] = field(default_factory=dict)
+    """Amounts to date, by role. A source of claims has one for each segment and origin."""
+    words: tuple[str, ...] = ()
+    """What names it inside its table: a column, or a type of row."""
+    side: str | None = None
+    part: str | None = None
+    origin_months: int | None = None
+    development_months: int | None = None
+    endings: dict[date, str] = field(default_factory=dict)
+    """Each date that could be the valuation date, and why. There is one if it is proven."""
+    doubt: str = ""
+    """Why there are several."""
+    days: Ints | None = None
+    """The dates of its transactions, as ordinals."""
+    currencies: dict[tuple[str, str], str] = field(default_factory=dict)
+    """By portfolio and line."""
+
+    @property
+    def table(self) -> Table:
+        return self.tables[0]
+
+    @property
+    def place(self) -> str:
+        more = f" and {len(self.tables) - 1} more" if self.tables[1:] else ""
+        return self.table.place + more + "".join(f', "{word}"' for word in self.words if word)
+
+    @property
+    def of_claims(self) -> bool:
+        return self.keys["kind"] in ("transactions", "snapshots")
+
+    def label(self, role: str, text: str) -> None:
+        """Gives all of its rows one portfolio or line."""
+        self.keys[role] = text
+        place = int(role == "line")
+
+        def moved(key: Any) -> Any:
+            return (*key[:place], text.casefold(), *key[place + 1 :])
+
+        self.cells = {r: {moved(k): v for k, v in own.items()} for r, own in self.cells.items()}
+        self.currencies = {
+            (*k[:place], text, *k[place + 1 :])[:2]: v for k, v in self.currencies.items()
+        }  # pyright: ignore[reportAttributeAccessIssue]
+
+    def has(self, role: str) -> bool:
+        return role in self.keys or role in self.keys["columns"]

@@ -1,0 +1,161 @@
+"""The rows of a table that hold data, with the columns that name their origin and their claim."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...models.arrays import Mask
+from ...models.text import quote_value
+from ..parsing.axes import origin_keys
+from ..parsing.dates import origin_number
+from ..parsing.labels import PRIOR, is_total
+from .columns import Column, depends_on
+from .dialogue import LeftOut
+from .pieces import Setting
+from .tables import Table
+from .times import Time, choose_origin, times_of
+from .vocabulary import meaning_of, words_of
+
+
+@dataclass
+class Rows:
+    tables: list[Table]
+    table: Table
+    """All of them as one, without totals and notes."""
+    origin: Time | Column
+    """A column if the origins are numbered."""
+    times: list[Time]
+    """The other columns of dates."""
+    claim: Column | None
+    parts: Column
+    """The number of the table that each row is from."""
+    keys: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def time_columns(self) -> list[Column]:
+        origin = list(self.origin.parts) if isinstance(self.origin, Time) else [self.origin]
+        return [*origin, *(column for time in self.times for column in time.parts)]
+
+
+def data_rows(
+    tables: Sequence[Table], table: Table, sizes: Sequence[int], setting: Setting
+) -> Rows:
+    """`table` holds all of `tables`, which have `sizes` rows."""
+    keys: dict[str, Any] = {}
+    notes: list[str] = []
+    parts = np.repeat(np.arange(len(sizes)), sizes)
+    is_data = np.sum([column.filled for column in table.columns], axis=0) > 1
+    captions = np.zeros(len(table), dtype=bool)
+    for column in table.columns[:3]:
+        if not column.is_numeric or len(column.texts) < 1000:
+            captions |= column.where(
+                [text[:1].isalpha() and is_total(text) for text in column.texts]
+            )
+    if table.axis is None:
+        table = _filled_down(table, is_data & ~captions, keys)
+    origin = _origin(table, setting, {})[0]
+    column = origin.column if isinstance(origin, Time) else origin
+    known = (
+        origin.known
+        if isinstance(origin, Time)
+        else column.where([origin_number(t) is not None for t in column.texts])
+    )
+    if prior := [text for text in column.texts if PRIOR.search(text)]:
+        keys["exclude"] = {column.name: prior}
+        notes.append(
+            f"The row {quote_value(prior[0])} has no ages, so it is in no triangle. Reserve for "
+            "those years separately."
+        )
+    if not known.all():
+        table, parts = table.take(known), parts[known]
+    origin, times, claim = _origin(table, setting, keys)
+    numbers = Column("", [str(n) for n in range(len(sizes))], parts, column.reading)
+    return Rows(list(tables), table, origin, times, claim, numbers, keys, notes)
+
+
+def _origin(
+    table: Table, setting: Setting, keys: dict[str, Any]
+) -> tuple[Time | Column, list[Time], Column | None]:
+    """The origin, the other dates, and the claim number."""
+    labels = replace(table, columns=table.columns[:-1], axis=None) if table.axis else table
+    times = times_of(labels, setting.year_end, setting.dialogue, keys)
+    claim = None if table.axis else _claim_column(table, times)
+    header = table.columns[-2] if table.axis else None
+    choices = [time for time in times if time.column is not header]
+    numbered = next(
+        (c for c in labels.columns if c is not header and _is_numbered(c, bool(table.axis))), None
+    )
+    if numbered and not any("origin" in time.tags or table.axis for time in choices):
+        return numbered, times, claim
+    origin = (
+        choices[-1]
+        if table.axis and len(choices) == 1
+        else choose_origin(table, choices, claim, setting.dialogue)
+    )
+    if origin is None:
+        raise LeftOut("it has no column of origins or accident dates")
+    return origin, [time for time in times if time is not origin], claim
+
+
+def _is_numbered(column: Column, in_matrix: bool) -> bool:
+    if not (in_matrix or ("origin" in column.tags and not meaning_of(column.name).measure)):
+        return False
+    numbers = sorted({n for n in map(origin_number, column.values[:700]) if n is not None})
+    is_whole = len(numbers) >= max(2, len(column.values) - 2)
+    return is_whole and numbers[0] <= 1 and None not in origin_keys([str(n) for n in numbers])
+
+
+def _claim_column(table: Table, times: Sequence[Time]) -> Column | None:
+    """Named as a claim number, or a code of which each value has one accident date."""
+    dated = [time.column for time in times]
+    free = [c for c in table.columns if c not in dated and c.filled.mean() > 0.9]
+
+    def has_one_date(column: Column) -> bool:
+        return any(depends_on(each, column, share=0.8) for each in dated)
+
+    def is_code(column: Column) -> bool:
+        return all(
+            re.search(r"\d", t) and not re.fullmatch(r"-?[\d,]*\.\d+(e0)?", t)
+            for t in column.sample
+        )
+
+    named = [c for c in free if "claim" in c.tags and meaning_of(c.name).measure in (None, "count")]
+    named = [
+        c
+        for c in named
+        if has_one_date(c) and "claims" not in words_of(c.name) and (is_code(c) or not c.is_numeric)
+    ]
+    named = [
+        c
+        for c in named
+        if words_of(c.name) not in ("loss", "claim", "id")
+        or not c.is_numeric
+        or any(not time.names_periods for time in times)
+        and is_code(c)
+    ]
+    if named:
+        return min(named, key=lambda column: (words_of(column.name) == "id", -len(column.values)))
+    codes = [
+        c
+        for c in free
+        if not c.is_numeric and is_code(c) and 20 <= len(c.values) < len(table)
+        if "identifier" not in c.tags or "policy" not in words_of(c.name)
+    ]
+    return next(filter(has_one_date, codes), None)
+
+
+def _filled_down(table: Table, rows: Mask, keys: dict[str, Any]) -> Table:
+    """In a pivot table, the leading columns are filled on the first row and where they change."""
+    columns = list(table.columns)
+    for i, column in enumerate(columns[:-2]):
+        filled = column.filled[rows]
+        repeats = filled[1:] & filled[:-1] & (np.diff(column.codes[rows]) == 0)
+        if not len(filled) or not filled[0] or filled.mean() > 0.75 or repeats.any():
+            break
+        columns[i] = column.filled_down(rows)
+        keys.setdefault("fill_down", []).append(column.name)
+    return replace(table, columns=columns)

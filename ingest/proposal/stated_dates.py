@@ -1,0 +1,48 @@
+"""The dates that stand in a table's titles, and in the names of its sheet and file."""
+
+import re
+from datetime import date
+
+from ...models.calendar import month_end, month_number
+from ..parsing.captions import dates_in, spans_of, stated_date
+from ..parsing.dates import month_named
+from .tables import Table
+
+
+def day_of(written: str, year_end: int = 12) -> date | None:
+    """The last day of a date or period. Of two readings, only a month's end is trusted."""
+    days = [last for _, last in spans_of(written, year_end)]
+    ends = [day for day in days if is_month_end(day)]
+    return days[0] if len(days) == 1 else ends[0] if len(ends) == 1 else None
+
+
+def is_month_end(day: date) -> bool:
+    return day == month_end(month_number(day))
+
+
+def as_at(table: Table) -> date | None:
+    """The one date that follows words such as "as at"."""
+    for texts in ([*reversed(table.titles)][:1], table.notices, [table.sheet or "", table.stem]):
+        written = [found for found in map(stated_date, texts) if found and len(found) > 4]
+        if len(days := {day for day in map(day_of, written) if day}) == 1:
+            return days.pop()
+    return None
+
+
+def month_end_in(table: Table) -> date | None:
+    """The same, or else a month's end that stands alone in a title or a name."""
+    if day := as_at(table):
+        return day
+    for text in (*table.context, *table.notices, table.folder):
+        written = [found for found in dates_in(text) if len(found) > 4]
+        if len(written) == 1 and (day := day_of(written[0])) and is_month_end(day):
+            return day
+    return None
+
+
+def stated_year_end(table: Table) -> int | None:
+    """As in "Years ending 30 June"."""
+    pattern = r"(?i)years? (?:end(?:s|ed|ing)?|to)\W+(?:on |in )?(?:\d\d?\w{0,2} )?([^\W\d_]{3,})"
+    texts = (*table.notices, *table.context, *(column.name for column in table.columns))
+    names = (name for text in texts for name in re.findall(pattern, text))
+    return next(filter(None, map(month_named, names)), None)

@@ -1,0 +1,103 @@
+"""The valuation date of all the proposed sources together."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+
+from ...models.calendar import month_end, month_number
+from .dialogue import Dialogue
+from .pieces import Piece
+from .stated_dates import as_at, month_end_in
+
+_RECENT_DAYS = 30
+"""The usual gap between transactions is taken from this many of the last dates."""
+_QUIET_GAPS = 5
+"""No transaction for this many usual gaps shows that the extract has ended."""
+
+
+def _as_date(text: str) -> date | None:
+    with suppress(ValueError):
+        return date.fromisoformat(text)
+    return None
+
+
+def ask_valuation_date(dialogue: Dialogue, cause: str, options: Mapping[date, str]) -> date:
+    answer = dialogue.ask(
+        "valuation_date",
+        f"{cause} What is the valuation date? Any date can be given.",
+        {str(day): reason for day, reason in options.items()},
+        accepts=_as_date,
+    )
+    return date.fromisoformat(answer)
+
+
+def valuation_date(pieces: Sequence[Piece], dialogue: Dialogue, year_end: int) -> tuple[date, str]:
+    """The date, and the reason for it."""
+    dated = [piece for piece in pieces if piece.endings]
+    proven = {day: piece for piece in dated if not piece.doubt for day in piece.endings}
+    options = {day: reason for piece in dated for day, reason in piece.endings.items()}
+    doubt = next((p.doubt for p in dated if p.doubt and not p.endings.keys() & proven), "")
+    if len(proven) > 1:
+        (early, first), *_, (late, last) = sorted(proven.items())
+        doubt = f"{first.place} ends at {early}, and {last.place} at {late}."
+        options = {day: f"{piece.place} ends then" for day, piece in sorted(proven.items())}
+    elif proven and not doubt:
+        options = {day: options[day] for day in proven}
+    if moving := [piece for piece in pieces if piece.days is not None]:
+        own, cause = _end_of_transactions(moving, year_end)
+        if not options:
+            options, doubt = own, cause
+        elif not own.keys() & options.keys() and not doubt:
+            doubt = f"The transactions end near {next(iter(own))}, and the other tables at {next(iter(options))}."
+            options |= own
+    if doubt or "valuation_date" in dialogue.answers:
+        return ask_valuation_date(
+            dialogue, doubt, options
+        ), "As answered." if "valuation_date" in dialogue.answers else "See the question above."
+    day, reason = next(iter(options.items()))
+    return day, f"{reason[0].upper()}{reason[1:]}."
+
+
+def _end_of_transactions(pieces: Sequence[Piece], year_end: int) -> tuple[dict[date, str], str]:
+    """The dates at which they could end, and the doubt if there is one."""
+    days = np.unique(np.concatenate([piece.days for piece in pieces if piece.days is not None]))
+    past = days[days <= date.today().toordinal()]
+    days = (past if len(past) else days)[-_RECENT_DAYS:]
+    last = date.fromordinal(int(days[-1]))
+    gap = float(np.diff(days).mean()) if len(days) > 1 else 365.0
+    quiet = max(_QUIET_GAPS * gap, 7)
+    tables = [table for piece in pieces for table in piece.tables]
+    if stated := [day for day in map(as_at, tables) if day]:
+        if (max(stated) - last).days <= max(4 * quiet, 45):
+            return {max(stated): "the files say that they are as at that date"}, ""
+    named = [day for day in map(month_end_in, tables) if day]
+    if named and 0 <= (max(named) - last).days <= max(4 * quiet, 45):
+        return {max(named): f"it is in the files' names, and the last transaction is on {last}"}, ""
+    month = month_number(last)
+    ends = {n: month_end(month + (year_end - 1 - month) % n) for n in (12, 3, 1)}
+    reason = f"the last transaction is on {last}"
+    fitting = [end for end in dict.fromkeys(ends.values()) if (end - last).days <= quiet]
+    is_stray = len(days) > 10 and days[-1] - days[-2] > max(
+        60, 10 * float(np.median(np.diff(days)))
+    )
+    if len(fitting) == 1 and fitting[0] <= date.today() and not is_stray and not stated:
+        return {fitting[0]: reason}, ""
+    if (
+        fitting[:1] == [ends[3]] != [ends[1]]
+        and ends[3] <= date.today()
+        and gap < 8
+        and not is_stray
+    ):
+        fitting = [ends[3], ends[1]]
+    options = dict.fromkeys(
+        (end for end in fitting if end <= date.today()), "a period end soon after it"
+    )
+    before = (month_end(month - 1 - (month - year_end) % n) for n in (3, 12, 1))
+    options |= {day: "later rows are left out" for day in before if day not in options}
+    options |= {day: "as the files say" for day in stated[:1]} | {last: "the last transaction"}
+    return (
+        options,
+        f"The last transaction is on {last}, which does not show where the extract ends.",
+    )
