@@ -96,7 +96,7 @@ def _unzipped(path: Path, name: str, scratch: Path) -> Path:
     return plain
 
 
-def _marked_encoding(head: bytes) -> str | None:
+def marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -122,7 +122,7 @@ def _as_utf8(path: Path, name: str, source: Source | None, scratch: Path) -> tup
     """The file in UTF-8, and whether a code page had to be assumed."""
     head = next(_chunks(path), b"")
     declared = source.encoding if source else None
-    marked = _marked_encoding(head)
+    marked = marked_encoding(head)
     if marked is None and b"\0" in head[:2000] and declared is None:
         line = head.count(b"\n", 0, head.index(0)) + 1
         raise InputError(

@@ -17,6 +17,9 @@ from .delimited import CHUNK
 MAX_UNPACKED_BYTES = 1 << 30
 MAX_SHEET_CELLS = 50_000_000
 
+UNCALCULATED = "#UNCALCULATED"
+
+Cells = dict[tuple[int, int], object]
 Errors = dict[tuple[int, int], str]
 
 _FILLED = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
@@ -57,13 +60,24 @@ def scan_sheet(path: Path, name: str, title: str, position: int) -> Errors:
         for column, row, text in _ERROR.findall(chunk):
             place = int(row) - 1, _column_number(column) - 1
             errors[place] = text.decode(errors="replace") or "#UNCALCULATED"
-    # A sheet is held in memory as a rectangle down to its farthest cell.
+    check_span(name, height, width)
+    return errors
+
+
+def check_span(name: str, height: int, width: int) -> None:
+    """A sheet is held in memory as a rectangle down to its farthest cell."""
     if height * width > MAX_SHEET_CELLS:
         raise InputError(
             f"{name}: a sheet spans {height:,} rows by {width:,} columns, and the limit is "
             f"{MAX_SHEET_CELLS:,} cells. Delete its stray cells, or save it as CSV."
         )
-    return errors
+
+
+def rectangle(name: str, cells: Cells) -> list[list[object]]:
+    height = max((row + 1 for row, _ in cells), default=0)
+    width = max((column + 1 for _, column in cells), default=0)
+    check_span(name, height, width)
+    return [[cells.get((row, column), "") for column in range(width)] for row in range(height)]
 
 
 def _rows_xml(path: Path, title: str) -> Iterator[bytes]:

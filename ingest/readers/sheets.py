@@ -10,7 +10,10 @@ from typing import Literal
 from ...config.errors import InputError
 from ...models.options import suggest
 from ...models.text import normalize_label, quote_value
+from .html_tables import html_rows
+from .markup import markup_type, read_markup
 from .sheet_scan import check_unpacked_size, scan_sheet
+from .xml_spreadsheets import xml_sheets
 
 
 @dataclass(frozen=True)
@@ -24,16 +27,37 @@ class Sheet:
 
 
 def file_type(path: Path) -> Literal["parquet", "workbook", "text"]:
-    """By its content."""
+    """By its content. A folder can only be a Parquet table."""
+    if path.is_dir():
+        return "parquet"
     with path.open("rb") as file:
         magic = file.read(4)
     if magic == b"PAR1":
         return "parquet"
-    return "workbook" if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") else "text"
+    packed = magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+    return "workbook" if packed or markup_type(path) else "text"
 
 
-def read_sheets(path: Path, name: str, wanted: Sequence[str] = ()) -> list[Sheet]:
-    """The sheets with these titles, or else all. Empty ones are included, with no rows."""
+def read_sheets(
+    path: Path, name: str, wanted: Sequence[str] = (), encoding: str | None = None
+) -> list[Sheet]:
+    """The sheets with these titles, or else all. Empty ones are included, with no rows.
+
+    A web page is one sheet. `encoding` is the code page of a web page or an XML spreadsheet.
+    """
+    markup = markup_type(path)
+    if markup is None:
+        return _workbook_sheets(path, name, wanted)
+    text = read_markup(path, name, encoding)
+    if markup == "html":
+        sheets = [Sheet("Sheet1", html_rows(text, name))]
+    else:
+        sheets = [Sheet(*each) for each in xml_sheets(text, name)]
+    titles = [sheet.title for sheet in sheets]
+    return [sheets[titles.index(_title_like(each, titles, name))] for each in wanted] or sheets
+
+
+def _workbook_sheets(path: Path, name: str, wanted: Sequence[str]) -> list[Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
