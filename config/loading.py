@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 
 from ..models.options import suggest
 from .errors import InputError
+from .paths import resolve_path
 from .schema import Config
 
 _REMEDIES = {
@@ -49,9 +50,9 @@ def store_named_in(path: Path) -> Path | None:
     """The store of a configuration that may have faults elsewhere."""
     try:
         store = _read_toml(_file_at(path)).get("store", "store")
+        return resolve_path(store, _file_at(path).parent) if isinstance(store, str) else None
     except InputError:
         return None
-    return _file_at(path).parent / Path(store).expanduser() if isinstance(store, str) else None
 
 
 def _file_at(path: str | PathLike[str]) -> Path:

@@ -13,6 +13,7 @@ from .entries import default_entries
 from .errors import InputError
 from .intake import IntakeSettings
 from .monitoring import Monitoring
+from .paths import resolve_path
 from .segment_checks import faults
 
 
@@ -50,7 +51,7 @@ class Config(CloseSettings, IntakeSettings):
 
     def resolve(self, path: str) -> Path:
         """A path of the configuration, which is relative to its file."""
-        return self._file.parent / Path(path).expanduser()
+        return resolve_path(path, self._file.parent)
 
     def for_segments(self, segments: Sequence[Segment]) -> Self:
         """This configuration with its default models filled in, checked against the segments."""

@@ -23,6 +23,7 @@ from .parsing.rows import parsed_rows
 from .readers.extract import Extract
 from .readers.files import open_file
 from .readers.finding import find_files
+from .readers.partitions import files_under
 from .readers.queries import Secrets, open_query
 
 MAX_PERIODS = 600
@@ -136,7 +137,7 @@ class Intake:
     def _load(self, loaded: LoadedSource, secrets: Secrets) -> LoadedSource:
         config, source = self.config, loaded.source
         first = sum(len(earlier.files) for earlier in self.sources)
-        paths = find_files(config, source)
+        paths = find_files(config, source, self.workspace / "archives")
         stamps = {name: _stamp(path) for name, path in paths.items()}
         extracts: list[Extract] = [
             open_file(path, name, source, self.workspace / f"extract{file}")
@@ -254,6 +255,8 @@ def _refuse_copies(profiles: list[ColumnProfile]) -> None:
             )
 
 
-def _stamp(path: Path) -> tuple[int, int]:
+def _stamp(path: Path) -> tuple[object, ...]:
+    if path.is_dir():
+        return tuple((part, _stamp(part)) for part in files_under(path))
     status = path.stat()
     return status.st_size, status.st_mtime_ns

@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ...config.errors import InputError
+from ...config.paths import path_fault
 from ...config.schema import Config
 from ...config.sources import Source, passwords_in
 from ...storage.database import connect
@@ -113,6 +114,8 @@ def _explained(error: Exception, name: str, hidden: list[str]) -> InputError:
 
 
 def _file(config: Config, rest: str, name: str) -> Path:
+    if fault := path_fault(rest.removeprefix("/")):
+        raise InputError(f"{' '.join(name.split())}: {fault}")
     path = config.resolve(rest.removeprefix("/"))
     if not path.is_file():
         raise InputError(
