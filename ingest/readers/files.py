@@ -9,7 +9,8 @@ from ...storage.files import file_hash
 from .delimited import open_delimited, read_cells
 from .extract import Extract
 from .grids import needs_cells, picked_table
-from .parquet import open_parquet
+from .parquet import open_dataset, open_parquet
+from .partitions import partition_values
 from .sheets import file_type
 from .workbooks import open_workbook
 
@@ -23,7 +24,7 @@ def open_tables(path: Path, name: str, source: Source | None, scratch: Path) -> 
     """One table, or one for each sheet that the source names."""
     try:
         kind = file_type(path)
-        sha256 = file_hash(path)
+        sha256 = "" if path.is_dir() else file_hash(path)
     except OSError as error:
         raise InputError(
             f"{name}: {error.strerror}. Check that it is there, that you may read it, and that no "
@@ -35,7 +36,10 @@ def open_tables(path: Path, name: str, source: Source | None, scratch: Path) -> 
                 f"{name}: a Parquet file is one table, with named columns. Remove range, block, "
                 "header_rows and transposed from this source."
             )
-        extracts = [open_parquet(path, name, sha256, source)]
+        if path.is_dir():
+            extracts = [open_dataset(path, name, source)]
+        else:
+            extracts = [open_parquet(path, name, sha256, source, partition_values(name))]
     elif kind == "workbook":
         extracts = open_workbook(path, name, sha256, source, scratch)
     else:
