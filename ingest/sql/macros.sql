@@ -21,6 +21,7 @@ CREATE OR REPLACE TEMP MACRO origins_from(m) AS range(m, {valuation_month} + 1, 
 
 -- Only through text does a wide decimal become the nearest double.
 CREATE OR REPLACE TEMP MACRO nearest(amount) AS amount::VARCHAR::DOUBLE;
+-- A sum of narrow amounts is DECIMAL(38, 6), and rounds any wide amount that it meets to 6 places.
 CREATE OR REPLACE TEMP MACRO exact(amount) AS amount::DECIMAL(38, 18);
 
 CREATE OR REPLACE TEMP MACRO tidy(x) AS CASE

@@ -9,8 +9,8 @@ SELECT
     if(max(closed) <= $valuation, max(closed), NULL) AS closed,
     bool_or(has_closings) AS has_closings,
     min(source) AS source,
-    sum(paid) AS paid,
-    sum("case") AS "case"
+    exact(sum(paid)) AS paid,
+    exact(sum("case")) AS "case"
     {attributes}
 FROM transactions
 WHERE claim IS NOT NULL

@@ -5,9 +5,9 @@ WITH seen AS (
     SELECT
         segment, portfolio, claim, origin_month, date,
         min(origin) AS origin,
-        sum({paid}) AS paid,
-        sum({case}) AS "case",
-        sum({incurred}) AS incurred,
+        exact(sum({paid})) AS paid,
+        exact(sum({case})) AS "case",
+        exact(sum({incurred})) AS incurred,
         min({reported}) AS reported,
         if(max({closed}) <= date, max({closed}), NULL) AS closed
         {attributes}
