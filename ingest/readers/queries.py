@@ -27,6 +27,8 @@ from .workbooks import write_cells
 
 Secrets = Callable[[str], str]
 
+# The driver gives these as bytes, which are UTF-8.
+_TEXT_TYPES = (b"citext",)
 # Lost connections, deadlocks, lack of resources, locks and shutdowns: PostgreSQL's appendix A.
 _TRANSIENT_STATES = ("08", "40", "53", "55P03", "57P")
 _TRANSIENT_WORDS = re.compile(
@@ -163,6 +165,8 @@ def _save(
             kind = (field.metadata or {}).get(b"POSTGRESQL:type")
             if isinstance(field.type, pa.OpaqueType):
                 array = array.storage
+            if kind in _TEXT_TYPES:
+                array = array.cast(pa.string())
             if kind == b"money":
                 array = pc.call_function("multiply", [array.cast(pa.decimal128(19)), coin])
             if kind == b"timestamptz":

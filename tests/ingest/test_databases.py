@@ -90,6 +90,16 @@ def test_postgresql_timestamps_fall_on_the_sessions_day(project, postgres):
     assert project.read(berlin + 'time_zone = "UTC"').cells()[0] == [201.234, 201.234]
 
 
+def test_postgresql_citext_is_text(project, postgres):
+    address = f"host=127.0.0.1 port={postgres.port} user=actuary dbname=postgres"
+    postgres.call("psql", address, "-c", "CREATE EXTENSION citext; CREATE DOMAIN label AS citext")
+    query = (
+        "SELECT 'Schäden'::citext AS line, acc, day, paid, moved, 'Zürich'::label AS p FROM claims"
+    )
+    toml = source(postgres.url(), query).replace("{ line", '{ portfolio = "p", line')
+    assert list(project.read(toml).segments) == [("Zürich", "Schäden")]
+
+
 def test_postgresql_is_never_written(project, postgres):
     with pytest.raises(InputError, match="read-only"):
         project.read(source(postgres.url(), "DELETE FROM claims RETURNING *"))
