@@ -1,19 +1,38 @@
 """The cells of a workbook's sheets, before any table is looked for in them."""
 
+import struct
 import zipfile
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
+from xml.parsers.expat import ExpatError
 
 from ...config.errors import InputError
 from ...models.options import suggest
 from ...models.text import normalize_label, quote_value
 from .html_tables import html_rows
 from .markup import markup_type, read_markup
-from .sheet_scan import check_unpacked_size, scan_sheet
+from .scan_binary import scan_xls, scan_xlsb
+from .scan_ods import scan_ods
+from .scan_xlsx import scan_xlsx, workbook_part
+from .sheet_scan import WorkbookScan, check_unpacked_size, with_cells
 from .xml_spreadsheets import xml_sheets
+
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    struct.error,
+    ExpatError,
+    SyntaxError,
+    LookupError,
+    ValueError,
+    OSError,
+    EOFError,
+    RuntimeError,
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +53,7 @@ def file_type(path: Path) -> Literal["parquet", "workbook", "text"]:
         magic = file.read(4)
     if magic == b"PAR1":
         return "parquet"
-    packed = magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+    packed = magic in (b"PK\x03\x04", _COMPOUND_FILE)
     return "workbook" if packed or markup_type(path) else "text"
 
 
@@ -61,28 +80,40 @@ def _workbook_sheets(path: Path, name: str, wanted: Sequence[str]) -> list[Sheet
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        check_unpacked_size(path, name)
+        scan = _scan(path, name)
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
-        found = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-        titles = [sheet.name for sheet in found]
+        every = book.sheets_metadata
+        positions = {s.name: n for n, s in enumerate(every) if s.typ == SheetTypeEnum.WorkSheet}
+        titles = list(positions)
         sheets = []
         for title in [_title_like(each, titles, name) for each in wanted] or titles:
-            position = titles.index(title)
-            errors = scan_sheet(path, name, title, position)
-            rows: list[list[object]] = list(
-                map(list, book.get_sheet_by_name(title).to_python(skip_empty_area=False))
-            )
-            for (row, column), text in errors.items():
-                if row < len(rows) and column < len(rows[row]) and rows[row][column] == "":
-                    rows[row][column] = text
-            sheets.append(Sheet(title, rows, found[position].visible != SheetVisibleEnum.Visible))
-    except (CalamineError, zipfile.BadZipFile, zlib.error, SyntaxError, KeyError) as error:
+            errors = scan.errors(positions[title])
+            cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            rows = with_cells(name, cast(list[list[object]], cells), errors)
+            hidden = every[positions[title]].visible != SheetVisibleEnum.Visible
+            sheets.append(Sheet(title, rows, hidden, scan.counts_from_1904))
+    except InputError:
+        raise
+    except (CalamineError, *_DAMAGE) as error:
         raise InputError(
             f"{name}: this cannot be read as a workbook ({error}). Save it again as .xlsx, "
             "without a password."
         ) from None
     return sheets
+
+
+def _scan(path: Path, name: str) -> WorkbookScan:
+    """By the first bytes: an .xls file may hold a zipped theme, and so pass for a zip file."""
+    with path.open("rb") as file:
+        if file.read(4) == _COMPOUND_FILE:
+            return scan_xls(path)
+    check_unpacked_size(path, name)
+    with zipfile.ZipFile(path) as archive:
+        part = None if "content.xml" in archive.namelist() else workbook_part(archive)
+    if part is None:
+        return scan_ods(path, name)
+    return scan_xlsb(path, name, part) if part.endswith(".bin") else scan_xlsx(path, name, part)
 
 
 def _title_like(wanted: str, titles: list[str], name: str) -> str:

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ...config.errors import InputError
-from .sheet_scan import UNCALCULATED, Cells, rectangle
+from .sheet_scan import UNCALCULATED, Cells, with_cells
 
 _NAMESPACE = "{urn:schemas-microsoft-com:office:spreadsheet}"
 
@@ -19,7 +19,7 @@ def xml_sheets(text: str, name: str) -> Iterator[tuple[str, list[list[object]], 
         for number, sheet in enumerate(book.findall("{*}Worksheet"), 1):
             hidden = "Hidden" in sheet.findtext("{*}WorksheetOptions/{*}Visible", "")
             title = _attribute(sheet, "Name") or f"Sheet{number}"
-            yield title, rectangle(name, _cells(sheet)), hidden, from_1904
+            yield title, with_cells(name, [], _cells(sheet)), hidden, from_1904
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(
             f"{name}: the XML spreadsheet is damaged ({error}). Export it again."

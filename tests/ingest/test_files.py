@@ -297,7 +297,8 @@ def test_a_legacy_workbook(project):
     assert_clean(project.read(source("a.xls")))
     project.write("a.xls", legacy_workbook([TYPED[1], ("x", 44256, 44287, None)]))
     assert (
-        'row 2, column "Paid": "#ERROR"' in project.read(source("a.xls")).found["unreadable_values"]
+        'row 2, column "Paid": "#DIV/0!"'
+        in project.read(source("a.xls")).found["unreadable_values"]
     )
 
 
