@@ -20,6 +20,9 @@ from ...storage.database import literal_path
 from .extract import HEADER_SEARCH_ROWS, Extract, header_row
 
 CHUNK = 1 << 20
+# DuckDB's own limit. The csv module's is raised to match, so that both readers take the same rows.
+MAX_ROW_BYTES = 2_000_000
+csv.field_size_limit(max(csv.field_size_limit(), MAX_ROW_BYTES))
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -53,7 +56,33 @@ def open_delimited(
         delimiter=delimiter,
         code_page_assumed=assumed,
     )
+    if _has_vast_line(body):
+        return _rewritten(extract, path, skipped, scratch)
     return replace(extract, rewritten=partial(_rewritten, extract, path, skipped, scratch))
+
+
+def decoded_text(path: Path, name: str, scratch: Path) -> str:
+    """The whole of a small file."""
+    with _text(_as_utf8(_unzipped(path, name, scratch), name, None, scratch)[0]) as text:
+        return text.read()
+
+
+def _has_vast_line(path: Path) -> bool:
+    """DuckDB rejects a long row, but drops without an error a last one that outruns its buffer."""
+    with path.open("rb") as file:
+        for offset in range(0, path.stat().st_size, MAX_ROW_BYTES):
+            file.seek(offset)
+            line = file.readline(MAX_ROW_BYTES)
+            if len(line) == MAX_ROW_BYTES and b"\r" not in line:
+                return True
+    return False
+
+
+def _too_long(name: str, line: int) -> InputError:
+    return InputError(
+        f"{name}, line {line}: the row is longer than {MAX_ROW_BYTES // 10**6} MB. Close any quote "
+        "that it leaves open, or export the file without its long text."
+    )
 
 
 def csv_relation(
@@ -196,7 +225,9 @@ def _records(
                 if row:
                     yield line, row
                 line = skipped + reader.line_num + 1
-        except csv.Error:
+        except csv.Error as error:
+            if "field limit" in str(error):
+                raise _too_long(name, line) from None
             raise InputError(
                 f"{name}, line {line}: a quote opens and does not close at the end of its cell. "
                 'Close it, and write a quote inside a cell as "".'
@@ -234,6 +265,10 @@ def _rewritten(extract: Extract, path: Path, skipped: int, scratch: Path) -> Ext
                 )
             if len(row) < width:
                 short[record] = len(row)
-            writer.writerow(row[:width] + [""] * (width - len(row)))
+            size = writer.writerow(row[:width] + [""] * (width - len(row)))
+            if size * 4 > MAX_ROW_BYTES:
+                text = "".join(row[:width])
+                if size + len(text.encode()) - len(text) >= MAX_ROW_BYTES:
+                    raise _too_long(extract.name, line)
     relation, values = csv_relation(clean, width, own=True)
     return replace(extract, relation=relation, values=values, short=short, rewritten=None)
