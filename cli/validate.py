@@ -22,6 +22,7 @@ def validate(
     from ..expectations.validator import REPORT, keep_findings
     from ..flows.execution.direct import DirectRunner
     from ..flows.pipeline import ingest
+    from ..ingest.assumptions import check_assumptions
     from ..models.text import pluralize
     from .progress import set_up_logging, showing_progress
 
@@ -29,7 +30,7 @@ def validate(
     settings = load_config(config, valuation_date)
     with showing_progress(), (runner := DirectRunner()).workspace() as workspace:
         book = ingest(settings, runner, workspace, claims=False)
-        settings.for_segments([*book.segments, *book.blocked_segments])
+        book = check_assumptions(settings, book)
         kept = book.attachments and keep_findings(book.attachments, settings)
     segments = pluralize(len(book.segments), "segment")
     lines = [f"The data pass validation at {settings.valuation_date}: {segments}.", ""]

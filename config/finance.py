@@ -3,7 +3,13 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from ..models.close.finance import Curve, Margin
 from ..models.close.totals import Loadings, correlation_root
@@ -11,6 +17,7 @@ from ..models.options import Options, published_as
 from ..models.triangle import Segment
 from .entries import Where, entries_for
 from .selection import NonBlank
+from .sources import Text
 
 Rate = Annotated[float, Field(gt=-0.5, lt=1)]
 
@@ -33,6 +40,21 @@ class SpotRate(Options):
     """The annual spot rate: 0.03 for 3%."""
     currency: NonBlank | None = None
     """The currency that it discounts. Default: any that has no curve of its own."""
+
+
+class CurveFile(Options):
+    """A yield-curve file, and where the curve is in it."""
+
+    file: NonBlank
+    """The file."""
+    sheet: Text | None = None
+    """The sheet, where several sheets of a workbook hold a curve."""
+    term_column: Text | None = None
+    """The header of the terms, if it is not a usual one."""
+    rate_column: Text | None = None
+    """The header of the annual spot rates, if it is not a usual one."""
+    currency_column: Text | None = None
+    """The header of the currencies, if it is not a usual one."""
 
 
 class Correlation(Options):
@@ -97,8 +119,8 @@ class Finance(Options):
     """What a unit of each other currency is worth in `currency`."""
     discount_rate: Rate | None = None
     """A flat annual rate: 0.03 for 3%. Default: no discounting."""
-    yield_curve: str | None = None
-    """Or a file with the columns `term`, `rate` and perhaps `currency`."""
+    yield_curve: CurveFile | None = None
+    """Or a file of terms, rates and perhaps currencies: its path, or a table."""
     spot_rates: tuple[SpotRate, ...] = ()
     """Or the same, written here."""
     timing: Literal["middle", "end"] = "middle"
@@ -112,6 +134,15 @@ class Finance(Options):
     """How segments move together. `correlation` implies "correlated"; "in_step" is synchronous."""
     correlation: Correlation | None = None
     """One number for every pair of segments, or a table with a matrix."""
+
+    @field_validator("yield_curve", mode="before")
+    @classmethod
+    def _curve_from_a_path(cls, curve: Any) -> Any:
+        return ({"file": curve} if curve else None) if isinstance(curve, str) else curve
+
+    @field_serializer("yield_curve", mode="wrap")
+    def _curve_as_a_path(self, curve: CurveFile | None, dump: SerializerFunctionWrapHandler) -> Any:
+        return curve.file if curve and curve == CurveFile(file=curve.file) else dump(curve)
 
     @model_validator(mode="before")
     @classmethod

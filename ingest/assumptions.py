@@ -4,9 +4,12 @@ from dataclasses import replace
 
 from ..config import Config
 from ..config.doubts import doubts, notes
+from ..models.text import first_few
+from ..storage.previous import find_previous
 from .book import Book
 from .claim_details import attach_claims
 from .patterns import resolve_patterns
+from .yield_curves import resolve_curve
 
 
 def resolve_assumptions(config: Config, book: Book) -> tuple[Config, Book]:
@@ -17,4 +20,22 @@ def resolve_assumptions(config: Config, book: Book) -> tuple[Config, Book]:
         warnings=(*book.warnings, *doubts(config, book.segments)),
         notes=(*book.notes, *notes(config, book.segments)),
     )
-    return resolve_patterns(config, attach_claims(config, book))
+    config, book = resolve_patterns(config, attach_claims(config, book))
+    return config, _noting_left_out(book)
+
+
+def check_assumptions(config: Config, book: Book) -> Book:
+    """Reads all that a run reads besides its sources, and fails where the run would."""
+    config, curves = resolve_curve(config)
+    config, resolved = resolve_assumptions(config, book.with_inputs(curves))
+    find_previous(config, book.blocked)
+    return _noting_left_out(replace(book, inputs=resolved.inputs))
+
+
+def _noting_left_out(book: Book) -> Book:
+    left_out = [
+        f"{each['name']}: left out as titles or notes: {first_few(each['left_out'])}"
+        for each in book.inputs
+        if "left_out" in each
+    ]
+    return replace(book, notes=(*book.notes, *left_out))

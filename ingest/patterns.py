@@ -35,7 +35,7 @@ class PatternResolver:
         self.strict = strict
         self.entries = {entry.name: entry for entry in config.models}
         self.done: dict[str, ModelEntry] = {}
-        self.files: dict[str, dict[str, Any]] = {}
+        self.files: dict[tuple[str, str | None], dict[str, Any]] = {}
 
     def entry(self, name: str, borrowers: tuple[str, ...]) -> ModelEntry:
         if name in self.done:
@@ -75,7 +75,8 @@ class PatternResolver:
         self, entry: ModelEntry, pattern: Pattern, chain: tuple[str, ...]
     ) -> ResolvedPattern:
         if pattern.file:
-            resolved, self.files[pattern.file] = read_benchmark(self.config, pattern)
+            resolved, record = read_benchmark(self.config, pattern)
+            self.files[record["name"], record.get("sheet")] = record
             return resolved
         source_model = self._source_model(entry, pattern.model, chain) if pattern.model else None
         segment = self._segment(entry, pattern) if pattern.portfolio or pattern.line else None

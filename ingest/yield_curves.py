@@ -4,30 +4,52 @@ import re
 from typing import Any
 
 from ..config import Config, InputError
-from ..config.finance import SpotRate
+from ..config.finance import CurveFile, SpotRate
 from ..models.text import normalize_label, quote_value
-from .readers.small_files import SmallFileRow, read_small_file
+from .readers.small_files import Column, SmallFileRow, SmallTable, read_small_file
+from .readers.units import YEAR, header_months, header_parts, read_duration
 
 _MOST_BARE_RATE = 0.25
+_TERMS = "terms?|tenors?|((term|time|years|months) to )?maturity|maturities|years?|months?"
+# A plain "yield" may be a par yield, and a forward rate is no spot rate either.
+_RATES = (
+    "(annual )?((discount|interest) )?rates?|rfr|"
+    "(annual )?(risk free )?(spot|zero|zero coupon|risk free)( rates?| yields?)?"
+)
 
 
 def resolve_curve(config: Config) -> tuple[Config, list[dict[str, Any]]]:
     """The configuration with `spot_rates` for its `yield_curve`, and the inputs read."""
-    if not config.finance.yield_curve:
+    if not (curve := config.finance.yield_curve):
         return config, []
-    entries, record = read_small_file(
-        config, config.finance.yield_curve, ("term", "rate"), ("currency",)
-    )
+    table = _read_table(config, curve)
     points: dict[tuple[str | None, float], SpotRate] = {}
-    named = any(entry.cells.get("currency") for entry in entries)
-    for entry in entries:
-        point = _point(entry, _currency(entry, config) if named else None)
+    named = any(entry.cells.get("currency") for entry in table.rows)
+    parts = _parts_of_one(table)
+    for entry in table.rows:
+        currency = _currency(entry, config) if named else None
+        point = SpotRate(term=_term(entry), rate=_rate(entry, parts), currency=currency)
         if points.setdefault((point.currency, point.term), point) != point:
             raise InputError(f"{entry.place}: the term {point.term:g} has two rates. Keep one.")
     resolved = {"yield_curve": None, "spot_rates": tuple(points.values())}
-    return config.model_copy(update={"finance": config.finance.model_copy(update=resolved)}), [
-        record
-    ]
+    finance = config.finance.model_copy(update=resolved)
+    return config.model_copy(update={"finance": finance}), [table.record]
+
+
+def _read_table(config: Config, curve: CurveFile) -> SmallTable:
+    def column(role: str, usual: str, named: str | None) -> Column:
+        key = f'yield_curve = {{ file = {quote_value(curve.file)}, {role}_column = "..." }}'
+        return Column(role, usual, key, named)
+
+    return read_small_file(
+        config,
+        curve.file,
+        curve.sheet,
+        [column("term", _TERMS, curve.term_column)],
+        column("rate", _RATES, curve.rate_column),
+        lambda text: bool(re.match(r"\W*\d", text)),
+        [column("currency", "currency( code)?|ccy", curve.currency_column)],
+    )
 
 
 def _currency(entry: SmallFileRow, config: Config) -> str:
@@ -44,13 +66,36 @@ def _currency(entry: SmallFileRow, config: Config) -> str:
     return text.upper()
 
 
-def _point(entry: SmallFileRow, currency: str | None) -> SpotRate:
-    term, rate, text = entry.number("term"), entry.number("rate"), entry.cells["rate"]
-    if not 0 <= term <= 1000 or "%" in entry.cells["term"]:
-        raise InputError(f"{entry.place}: the term is {term:g}. Give it in years, from 0 to 1000.")
-    if not -0.5 < rate < 1 or (abs(rate) > _MOST_BARE_RATE and "%" not in text):
+def _term(entry: SmallFileRow) -> float:
+    """In years. A cell's own unit wins over the header's."""
+    if duration := read_duration(entry.cells["term"]):
+        number, unit = duration
+        years = number * (unit or header_months(entry.headers["term"]) or YEAR) / YEAR
+        if years <= 1000:
+            return float(years)
+    raise entry.fault("term", 'is not a term from 0 to 1000 years. Write it as 0.5, "6M" or "10Y".')
+
+
+def _parts_of_one(table: SmallTable) -> int:
+    """What the header says that bare rates are divided by."""
+    parts = header_parts(table.headers["rate"])
+    bare = [abs(row.number("rate")) for row in table.rows if not row.has_percent_sign("rate")]
+    # A spreadsheet stores the 3% that it shows as 0.03, whatever the header says.
+    if parts > 1 and 0 < max(bare, default=0) <= _MOST_BARE_RATE:
         raise InputError(
-            f'{entry.place}: the rate "{text}" would be {rate:.0%} a year. Write 3% as 0.03 or '
-            "as 3%, and any rate over 25% with its sign."
+            f"{table.name}, column {quote_value(table.headers['rate'])}: the header gives a unit, "
+            f"but the largest rate is {max(bare)}, which may mean {max(bare):.2%}. If it does, "
+            "take the unit out of the header. If not, write each rate as text with its % sign."
         )
-    return SpotRate(term=term, rate=rate, currency=currency)
+    return parts
+
+
+def _rate(entry: SmallFileRow, parts: int) -> float:
+    has_sign = entry.has_percent_sign("rate")
+    rate = float(entry.number("rate") / (1 if has_sign else parts))
+    if not -0.5 < rate < 1 or (abs(rate) > _MOST_BARE_RATE and not has_sign and parts == 1):
+        raise InputError(
+            f'{entry.place}: the rate "{entry.cells["rate"]}" would be {rate:.0%} a year. Write 3% '
+            "as 0.03 or as 3%, and any rate over 25% with its sign."
+        )
+    return rate

@@ -2,21 +2,28 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..arrays import Floats, ratio
 from ..calendar import Grain, Grid
 from ..exclusion import Label
 from ..fit import Fit
 from ..model import Model
-from ..options import Options, suggest
+from ..options import Options, as_text, suggest
 from ..refusal import Refusal
 from ..triangle import Segment, Triangle
 from .by_age import Borrowed, read_on_grid, step_ages
 from .selection import Lag
+
+Text = Annotated[str, BeforeValidator(as_text)]
+
+
+def _is_unset(value: object) -> bool:
+    """Keys that are not set stay out of the manifest, which then compares equal with older ones."""
+    return value is None
 
 
 class ResolvedPattern(Options):
@@ -26,6 +33,8 @@ class ResolvedPattern(Options):
     """The factors from lag 1; null where the pattern source has none."""
     ages: tuple[int, ...] = ()
     """The age in months at which each of those steps starts, where it is known."""
+    tail: float | None = Field(default=None, exclude_if=_is_unset)
+    """All development after those steps, where the pattern source states it."""
     origin: Grain | None = None
     """The length of the origins that the pattern was fitted to, where it is known."""
     options: dict[str, Any] | None = None
@@ -68,7 +77,25 @@ class ResolvedPattern(Options):
         )
 
     def on(self, grid: Grid) -> Borrowed:
-        """The pattern at the ages of a triangle."""
+        """The pattern at the ages of a triangle.
+
+        A stated tail holds all later development, so the triangle's own links may add none to it.
+        """
+        steps = self._steps_on(grid)
+        if self.tail is None:
+            return steps
+        flat = np.ones(max(grid.n_lags - 1 - len(steps.factors), 0))
+        warnings = steps.warnings
+        if len(flat):
+            warnings += (
+                f"The pattern's tail starts inside the triangle: from lag {len(steps.factors) + 1} "
+                f"the factors are 1, and every origin takes the whole tail of {self.tail:.4g}. "
+                "To use the triangle's own links there, remove the tail from the file.",
+            )
+        factors = np.r_[steps.factors, flat, self.tail]
+        return Borrowed(factors, steps.extrapolated, None, warnings)
+
+    def _steps_on(self, grid: Grid) -> Borrowed:
         factors, starts = np.array(self.factors, float), np.array(self.ages, int)
         if (starts == step_ages(grid, len(starts))[:-1]).all():
             return Borrowed(factors)
@@ -114,7 +141,13 @@ class Pattern(Options):
     model: str | None = None
     """The name of the model that supplies it. Default for another segment: the chain ladder."""
     file: str | None = None
-    """A CSV file with a row a step: a column `lag` or `age`, and the figures."""
+    """A file with a row a step: its age or its lag, and the figures."""
+    sheet: Text | None = Field(default=None, exclude_if=_is_unset)
+    """The sheet, where several sheets of a workbook hold a pattern."""
+    age_column: Text | None = Field(default=None, exclude_if=_is_unset)
+    """The header of the file's ages, if it is not a usual one."""
+    lag_column: Text | None = Field(default=None, exclude_if=_is_unset)
+    """Or the header of its lags."""
     column: str = "factor"
     """The file's column of figures."""
     basis: Literal["factor", "to_ultimate", "developed"] = "factor"
@@ -153,6 +186,12 @@ class Pattern(Options):
             )
         if not self.file and (self.column, self.basis) != ("factor", "factor"):
             raise ValueError("`column` and `basis` describe a `file`. Name one, or remove them.")
+        if not self.file and {self.sheet, self.age_column, self.lag_column} != {None}:
+            raise ValueError(
+                "`sheet`, `age_column` and `lag_column` describe a `file`. Name one, or drop them."
+            )
+        if None not in (self.age_column, self.lag_column):
+            raise ValueError("a pattern is by age or by lag. Remove `age_column` or `lag_column`.")
         if any(factor <= 0 for factor in self.factors):
             raise ValueError("a factor is zero or less. Give age-to-age factors, such as 1.25.")
         gaps = {later - earlier for earlier, later in pairwise(self.ages)}
@@ -189,7 +228,9 @@ class Pattern(Options):
                 f"No pattern to borrow: the source has no factor from lag {self.from_lag} on. "
                 "Borrow from a longer pattern."
             )
-        warnings = borrowed.warnings if self.from_lag <= borrowed.extrapolated else ()
+        warnings = borrowed.warnings
+        if self.from_lag > borrowed.extrapolated > 0:
+            warnings = warnings[1:]  # The extrapolated steps are not borrowed.
         if causes := "; ".join(source.warnings):
             warnings += (f"The pattern's lender has warnings: {causes}. Review its fit.",)
         return replace(borrowed, warnings=warnings)

@@ -215,7 +215,7 @@ def test_a_curves_currency_reads_in_any_case_and_its_rates_in_any_sign(tmp_path)
     ("content", "message"),
     [
         (b"term,rate\n1,0.5\n", 'line 2: the rate "0.5" would be 50% a year'),
-        (b"term,rate\n1,0.02\n1Y,0.02\n", 'line 3, column "term": "1Y" is not a number'),
+        (b"term,rate\n1,0.02\n1X,0.02\n", 'line 3, column "term": "1X" is not a term'),
         (b"term,rate\n1,0.02\n1,0.03\n", "line 3: the term 1 has two rates"),
         (b"term,yield\n1,0.02\n", 'no column "rate"'),
         (b"term,rate\n", "no rows"),

@@ -112,7 +112,7 @@ def test_a_lender_that_refuses_stops_only_its_borrowers(tmp_path):
             model("a", 'pattern = { model = "b" }') + model("b", 'where = { line = "Home" }'),
             '"b" is not fitted to portfolio "A", line "Motor"',
         ),
-        (model("a", 'pattern = { file = "none.csv" }'), "none.csv: No such file"),
+        (model("a", 'pattern = { file = "none.csv" }'), "none.csv: there is no such file"),
         (
             model("a", "exclude = [{ origin = 1890 }]", 'unmatched = "warn"'),
             "number 1: the exclusion of origin 1890 matches nothing",
