@@ -83,7 +83,7 @@ def _move_large_claims(intake: Intake, large: LargeLosses) -> None:
 def _difference(intake: Intake, loaded: LoadedSource) -> None:
     paid, case, incurred = map(loaded.amount, ("paid", "case", "incurred"))
     if "case" not in loaded.roles:
-        case = f"exact({incurred}) - exact({paid})"
+        case = f"{incurred} - {paid}"
     if {"paid", "incurred"} <= loaded.roles and "case" not in loaded.roles:
         incurred = loaded.amount("")
     intake.database.run(

@@ -6,14 +6,14 @@ WITH candidates AS (
     FROM claim_moves
     JOIN thresholds USING (segment, origin_month)
     GROUP BY ALL
-    HAVING sum(abs(coalesce(incurred, exact(coalesce(paid, 0)) + coalesce("case", 0)))) > min(threshold)
+    HAVING sum(abs(coalesce(incurred, coalesce(paid, 0) + coalesce("case", 0)))) > min(threshold)
 ),
 periods AS (
     SELECT
         layer, segment, claim, origin_month, period, month_of(date) AS month,
         min(source) AS source, bool_and(early) AS early,
         exact(coalesce(sum(paid), 0)) AS paid,
-        exact(coalesce(sum(coalesce(incurred, exact(coalesce(paid, 0)) + coalesce("case", 0))), 0)) AS size,
+        exact(coalesce(sum(coalesce(incurred, coalesce(paid, 0) + coalesce("case", 0))), 0)) AS size,
         exact(sum(reported_count)) AS reported_count,
         exact(sum(closed_count)) AS closed_count
     FROM claim_moves
