@@ -105,12 +105,14 @@ def _read_table(config: Config, pattern: Pattern) -> SmallTable:
         "to_ultimate": (_HEADERS["to_ultimate"], _FACTORS),
         "developed": (_HEADERS["developed"], "factor"),
     }
-    for usual in choices[pattern.basis]:
+    faults = []
+    # The header of another basis is read too, so that the message can name that basis.
+    for usual in (*choices[pattern.basis], "|".join(_HEADERS.values())):
         try:
             return read(usual)
-        except MissingColumn:
-            continue
-    return read("|".join(_HEADERS.values()))
+        except MissingColumn as fault:
+            faults.append(fault)
+    raise faults[1]
 
 
 def _is_step(text: str) -> bool:

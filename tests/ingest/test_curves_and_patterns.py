@@ -143,6 +143,7 @@ def test_the_triangles_own_links_add_nothing_to_a_tail_that_starts_inside_it(pro
         ("Age,CDF/12,4/24,2", "factor", 'Set basis = "to_ultimate"'),
         ("Age,LDF/12-24,2/24-36,1.5", "to_ultimate", "is from age to age"),
         ("Age,LDF/12,2/24,1.5", "developed", "there is no column"),
+        ("Step,LDF/12,2", "factor", 'no column "age".*`age_column`'),
         ("Age,LDF/12-36,2", "factor", "is the only step"),
         ("Age,LDF/12-Ult,4/24-Ult,2", "factor", "overlaps a later row"),
         ("Age,LDF/12-24,2/24-48,1.5", "factor", '"24-48" does not end at 36'),
