@@ -36,7 +36,7 @@ def _chosen_sheets(path: Path, name: str, source: Source | None) -> list[Sheet]:
     """Hidden sheets are read only by name, or if there is no other."""
     wanted = source.sheets if source else ()
     named = [title for title in wanted if title != "*"]
-    sheets = read_sheets(path, name, named)
+    sheets = read_sheets(path, name, named, source.encoding if source else None)
     filled = [sheet for sheet in sheets if sheet.rows]
     if not filled or (named and len(filled) < len(sheets)):
         raise InputError(f"{name}: the sheet is empty. It needs a header and rows.")
