@@ -7,28 +7,71 @@ import typer
 
 from .options import ConfigFile, Direct, ValuationDate, Verbose
 from .status import INCOMPLETE
-from .text import say
+from .text import say, wrapped
+
+MOST_LISTED = 10
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")] = Path(),
-    file: Annotated[
-        Path | None,
-        typer.Option("--from", metavar="FILE", help="Propose a configuration for your own data."),
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[DIR]", help="The project's folder. Default: this one."),
+    ] = None,
+    files: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--from",
+            metavar="FILES",
+            help="Propose a configuration for your own data: files, a glob, a folder or a zip.",
+        ),
+    ] = None,
+    answers: Annotated[
+        list[str] | None,
+        typer.Option("--answer", metavar="NAME=OPTION", help="Settle a question of the proposal."),
     ] = None,
 ) -> None:
-    """Write a working example project: ultimo.toml and its data."""
-    if file is not None:
-        from .proposal import propose
+    """Write a working example project, or a configuration for your own files."""
+    from ..config.errors import InputError
 
-        config = propose(file, folder)
-        say(f"Wrote {config}. Read its comments and check each guess. Next:")
-        say(f'  ultimo validate "{config}"')
+    # A shell turns `--from *.csv` into one value of the option and further arguments.
+    more = [path for path in paths or () if files and path.is_file()]
+    folder, *others = [path for path in paths or () if path not in more] or [Path()]
+    if others:
+        raise InputError(
+            f"{folder} and {others[0]} cannot both be the project's folder. Name one, and put "
+            "--from before each folder of data."
+        )
+    if files:
+        _propose([*files, *map(str, more)], folder, answers or [])
         return
+    if answers:
+        raise InputError("--answer settles a proposal. Name its files again, with --from.")
     from .example import write_example
 
     config = write_example(folder)
     say(f"Wrote {config} and its example data. Next:", f'  ultimo run "{config}"')
+
+
+def _propose(files: list[str], folder: Path, answers: list[str]) -> None:
+    from ..config.loading import load_provisional
+    from ..config.questions import unsettled
+    from ..models.text import pluralize
+    from .diagonal import preview
+    from .proposal import parse_answers, terminal_prompt, write_proposal
+
+    config, proposal = write_proposal(files, folder, parse_answers(answers), terminal_prompt())
+    say(f"Wrote {config}, with {pluralize(len(proposal.keys['sources']), 'source')}.", "")
+    if proposal.skipped:
+        more = len(proposal.skipped) - MOST_LISTED
+        listed = [*proposal.skipped[:MOST_LISTED], *([f"{more} more"] if more > 0 else [])]
+        say("Left out", *(line for text in listed for line in wrapped(f"- {text}")), "")
+    if proposal.questions:
+        say("With the first option of each open question:")
+    say(*preview(load_provisional(config)))
+    if proposal.questions:
+        say(unsettled(config, proposal.questions))
+    else:
+        say("Its comments give the evidence for each choice. Next:", f'  ultimo run "{config}"')
 
 
 def run(

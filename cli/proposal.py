@@ -1,91 +1,95 @@
-"""`ultimo init --from FILE`: a commented configuration for a user's own file."""
+"""`ultimo init --from`: a configuration for a user's own files, and what it would give."""
 
-import json
-import os
-import textwrap
+import shlex
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing, suppress
+from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
+from tempfile import TemporaryDirectory
 
-if TYPE_CHECKING:
-    from ..ingest.proposal import Guess
+from ..config.errors import InputError
+from ..config.questions import Question
+from ..ingest.database import Database
+from ..ingest.proposal.dialogue import Dialogue
+from ..ingest.proposal.inputs import Inputs
+from ..ingest.proposal.proposing import Proposal, propose
+from ..ingest.proposal.tables import read_tables
+from ..models.calendar import Calendar
+from ..models.options import suggest
+from .proposal_text import as_toml, changes, is_unedited
+from .text import say, wrapped
 
-_ROWS = {
-    "transactions": "A row is a movement on a claim. If it is a claim as it stood on a date, with "
-    'amounts to date, set kind = "snapshots".',
-    "snapshots": "A row is a claim as it stood on a date, with amounts to date. If it is a "
-    'movement, set kind = "transactions".',
-    "cells": "A row is a cell of a triangle.",
-    "matrix": "A row is an origin, with its development across the columns.",
-    "exposure": "A row is an origin's premium or exposure. Add a source of claims beside it.",
-}
-_MORE = """
-# To set bad rows aside, up to a share of each source, and not stop:
-# [validation.quarantine]
-# rows = 0.001
-
-# To hold the triangles against the ledger:
-# [[validation.control_totals]]
-# measure = "paid"
-# amount = 1234567.89
-
-# With no [[models]], a standard set is fitted.
-"""
+MOST_OPTIONS_TRIED = 40
+"""Each is a whole proposal, made to show which lines that answer would change."""
 
 
-def propose(file: Path, folder: Path) -> Path:
-    """Writes `folder/ultimo.toml` for `file`, which stays where it is."""
-    from ..config.errors import InputError
-    from ..ingest.proposal import guess_source
-
+def write_proposal(
+    given: Sequence[str],
+    folder: Path,
+    answers: Mapping[str, str] | None = None,
+    prompt: Callable[[Question], str] | None = None,
+) -> tuple[Path, Proposal]:
+    """Writes `folder/ultimo.toml`. The files stay where they are, and are not changed."""
     target = folder / "ultimo.toml"
-    if target.exists():
+    if target.exists() and not is_unedited(target.read_text(encoding="utf-8", errors="replace")):
         raise InputError(f"{target}: it is there already. Move it, or name another folder.")
-    guess = guess_source(file)
-    try:
-        path = Path(os.path.relpath(file.resolve(), folder.resolve()))
-    except ValueError:  # On Windows, another drive.
-        path = file.resolve()
+    with (
+        TemporaryDirectory(prefix="ultimo-", ignore_cleanup_errors=True) as scratch,
+        closing(Database(Path(scratch), Calendar(), date.today())) as database,
+    ):
+        inputs = Inputs(folder, Path(scratch))
+        for each in given:
+            inputs.add(each)
+        tables = read_tables(inputs.files, database, Path(scratch), inputs.skipped)
+        dialogue = Dialogue(dict(answers or {}), prompt)
+        proposal = propose(tables, dialogue, inputs.as_path, inputs.skipped)
+        for name in dialogue.answers.keys() - dialogue.asked:
+            raise InputError(f"--answer {name}: that is not asked. {suggest(name, dialogue.asked)}")
+        effects: dict[tuple[str, str], list[str] | None] = {}
+        others = [(q.name, option) for q in proposal.questions for option in list(q.options)[1:]]
+        for name, option in others[:MOST_OPTIONS_TRIED]:
+            with suppress(InputError):
+                other = propose(tables, Dialogue(dialogue.answers | {name: option}), inputs.as_path)
+                effects[name, option] = changes(proposal.keys, other.keys)
+    if proposal.questions:
+        command = _command(given, folder, dialogue.answers, proposal.questions)
+        proposal.questions[-1] = proposal.questions[-1].model_copy(update={"command": command})
     folder.mkdir(parents=True, exist_ok=True)
-    target.write_text(_as_toml(guess, path.as_posix()), encoding="utf-8")
-    return target
+    target.write_text(as_toml(proposal, effects), encoding="utf-8")
+    return target, proposal
 
 
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+def _command(
+    given: Sequence[str], folder: Path, answers: Mapping[str, str], questions: Sequence[Question]
+) -> str:
+    words = ["ultimo", "init", *([str(folder)] if folder != Path() else [])]
+    for each in given:
+        words += ["--from", each]
+    for name, answer in {**answers, **{each.name: "OPTION" for each in questions}}.items():
+        words += ["--answer", f"{name}={answer}"]
+    return shlex.join(words)
 
 
-def _comment(text: str) -> list[str]:
-    plain = "".join(c if c.isprintable() else " " for c in text)
-    return [f"# {line}" for line in textwrap.wrap(plain, 96, break_on_hyphens=False)]
+def parse_answers(texts: Sequence[str]) -> dict[str, str]:
+    for text in texts:
+        if "=" not in text:
+            raise InputError(f"--answer {text}: write it as NAME=OPTION, such as year_end=6.")
+    return {name.strip(): answer.strip() for name, _, answer in (t.partition("=") for t in texts)}
 
 
-def _as_toml(guess: "Guess", path: str) -> str:
-    lines = [
-        *_comment("Proposed from the file's headers and values. Check each line, then run:"),
-        "#   ultimo validate",
-        "",
-        *_comment("Later rows are left out. This is where the file's dates seem to end."),
-        f"valuation_date = {guess.valuation_date}",
-        "",
-        "[calendar]",
-        f'origin = "{guess.calendar.origin}"  # year, half, quarter or month',
-        f'development = "{guess.calendar.development}"  # the same, or finer',
-        f"year_end = {guess.calendar.year_end}  # the month that ends the financial year",
-        "",
-        "[[sources]]",
-        *_comment(_ROWS[guess.kind]),
-        f'kind = "{guess.kind}"',
-        f"path = {_quoted(path)}",
-    ]
-    for key, (value, reason) in guess.settings.items():
-        lines += [*_comment(reason), f"{key} = {_quoted(value)}"]
-    for doubt in guess.doubts:
-        lines += _comment(f"TO SETTLE: {doubt}")
-    lines += ["", "[sources.columns]"]
-    for role, name in guess.columns.items():
-        example = _comment(f"such as {guess.examples[name][:40]}") if guess.examples[name] else []
-        lines.append("  ".join([f"{role} = {_quoted(name)}", *example]))
-    lines += [f'# {role} = ""' for role in guess.unmapped_roles]
-    if unused := [name for name in guess.examples if name not in guess.columns.values()]:
-        lines += _comment(f"Other columns: {', '.join(map(_quoted, unused))}")
-    return "\n".join(lines) + "\n" + _MORE
+def terminal_prompt() -> Callable[[Question], str] | None:
+    """None if nobody is there to answer."""
+    return _ask if sys.stdin and sys.stdin.isatty() and sys.stdout.isatty() else None
+
+
+def _ask(question: Question) -> str:
+    """An option is chosen by its name or its letter. There is no default, for that is a guess."""
+    by_letter = dict(zip("abcdefghijklmnopqrstuvwxyz", question.options, strict=False))
+    say("", *wrapped(question.question, hang=""))
+    say(*(f"  {letter}) {each}: {question.options[each]}" for letter, each in by_letter.items()))
+    try:
+        answer = input("Your answer: ").strip()
+    except EOFError:
+        raise InputError("No answer was given, so nothing was written.") from None
+    return answer if answer in question.options else by_letter.get(answer.lower(), answer)

@@ -52,6 +52,7 @@ _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
     "first_observed": ("transactions",),
     "one_row_per_claim": ("transactions",),
     "vanished": ("snapshots",),
+    "closed_when": ("snapshots",),
     "attributes": ("transactions", "snapshots"),
 }
 _CLAIM_COLUMNS = (*LABELS, "claim", "origin", "reported", "closed", "paid", "case")
@@ -117,6 +118,8 @@ class Source(Options):
     """Each row is a whole claim, so claims can be counted without a claim number."""
     vanished: Literal["keep", "reverse"] = "keep"
     """What becomes of the payments on a claim that drops out of the loss runs."""
+    closed_when: dict[str, Texts] = Field(default_factory=dict)
+    """For loss runs with no closing date: a status column, and its values for a closed claim."""
     attributes: Texts = ()
     """Columns that describe a claim, carried into the table of claims."""
 
@@ -276,7 +279,8 @@ class Source(Options):
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
         for key, kinds in _ONLY_FOR.items():
-            if getattr(self, key) != Source.model_fields[key].default and self.kind not in kinds:
+            default = Source.model_fields[key].get_default(call_default_factory=True)
+            if getattr(self, key) != default and self.kind not in kinds:
                 raise ValueError(
                     f'"{key}" is for {" and ".join(kinds)}, not for {self.kind}. Remove it.'
                 )
@@ -292,6 +296,8 @@ class Source(Options):
             raise ValueError(
                 'the key "measure" is missing. Say what the matrix holds: "paid", say.'
             )
+        if self.closed_when and ("closed" in self.columns or len(self.closed_when) > 1):
+            raise ValueError('"closed_when" names one column, in place of "closed". Remove one.')
         if self.one_row_per_claim and "claim" in self.columns:
             raise ValueError('"one_row_per_claim" is for rows with no claim number. Remove it.')
         if self.attributes and not self.has_claims:

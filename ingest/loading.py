@@ -69,7 +69,7 @@ class LoadedSource:
     @property
     def roles(self) -> set[str]:
         read = {base_role(role) for profile in self.profiles.values() for role in profile.columns}
-        return read | set(self.source.amounts)
+        return read | {*self.source.amounts, *(["closed"] if self.source.closed_when else [])}
 
     def applies(self, role: str) -> str:
         """SQL for the rows that give a measure, which a type column may choose."""

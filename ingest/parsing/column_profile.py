@@ -32,6 +32,8 @@ class ColumnProfile:
     """The columns of `add_over`."""
     kept: str = "true"
     """SQL for the rows that pass the source's filters."""
+    is_closed: str | None = None
+    """SQL for the rows whose status says that the claim has closed."""
     values: dict[str, Any] = field(default_factory=dict)
     keys: dict[str, str] = field(default_factory=dict)
     """For each role and filter, SQL for the key by which its rows are counted."""
@@ -103,7 +105,7 @@ def profile_columns(
 
 def _filters(source: Source) -> list[tuple[str, str, tuple[str, ...]]]:
     """Each test of a column's values: whose it is, the column, and the values."""
-    tests = {"where": source.where, "exclude": source.exclude}
+    tests = {"where": source.where, "exclude": source.exclude, "closed_when": source.closed_when}
     for role, terms in source.columns.items():
         for n, term in enumerate(terms if isinstance(terms, tuple) else ()):
             tests[term_role(role, n)] = term.where
@@ -144,6 +146,8 @@ def _plan(database: Database, config: Config, source: Source, extract: Extract) 
         if key in sums.conditions:
             sums.conditions[key] += f" AND {test}"
             sums.type_columns.add(column)
+        elif key == "closed_when":
+            profile.is_closed = test
         else:
             profile.kept += f" AND {test}" if key == "where" else f" AND NOT {test}"
         profile.keys[f"filter{i}"] = f"list_position($filter{i}::VARCHAR[], folded(c{column}))"

@@ -83,6 +83,8 @@ def parsed_rows(
             fields[role], unreadable[role] = _amount(column, amount_type, values)
         if source.scale != 1 and base_role(role) in MONEY:
             fields[role] = f"({fields[role]} * {source.scale})::{amount_type}"
+    if profile.is_closed:
+        fields["closed"] = f"if({profile.is_closed}, dates.value, NULL)"
     fields |= profile.sums.fields(amount_type)
     if untyped := profile.sums.untyped(profile.columns):
         fields["untyped"] = untyped
@@ -213,7 +215,7 @@ def _first_step_shift(config: Config, column: SourceColumn) -> int:
 
 def _put_lookup(database: Database, config: Config, column: SourceColumn) -> None:
     """A table of the column's readable texts. A blank is there too, with no value."""
-    role, source = column.role, column.profile.source
+    role = column.role
     rows: list[tuple[Any, ...]] = [(key, None, None) for key in column.blanks]
     if role in STEPS:
         shift = _first_step_shift(config, column)

@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...config.sources import VOLUMES
-from ...models.arrays import Floats, Ints, Mask
+from ...models.arrays import Floats, Mask
 from ...models.calendar import month_number
 from ...models.text import quote_value
 from ..parsing.axes import period_in
 from ..parsing.steps import read_axis, read_step
 from .amounts import amounts_of, blank_texts, holds_amounts, read_numbers
-from .columns import Column, count_distinct, depends_on, group_codes
+from .columns import Column, count_distinct, depends_on
 from .dialogue import LeftOut
 from .grid import CellGrid, GridFinder, need_year_end, origin_periods
 from .histories import Histories
@@ -33,7 +32,7 @@ from .segments import (
 )
 from .tables import Table
 from .times import Time
-from .vocabulary import meaning_in, meaning_of, tags_of
+from .vocabulary import meaning_of, tags_of
 
 
 def step_column(table: Table, taken: Sequence[Column]) -> Column | None:

@@ -33,7 +33,6 @@ from .segments import (
     part_currencies,
 )
 from .stated_dates import day_of
-from .tables import Table
 from .times import Time
 from .vocabulary import meaning_of, tags_of, words_of
 
@@ -74,7 +73,6 @@ def caption_date(rows: Rows, setting: Setting) -> Time | None:
 def _dates_of_claims(rows: Rows, setting: Setting) -> dict[str, Time]:
     """The date of each row, and those on which its claim was reported and closed."""
     claim, table = rows.claim, rows.table
-    origin = rows.origin.column if isinstance(rows.origin, Time) else rows.origin
     has_histories = claim is not None and len(claim.values) < len(table)
 
     def is_fixed(time: Time) -> bool:
@@ -301,6 +299,7 @@ def claim_piece(rows: Rows, setting: Setting) -> Piece:
     )
     piece.origin_months = origin.months if origin.months > 1 else None
     if are_runs:
+        piece.keys |= {} if "closed" in dates else _closed_status(labels)
         _as_loss_runs(
             piece,
             sums,
@@ -313,6 +312,14 @@ def claim_piece(rows: Rows, setting: Setting) -> Piece:
     for role, each in sums.items():
         piece.cells[role] = _totals(segments, starts, claims.histories, each)
     return piece
+
+
+def _closed_status(labels: Sequence[Column]) -> dict[str, Any]:
+    for column in labels:
+        texts = column.values if re.search("stat|[ée]tat", words_of(column.name)) else ()
+        if closed := [t for t in texts if "closed" in tags_of(t) or t in ("C", "CL")]:
+            return {"closed_when": {column.name: closed}}
+    return {}
 
 
 def _is_a_detail(column: Column) -> bool:

@@ -57,10 +57,8 @@ def pieces_of(tables: list[Table], setting: Setting, skipped: list[str]) -> list
         return cell_pieces(rows, dates or header, setting)
     rows = data_rows(tables, _joined(tables), [len(table) for table in tables], setting)
     pieces = _pieces_of_list(rows, setting)
-    is_dated_by_name = "from" in str(
-        pieces[0].keys["columns"].get("date", {}).__class__ is dict
-        and pieces[0].keys["columns"]["date"]
-    )
+    dated_by = pieces[0].keys["columns"].get("date")
+    is_dated_by_name = isinstance(dated_by, dict) and "from" in dated_by
     kept = tables if is_dated_by_name else _without_earlier_extracts(rows, setting, skipped)
     return pieces if len(kept) == len(tables) else pieces_of(kept, setting, skipped)
 

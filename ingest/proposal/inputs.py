@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from ...config.errors import InputError
 from ..readers.finding import files_matching
+from ..readers.partitions import is_dataset
 
 _DATA = re.compile(r"(?i)\.(csv|tsv|txt|tab|psv|dat|gz|xls[xmb]?|ods|parquet|pq|html?)$")
 _OWN_FOLDERS = ("store", "store-attempts", "findings")
@@ -26,14 +27,9 @@ class Inputs:
     def add(self, given: str) -> None:
         """A file, a glob, a folder or an archive."""
         here, own = Path(), [self.folder / name for name in _OWN_FOLDERS]
-        is_folder = Path(given).is_dir()
-        found = {}
-        try:
-            found = files_matching(given, here, self.scratch, own)
-        except InputError:
-            if not is_folder:
-                raise
-            found = files_matching(f"{glob.escape(given)}/**/*", here, self.scratch, own)
+        is_folder = Path(given).is_dir() and not is_dataset(Path(given))
+        pattern = f"{glob.escape(given)}/**/*" if is_folder else given
+        found = files_matching(pattern, here, self.scratch, own)
         for name, path in found.items():
             if is_folder and path.is_file() and not _DATA.search(name):
                 self.skipped += (

@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from itertools import combinations
 
+import numpy as np
+
 from ...config.sources import VOLUMES
 from ...models.text import normalize_label
 from ..parsing.captions import AS_AT, dates_in
@@ -11,8 +13,6 @@ from .dialogue import LEAVE_OUT, Dialogue
 from .measures import are_equal
 from .pieces import Piece
 from .vocabulary import tags_of, words_of
-
-import numpy as np
 
 _OF_AMOUNTS = {
     "paid",

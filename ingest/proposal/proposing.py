@@ -34,12 +34,15 @@ class Proposal:
 
 
 def propose(
-    tables: Sequence[Table], dialogue: Dialogue, as_path: Callable[[list[str]], Any]
+    tables: Sequence[Table],
+    dialogue: Dialogue,
+    as_path: Callable[[list[str]], Any],
+    unread: Sequence[str] = (),
 ) -> Proposal:
     """`as_path` writes some files' names as a source's `path`."""
     setting = Setting(dialogue)
     while True:
-        skipped: list[str] = []
+        skipped = list(unread)
         try:
             pieces = _pieces(tables, setting, skipped)
             break

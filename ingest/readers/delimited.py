@@ -86,6 +86,7 @@ def read_cells(
     width = max(map(len, rows))
     return TextCells([row + [""] * (width - len(row)) for row in rows], delimiter, assumed)
 
+
 def decoded_text(path: Path, name: str, scratch: Path) -> str:
     """The whole of a small file."""
     with _text(_as_utf8(_unzipped(path, name, scratch), name, None, scratch)[0]) as text:

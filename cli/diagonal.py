@@ -1,0 +1,107 @@
+"""The latest diagonal, for a user to hold against the ledger."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from ..config import Config, InputError
+from ..config.sources import MEASURES
+from ..expectations.date_checks import date_faults
+from ..expectations.flagged import flagged_rows, row_observations
+from ..expectations.mapping_checks import mapping_faults
+from ..expectations.row_checks import flag_rows
+from ..expectations.source_checks import source_faults
+from ..expectations.verdicts import blocking_message, verdicts_of
+from ..ingest.loading import Intake
+from ..ingest.triangles.building import build_segments
+from ..models.arrays import Floats
+from ..models.text import format_amount
+from ..models.triangle import Segment
+from .text import aligned
+
+MOST_ROWS = 20
+_ROLES = (*MEASURES[:5], "premium")
+
+
+def quick_triangles(config: Config) -> tuple[list[Segment], str | None]:
+    """The segments, and what would stop a run. Faults are counted, but no suite is run."""
+    with TemporaryDirectory(prefix="ultimo-", ignore_cleanup_errors=True) as workspace:
+        intake = Intake(config, Path(workspace))
+        with closing(intake.database):
+            try:
+                intake.load(lambda name: "")
+                flag_rows(intake)
+                found = [*row_observations(intake, flagged_rows(intake)), *mapping_faults(intake)]
+                segments = build_segments(intake).segments
+                found += [*source_faults(intake), *date_faults(intake, segments)]
+            except InputError as error:
+                return [], str(error)
+    levels = (verdicts_of(level, found, config.validation) for level in ("rows", "triangles"))
+    return segments, blocking_message([verdict for each in levels for verdict in each])
+
+
+def _latest(segment: Segment, role: str) -> Floats | None:
+    """By origin, with NaN where nothing is known."""
+    if role == "premium":
+        return None if segment.parent else next(iter(segment.triangles.values())).premium
+    triangle = next((each for name, each in segment.triangles.items() if name == role), None)
+    return None if triangle is None else np.where(triangle.present, triangle.latest, np.nan)
+
+
+def _table(
+    heads: Sequence[str], rows: Sequence[tuple[Sequence[str], dict[str, float]]]
+) -> list[str]:
+    roles = [role for role in _ROLES if any(role in figures for _, figures in rows)]
+    cells = [
+        [*labels, *(format_amount(figures.get(r), 0 if r.endswith("count") else 2) for r in roles)]
+        for labels, figures in rows
+    ]
+    titles = [role.removesuffix("_count").capitalize() for role in roles]
+    return aligned([*heads, *titles], cells, range(len(heads), len(heads) + len(titles)))
+
+
+def _sums(segments: Sequence[Segment], origin: str | None = None) -> dict[str, float]:
+    sums: dict[str, float] = {}
+    for segment in segments:
+        rows = [origin in (None, label) for label in segment.grid.labels]
+        for role in _ROLES:
+            if (values := _latest(segment, role)) is not None and np.isfinite(values[rows]).any():
+                sums[role] = sums.get(role, 0) + float(np.nansum(values[rows]))
+    return sums
+
+
+def by_segment(segments: Sequence[Segment], add_up: bool = True) -> list[str]:
+    rows = [
+        ([*s.key, f"{s.grid.labels[0]} to {s.grid.labels[-1]}"], _sums([s]))
+        for s in segments[:MOST_ROWS]
+    ]
+    if others := segments[MOST_ROWS:]:
+        rows.append(([f"{len(others):,} more", "", ""], _sums(others) if add_up else {}))
+    if len(segments) > 1 and add_up:
+        rows.append((["Total", "", ""], _sums(segments)))
+    return _table(["Portfolio", "Line", "Origins"], rows)
+
+
+def by_origin(segments: Sequence[Segment]) -> list[str]:
+    """The newest origins of all the segments together."""
+    labels = max((segment.grid.labels for segment in segments), key=len)
+    return _table(["Origin"], [([each], _sums(segments, each)) for each in labels[-MOST_ROWS:]])
+
+
+def has_one_currency(config: Config, segments: Sequence[Segment]) -> bool:
+    return len({config.finance.currency_of(segment) for segment in segments}) == 1
+
+
+def preview(config: Config) -> list[str]:
+    """What a proposed configuration gives."""
+    segments, fault = quick_triangles(config)
+    lines = []
+    if segments:
+        add_up = has_one_currency(config, segments)
+        lines += [f"The latest diagonal at {config.valuation_date}, to check against the ledger:"]
+        lines += ["", *by_origin(segments)] if add_up else []
+        lines += ["", *by_segment(segments, add_up), ""]
+    return [*lines, *([f"A run would stop: {fault}", ""] if fault else [])]
