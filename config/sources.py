@@ -48,6 +48,7 @@ _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
     "across": ("matrix",),
     "first_lag": ("cells", "matrix"),
     "lags_as_at": ("cells", "matrix"),
+    "cut_at": ("cells", "matrix"),
     "whole_period": ("cells", "matrix", "exposure"),
     "first_observed": ("transactions",),
     "one_row_per_claim": ("transactions",),
@@ -110,6 +111,8 @@ class Source(Options):
     """Multiplies money: 1000 for a source in thousands, or -1 if payments are negative."""
     lags_as_at: date | Literal["valuation"] | None = None
     """The date to which lags are counted, or a word for each run's own. Default: the file's."""
+    cut_at: date | None = None
+    """The cells are labelled by whole periods, but the latest diagonal stops at this date."""
     whole_period: bool = False
     """Premium and exposure are for the whole origin, even while it is running."""
     first_observed: date | None = None
@@ -284,6 +287,8 @@ class Source(Options):
                 raise ValueError(
                     f'"{key}" is for {" and ".join(kinds)}, not for {self.kind}. Remove it.'
                 )
+        if self.cut_at and self.lags_as_at:
+            raise ValueError('with "cut_at", lags are counted to period ends. Remove "lags_as_at".')
         if self.block and self.range:
             raise ValueError('give either "block" or "range".')
         if self.url and (self.picks_cells or self.sheet):

@@ -69,6 +69,8 @@ class LoadedSource:
     @property
     def roles(self) -> set[str]:
         read = {base_role(role) for profile in self.profiles.values() for role in profile.columns}
+        if self.source.cut_at and "lag" in read:
+            read = read - {"lag"} | {"age"}
         return read | {*self.source.amounts, *(["closed"] if self.source.closed_when else [])}
 
     def applies(self, role: str) -> str:

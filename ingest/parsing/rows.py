@@ -83,6 +83,8 @@ def parsed_rows(
             fields[role], unreadable[role] = _amount(column, amount_type, values)
         if source.scale != 1 and base_role(role) in MONEY:
             fields[role] = f"({fields[role]} * {source.scale})::{amount_type}"
+    if source.cut_at and "date" not in columns:
+        fields["age"] = f"{_cell_month(profile, config)} + 1 - origins.origin_month"
     if profile.is_closed:
         fields["closed"] = f"if({profile.is_closed}, dates.value, NULL)"
     fields |= profile.sums.fields(amount_type)
@@ -140,7 +142,7 @@ def parsed_rows(
         if source.first_observed
         else "false",
         unfilled=_unfilled(source),
-        **_timing(profile),
+        **_timing(profile, config),
     )
     return statement, values
 
@@ -162,7 +164,18 @@ def _no_digit(column: int) -> str:
     return f"(c{column} IS NULL OR NOT regexp_full_match(c{column}, '\\PL*\\d\\PL*|.*\\de0'))"
 
 
-def _timing(profile: ColumnProfile) -> dict[str, str]:
+def _cell_month(profile: ColumnProfile, config: Config) -> str:
+    """SQL for the month that ends a cell which is given by age, or by lags to period ends."""
+    step, cut = config.calendar.development_months, profile.source.cut_at
+    age = "ages.value" if "age" in profile.columns else f"lags.value * {step}"
+    month = f"(origins.origin_month + {age} - 1)"
+    if cut is None:
+        return month
+    last = month_number(cut)
+    return f"if({month} < {last + step}, least({month}, {last}), {month})"
+
+
+def _timing(profile: ColumnProfile, config: Config) -> dict[str, str]:
     """SQL for a row's diagonal, whether it lies between two, and whether it comes too late."""
     source = profile.source
     if source.kind == "exposure":
@@ -173,10 +186,10 @@ def _timing(profile: ColumnProfile) -> dict[str, str]:
         off = "NOT ends_a_period(month_of(dates.value))" if source.of_cells else "false"
         return {"period": "dates.period", "off_diagonal": off, "later": later}
     later = "period > 0 AND origin <= $latest"
-    if "lag" in profile.columns:
+    if "lag" in profile.columns and not source.cut_at:
         period = "period_holding(origins.origin_month) + lags.value - 1"
         return {"period": period, "off_diagonal": "false", "later": later}
-    month = "origins.origin_month + ages.value - 1"
+    month = _cell_month(profile, config)
     return {
         "period": f"period_holding({month})",
         "off_diagonal": f"NOT ends_a_period({month})",
@@ -232,6 +245,8 @@ def _put_lookup(database: Database, config: Config, column: SourceColumn) -> Non
             # Systems mark an open claim with 9999-12-31 or 1900-01-01.
             rows.append((key, None, None))
         else:
+            if role == "date" and (cut := column.profile.source.cut_at) and first <= cut < last:
+                last = cut
             rows.append((key, last, period_of(last, config)))
     number = {"origin_month" if role == "origin" else "period": pa.int32()}
     database.put(f"{role}s", rows, text=pa.string(), value=pa.date32(), **number)

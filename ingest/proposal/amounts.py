@@ -80,6 +80,7 @@ def amounts_of(
     is_named = any(
         meaning_of(column.name).measure in ("paid", "incurred", "reported") for column in numbers
     )
+    has_plainer = any(meaning_of(c.name).measure or "money" in c.tags for c in numbers)
     amounts = []
     for kind, row in enumerate(np.unique(kinds, return_index=True)[1]):
         where = {column.name: column.texts[column.codes[row]] for column in types}
@@ -94,7 +95,7 @@ def amounts_of(
                 and not alone.part
                 and column.name
                 and "money" not in column.tags
-                and len(numbers) > 1
+                and has_plainer
                 and not alone.side
                 and not alone.basis
             )

@@ -14,7 +14,8 @@ from ..parsing.steps import read_axis, read_step
 from .amounts import amounts_of, blank_texts, holds_amounts, read_numbers
 from .columns import Column, count_distinct, depends_on
 from .dialogue import LeftOut
-from .grid import CellGrid, GridFinder, need_year_end, origin_periods
+from .endings import CellGrid
+from .grid import GridFinder, need_year_end, origin_periods
 from .histories import Histories
 from .measures import Amount, MeasureChoice, Sum
 from .pieces import CellKey, Piece, Setting
@@ -120,7 +121,8 @@ def cell_pieces(rows: Rows, development: Time | Column | None, setting: Setting)
     kept &= without_totals(segments, [*cell, *types], main, notes)
     name_blanks(segments)
     numbers = {column: np.where(kept, values, np.nan) for column, values in numbers.items()}
-    corner = [origin_column.name] if is_matrix and meaning_of(origin_column.name).measure else []
+    is_across = is_matrix or table.keys.get("transposed")
+    corner = [origin_column.name] if is_across and meaning_of(origin_column.name).measure else []
     amounts = amounts_of(table, numbers, types, corner)
     if development is None:
         grid = _volume_grid(table, origin, setting)
@@ -155,15 +157,14 @@ def cell_pieces(rows: Rows, development: Time | Column | None, setting: Setting)
         notes,
         origin_months=grid.origin_months,
         development_months=grid.development_months,
-        endings=grid.endings,
-        doubt=grid.doubt,
+        ending=grid.ending,
         currencies=segments.currencies(),
     )
     if is_matrix:
         batches = [
             [a for a in amounts if a.where == own.where] for own in amounts if not own.column
         ]
-    elif development is None and "line" not in segments.columns and _are_lines(amounts):
+    elif "line" not in segments.columns and not types and _are_lines(amounts):
         batches = [[amount] for amount in amounts]
     else:
         batches = [amounts]
@@ -185,10 +186,14 @@ def _is_another_step(column: Column, cell: Sequence[Column]) -> bool:
 
 
 def _are_lines(amounts: Sequence[Amount]) -> bool:
-    """Whether each column of premium is that of another line."""
-    plain = {"earned", "written", "gross", "net", "ceded"}
-    kinds = {(a.meaning.measure, tags_of(a.name) & plain) for a in amounts}
-    return len(kinds) < len(amounts)
+    """Whether each column gives the same measure for another line."""
+    plain = {"earned", "written", "gross", "net", "ceded", "cumulative", "incremental"}
+    kinds = {(a.meaning.measure, tags_of(a.name) & plain) for a in amounts if a.meaning.measure}
+    if all(a.meaning.measure in VOLUMES for a in amounts):
+        return len(kinds) < len(amounts)
+    are_bare = not any(meaning_of(a.name).measure or a.meaning.part for a in amounts)
+    is_named = sum("business" in tags_of(a.name) for a in amounts) > 1
+    return len(kinds) == 1 < len(amounts) and (are_bare or is_named)
 
 
 def _volume_grid(table: Table, origin: Time | Column, setting: Setting) -> CellGrid:
@@ -223,10 +228,9 @@ class _Filler:
         first = np.unique(self.cell_of, return_index=True)[1]
         self.starts, self.ends = grid.starts[first], grid.ends[first]
         self.labels = segments.labels(first)
-        last = month_number(min(grid.endings)) if grid.endings else 0
-        if grid.endings:
-            last = month_number(next(iter(grid.endings)))
-            last += -(last - int(self.ends.max())) % (grid.development_months or 1)
+        last = month_number(grid.ending.day) if grid.ending else 0
+        if grid.ending:
+            last += -(last - int(self.ends.max())) % grid.development_months
         self.is_past = (self.ends <= last) & ((self.ends >= self.starts) | (not grid.role))
         age = last - int(self.starts.min()) + 1 if grid.role else 0
         self.histories = Histories(segments.codes(grid.starts)[first], self.ends, months=age)
@@ -271,7 +275,7 @@ class _Filler:
             first, *others = set(bases.values())
             piece.keys["basis"] = bases if others else first
         else:
-            piece.endings, piece.doubt, piece.development_months = {}, "", None
+            piece.ending, piece.development_months = None, None
         for role, each in sums.items():
             piece.cells[role] = self._cells(role, each)
         if measures and piece.keys["basis"] == "cumulative":

@@ -16,12 +16,12 @@ from ..parsing.amounts import CURRENCY_CODES
 from ..parsing.captions import dates_in, stated_date
 from .amounts import amounts_of, blank_texts, holds_amounts, read_numbers
 from .columns import Column, count_distinct, depends_on
-from .dialogue import LEAVE_OUT, LeftOut
+from .dialogue import LEAVE_OUT, LeftOut, NotUnderstood
 from .grid import coarsest_within, need_year_end
 from .histories import Histories
 from .measures import Amount, MeasureChoice, Sum
 from .movements import classify, type_columns
-from .pieces import Piece, Setting
+from .pieces import Ending, Piece, Setting
 from .rows import Rows
 from .segments import (
     Segments,
@@ -150,7 +150,7 @@ def _dates_of_claims(rows: Rows, setting: Setting) -> dict[str, Time]:
             raise LeftOut("its amounts have no dates")
         found["date"] = found["closed"]
     else:
-        raise LeftOut(
+        raise NotUnderstood(
             "its amounts have no dates: no column, title or name says as at when they are"
         )
     return found
@@ -226,7 +226,7 @@ class _Claims:
 def claim_piece(rows: Rows, setting: Setting) -> Piece:
     table, claim, origin = rows.table, rows.claim, rows.origin
     if not isinstance(origin, Time):
-        raise LeftOut("its claims have numbered origins, and no accident dates")
+        raise NotUnderstood("its claims have numbered origins, and no accident dates")
     if origin.is_financial:
         need_year_end(table, setting, origin.column.values[0])
     keys, notes, dialogue = dict(rows.keys), list(rows.notes), setting.dialogue
@@ -353,14 +353,14 @@ def _as_loss_runs(piece: Piece, sums: dict[str, Sum], dates: Time, added: list[C
     piece.keys["columns"] |= {role: each.mapped for role, each in sums.items()}
     piece.keys |= {"dated_by": "day_after"} if is_day_after else {}
     piece.keys |= {"add_over": [column.name for column in added]} if added else {}
-    piece.endings = {ends[-1]: "the last loss run is as at that date"}
+    piece.ending = Ending({ends[-1]: "the last loss run is as at that date"})
     months = [month_number(day) for day in ends]
     gaps = np.diff(months[:-1] if len(months) > 2 else months).tolist()
     is_long = months[-1] - months[0] >= 36
     piece.development_months = 12 if is_long or not gaps else coarsest_within(12, *gaps)
     if ends[-1] != month_end(months[-1]):
-        piece.endings[month_end(months[-1] - 1)] = "the month's end before it"
-        piece.doubt = f"{piece.place}: the last loss run is dated {ends[-1]}, which ends no month."
+        doubt = f"{piece.place}: the last loss run is dated {ends[-1]}, which ends no month."
+        piece.ending = Ending(piece.ending.dates, doubt)
 
 
 def _as_transactions(
@@ -383,7 +383,7 @@ def _as_transactions(
         length = time.months or coarsest_within(12, *np.diff(months).tolist())
         piece.days, piece.development_months = None, 12
         last = months[-1] + (length - 1 if not time.months else 0)
-        piece.endings = {month_end(last): "the last period of the transactions ends then"}
+        piece.ending = Ending({month_end(last): "the last period of the transactions ends then"})
 
 
 def _totals(

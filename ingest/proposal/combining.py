@@ -56,7 +56,12 @@ class Combiner:
 
         def worth(piece: Piece) -> tuple[object, ...]:
             last = max((key[3] for cells in piece.cells.values() for key in cells), default=0)
-            return not piece.doubt, last, len(piece.cells), piece.keys.get("basis") == "cumulative"
+            return (
+                not piece.is_doubtful,
+                last,
+                len(piece.cells),
+                piece.keys.get("basis") == "cumulative",
+            )
 
         ranked = sorted(self.pieces, key=worth, reverse=True)  # pyright: ignore[reportArgumentType]
         for first, second in combinations(ranked, 2):
@@ -71,7 +76,7 @@ class Combiner:
     @staticmethod
     def _repeats(copy: Piece, piece: Piece, role: str) -> bool:
         a, b = overlap(copy, piece, role)
-        is_covered = len(a) == len(copy.cells[role]) or (bool(copy.doubt) and len(a) > 2)
+        is_covered = len(a) == len(copy.cells[role]) or (copy.is_doubtful and len(a) > 2)
         return is_covered and bool(a.any()) and are_equal(a, b, 40, 0.9)
 
     def _drop_other_sides(self) -> None:

@@ -13,6 +13,10 @@ class LeftOut(Exception):
     """A table gives no source. The message says why."""
 
 
+class NotUnderstood(LeftOut):
+    """The same, though the table may hold claims. So it is not left out unasked."""
+
+
 @dataclass
 class Dialogue:
     answers: dict[str, str] = field(default_factory=dict)

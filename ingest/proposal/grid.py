@@ -1,43 +1,29 @@
 """The calendar of a table of cells: its grains, its year end, and where its filled cells end."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from datetime import date, timedelta
+from dataclasses import dataclass
+from datetime import date
 from math import gcd
 from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints, Mask
-from ...models.calendar import MONTHS, Calendar, month_end, month_number, month_start
+from ...models.arrays import Floats, Ints
+from ...models.calendar import MONTHS, Calendar, month_number, month_start
 from ...models.text import quote_value
 from ..parsing.dates import is_two_years, origin_number
 from ..parsing.steps import cell_step, read_axis, read_step, unit_named_in
 from .columns import Column
-from .dialogue import LeftOut
-from .pieces import Setting, YearEndFound
-from .stated_dates import as_at, month_end_in, stated_year_end
+from .dialogue import LeftOut, NotUnderstood
+from .endings import GRAINS, CellGrid, LastDiagonal, changed_cells, last_diagonal, weigh_ending
+from .pieces import Ending, Setting, YearEndFound
+from .stated_dates import month_end_in, stated_year_end
 from .tables import Table
 from .times import ANY_YEAR_END, Time
 from .valuation import ask_valuation_date
+from .vocabulary import meaning_of, tags_of
 
 LENGTHS = tuple(MONTHS.values())
-GRAINS = {length: grain for grain, length in MONTHS.items()}
-
-
-@dataclass
-class CellGrid:
-    starts: Ints
-    """For each row, the first month of its origin."""
-    ends: Ints
-    """And the last month of its cell; 0 for a volume."""
-    origin_months: int
-    development_months: int | None = None
-    role: str | None = None
-    """Whether development is by "lag", "age" or "date"."""
-    keys: dict[str, Any] = field(default_factory=dict)
-    endings: dict[date, str] = field(default_factory=dict)
-    doubt: str = ""
 
 
 def coarsest_within(*gaps: int) -> int:
@@ -81,11 +67,6 @@ def origin_periods(table: Table, origin: Time, setting: Setting) -> tuple[Ints, 
     return starts - (starts - setting.year_end) % length, length
 
 
-def _reach(starts: Ints, ends: Ints, active: Mask) -> int:
-    """How many origins have a cell on the last diagonal."""
-    return len(set(starts[active & (ends == ends[active].max())].tolist()))
-
-
 @dataclass
 class GridFinder:
     table: Table
@@ -106,19 +87,30 @@ class GridFinder:
             raise LeftOut("it holds no amounts")
 
         def score(grid: CellGrid) -> tuple[int, int]:
-            masks = (nonzero, self._changes(grid))
-            return max(_reach(grid.starts, grid.ends, m) for m in (filled, *masks)), _reach(
-                grid.starts, grid.ends, nonzero
-            )
+            masks = (filled, nonzero, changed_cells(grid, self.values, self.groups))
+            return max(map(grid.reach, masks)), grid.reach(nonzero)
 
-        grid = max(self._candidates(), key=score)
-        last = self._last_month(grid, filled, nonzero)
-        if isinstance(self.origin, Column):
+        candidates = list(self._candidates())
+        grid = max(candidates, key=score)
+        if score(grid)[0] < 3 and score(candidates[0])[0] > 0 and self._names_its_periods():
+            grid = max(candidates[:1] + candidates, key=lambda each: each.reach(filled))
+        last = last_diagonal(grid, self.values, self.groups)
+        if isinstance(self.origin, Column) and grid.role != "date":
             self._date_numbered_origins(grid, last)
-        else:
-            self._settle_year_end(grid, last)
-            self._weigh_endings(grid, last, nonzero)
+            return grid
+        self._settle_year_end(grid, last.month)
+        by_years = isinstance(self.development, Time) and self.development.months > 1
+        is_whole = (
+            grid.role != "date"
+            and (last.month + 1 - self.setting.year_end) % grid.development_months == 0
+        )
+        grid.ending = weigh_ending(self.table, grid, last, self.setting, by_years or is_whole)
         return grid
+
+    def _names_its_periods(self) -> bool:
+        """Then a few cells that happen to line up do not overrule the name."""
+        column = self.development
+        return isinstance(column, Column) and any(map(unit_named_in, [column.name, *column.texts]))
 
     def _candidates(self) -> Iterator[CellGrid]:
         """Each calendar that the labels allow, the likeliest first."""
@@ -129,12 +121,25 @@ class GridFinder:
             numbers = np.array([origin_number(text) or 0 for text in self.origin.texts])
             named = unit_named_in(self.origin.name)
             lengths = [named] if named else LENGTHS
+            if isinstance(self.development, Time):
+                lengths = [self._length_from_dates(self.development, numbers[self.origin.codes])]
             origins = [((numbers[self.origin.codes] - 1) * n, n) for n in lengths]
         for starts, length in origins:
-            if isinstance(self.development, Time):
+            if isinstance(self.development, Time) and isinstance(self.origin, Column):
+                yield self._numbered_by_date(self.development, starts, length)
+            elif isinstance(self.development, Time):
                 yield self._by_date(self.development, starts, length)
             else:
                 yield from self._by_step(self.development, starts, length)
+
+    def _length_from_dates(self, dates: Time, numbers: Ints) -> int:
+        """The usual gap between the first dates of two numbered origins."""
+        moved = np.nan_to_num(self.values) != 0
+        firsts = [
+            dates.last_months[moved & (numbers == n)].min() for n in np.unique(numbers[moved])
+        ]
+        gap = float(np.median(np.diff(firsts))) if firsts[1:] else 12
+        return min(LENGTHS, key=lambda length: abs(length - gap))
 
     def _by_date(self, dates: Time, starts: Ints, length: int) -> CellGrid:
         ends, keys = dates.last_months, {}
@@ -157,6 +162,30 @@ class GridFinder:
             keys = {} if way == "end" else {"dated_by": way}
         return CellGrid(starts, ends, length, step, "date", keys)
 
+    def _numbered_by_date(self, dates: Time, numbers: Ints, length: int) -> CellGrid:
+        """An origin starts with the period of its first amount."""
+        moved = np.nan_to_num(self.values) != 0
+        first = int((dates.last_months - numbers)[moved].min())
+        first -= (first - self.setting.year_end) % length
+        grid = self._by_date(dates, numbers + first, length)
+        grid.keys["origin_1"] = self._label(first, length)
+        return grid
+
+    def _caption(self) -> str:
+        """What stands over a matrix's headers, if it speaks only of them."""
+        nearest = self.table.titles[-1] if self.table.titles else ""
+        return (
+            nearest
+            if tags_of(nearest) & {"step"}
+            and not tags_of(nearest) & {"origin"}
+            and not meaning_of(nearest).measure
+            else ""
+        )
+
+    def _label(self, month: int, length: int) -> str:
+        calendar = Calendar(origin=GRAINS[length], year_end=self.setting.year_end)
+        return calendar.label(calendar.origin_of(month_start(month)))
+
     def _ask_dated_by(self, dates: Time, step: int) -> str:
         grain, example = GRAINS[step], dates.column.values[0]
         return self.setting.dialogue.ask(
@@ -168,11 +197,15 @@ class GridFinder:
 
     def _by_step(self, column: Column, starts: Ints, length: int) -> Iterator[CellGrid]:
         steps = [step for step in map(read_step, column.texts) if step]
-        named = unit_named_in(column.name) or next((s.unit for s in steps if s.unit), None)
+        named = unit_named_in(column.name or self._caption()) or next(
+            (s.unit for s in steps if s.unit), None
+        )
         lengths = sorted((n for n in LENGTHS if length % n == 0), key=lambda n: n != named)
         role, numbers = read_axis(steps, named or 12)
         if role is None:
-            raise LeftOut(f"its steps {', '.join(column.texts[:4])} are neither lags nor ages")
+            raise NotUnderstood(
+                f"its steps {', '.join(column.texts[:4])} are neither lags nor ages"
+            )
         plain = [step.number for step in steps]
         is_matrix = self.table.axis is not None
         if role == "age" and set(np.diff(sorted(set(numbers)))) != {1}:
@@ -191,26 +224,6 @@ class GridFinder:
             ends = starts + lags[column.codes] * step - 1
             keys: dict[str, Any] = {"first_lag": 0} if from_zero else {}
             yield CellGrid(starts, ends, length, step, "lag", keys)
-
-    def _changes(self, grid: CellGrid) -> Mask:
-        """The cells that differ from the one before. A pivot table carries its totals forward."""
-        order = np.lexsort((grid.ends, grid.starts, self.groups))
-        own = np.nan_to_num(self.values)[order]
-        changed = np.empty(len(own), dtype=bool)
-        changed[order] = (np.diff(own, prepend=0) != 0) & (own != 0)
-        return changed
-
-    def _last_month(self, grid: CellGrid, filled: Mask, nonzero: Mask) -> int:
-        """Where the cells end on a diagonal. Zeros or repeats may fill the future."""
-        starts, ends = grid.starts, grid.ends
-        newest = int(ends[filled & (starts == starts[nonzero].max()) & (ends >= starts)].min())
-        for active in (filled, nonzero, self._changes(grid)):
-            last = int(ends[active].max())
-            is_empty = not nonzero[ends == last].any()
-            if _reach(starts, ends, active) > 1 and not (is_empty and grid.role == "date"):
-                return max(last, newest)
-        changes = int(ends[self._changes(grid)].max())
-        return max(changes if changes <= newest else int(ends[nonzero].max()), newest)
 
     def _settle_year_end(self, grid: CellGrid, last: int) -> None:
         """The year ends where a stated date, or the first diagonal, says that it does."""
@@ -235,73 +248,8 @@ class GridFinder:
             need_year_end(self.table, setting, example, stated_year_end(self.table) or found)
         if month := stated_year_end(self.table) if origin.months == 12 else None:
             raise YearEndFound(month)
-        if (
-            found not in (None, 12)
-            and origin.months == 12
-            and grid.role != "date"
-            and as_at(self.table)
-        ):
-            if grid.role == "age" and grid.development_months == 12:
-                raise YearEndFound(found or 12)
 
-    def _weigh_endings(self, grid: CellGrid, last: int, nonzero: Mask) -> None:
-        day, table = month_end(last), self.table
-        newest = int(grid.starts[nonzero].max()) + grid.origin_months - 1
-        stated, step = as_at(table), grid.development_months or 12
-        grid.endings = {day: "the filled cells end there"}
-        near = stated and abs(month_number(stated + timedelta(10)) - 1 - last) == 0
-        if (month_end_in(table) == day or near) and day <= date.today():
-            return
-        is_single = len(set(grid.starts.tolist())) == 1
-        if stated and month_number(stated) != last:
-            by_years = isinstance(self.development, Time) and self.development.months > 1
-            if 0 < last - month_number(stated) < step and (grid.role == "lag" or by_years):
-                grid.endings = {
-                    stated: "as stated; each origin's cells are whole years before it"
-                    if step == 12
-                    else "as stated",
-                    day: "the period's end",
-                }
-                grid.doubt = (
-                    f"{table.place} is as at {stated}, inside a {GRAINS[step]}, and its lags do "
-                    "not say to which dates they are counted."
-                )
-            elif not 0 < month_number(stated) - last < min(step, 3) or stated == month_end(
-                month_number(stated)
-            ):
-                grid.endings[stated] = "as stated"
-                grid.doubt = f"{table.place} is as at {stated}, but its filled cells end at {day}."
-        elif (
-            last > newest
-            and not is_single
-            and _reach(
-                grid.starts,
-                grid.ends,
-                np.isfinite(self.values) & (grid.ends <= last) & self._is_last(grid, nonzero, last),
-            )
-            < 2
-        ):
-            grid.endings = {
-                month_end(newest): "the last origin ends; later cells are left out",
-                **grid.endings,
-            }
-            grid.doubt = (
-                f"{table.place} is filled beyond its last origin, and not up to one diagonal."
-            )
-        elif day > date.today():
-            earlier = month_end(month_number(date.today()) - 1)
-            grid.endings = {
-                month_end(last - step): "the last diagonal that has passed",
-                earlier: "last month's end",
-            }
-            grid.doubt = f"The filled cells of {table.place} end at {day}, which has not yet come."
-
-    @staticmethod
-    def _is_last(grid: CellGrid, nonzero: Mask, last: int) -> Mask:
-        """Zeros on the last diagonal count only if nothing stands beyond it."""
-        return nonzero | (grid.ends.max() == last) | (grid.ends < last)
-
-    def _date_numbered_origins(self, grid: CellGrid, last: int) -> None:
+    def _date_numbered_origins(self, grid: CellGrid, last: LastDiagonal) -> None:
         table, length = self.table, grid.origin_months
         day = month_end_in(table)
         if day is None:
@@ -312,12 +260,15 @@ class GridFinder:
                 f"are read as {GRAINS[length]}s.",
                 {date(year, 12, 31): "the last year end"},
             )
-        shift = month_number(day) - last
-        if grid.role == "lag" and (shift - self.setting.year_end) % length:
-            shift += -(shift - self.setting.year_end) % (grid.development_months or length)
-        if (shift - self.setting.year_end) % length and not self.setting.is_year_end_known:
+        setting, month = self.setting, month_number(day)
+        shift = month - last.month
+        if (month_named := stated_year_end(table)) and not setting.is_year_end_known:
+            raise YearEndFound(month_named)
+        is_exact = grid.role == "age" and last.is_blank_beyond
+        if is_exact and (shift - setting.year_end) % length and not setting.is_year_end_known:
             raise YearEndFound(shift % 12 or 12)
-        calendar = Calendar(origin=GRAINS[length], year_end=self.setting.year_end)
+        # The last filled cells lie in the origin period that holds the date.
+        shift = month - (month - setting.year_end) % length - last.month // length * length
         grid.starts, grid.ends = grid.starts + shift, grid.ends + shift
-        grid.keys["origin_1"] = calendar.label(calendar.origin_of(month_start(shift)))
-        grid.endings = {day: "as stated"}
+        grid.keys["origin_1"] = self._label(shift, length)
+        grid.ending = Ending({day: "the titles say so"})

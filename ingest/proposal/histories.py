@@ -83,6 +83,12 @@ class Histories:
         long = (last - first >= (1 if self.of_claims else min(2, (last - first).max()))) & (
             peaks > 0
         )
+        repeats = int(((changes == 0) & (own[~starts] != 0)).sum())
+        if not self.of_claims and repeats >= LEAST_STEPS and repeats > 4 * falls and long.any():
+            if own[last][long].sum() > 0.9 * peaks[long].sum():
+                return Evidence(
+                    "cumulative", f"it rises or stays in {moving - falls + repeats:,} steps"
+                )
         if not long.any() or not moving:
             return Evidence(None, seen)
         if self.of_claims:

@@ -183,8 +183,9 @@ class MeasureChoice:
             else a
             for a in named
         ]
+        named = [self._as_a_reserve(a) if a.meaning.measure == "case" else a for a in named]
         if any(a.meaning.measure in (*MONEY, *COUNTS, LEAVE_OUT) for a in named):
-            return named
+            return self._with_the_unknown(named)
         unnamed = [
             a
             for a in named
@@ -197,6 +198,31 @@ class MeasureChoice:
         return [
             self._unnamed(a, len(unnamed)) if any(a is u for u in unnamed[:4]) else a for a in named
         ]
+
+    def _as_a_reserve(self, amount: Amount) -> Amount:
+        """Case reserves run down. A name such as "Reserves.xlsx" may stand over any triangle."""
+        if "case" in tags_of(amount.name) or self.histories.of_claims:
+            return amount
+        if self.histories.basis(amount.values).basis != "cumulative":
+            return amount
+        return self._ask_measure(amount, "its name says case reserves, but they do not run down.")
+
+    def _with_the_unknown(self, amounts: list[Amount]) -> list[Amount]:
+        """Where paid is missing, a column of money with an unknown name may be it."""
+        money = [a for a in amounts if a.meaning.measure in MONEY]
+        if any(a.meaning.measure == "paid" for a in money) or self.table.axis:
+            return amounts
+        least = max((a.size for a in money), default=0) / 20
+
+        def is_unknown(a: Amount) -> bool:
+            return (
+                not a.meaning.measure
+                and a.size > least
+                and not tags_of(a.name) & {"count", "time", "step"}
+            )
+
+        cause = "no column is named as paid."
+        return [self._ask_measure(a, cause) if is_unknown(a) else a for a in amounts]
 
     def _is_money(self, amount: Amount) -> bool:
         words = words_of(" ".join([amount.name, *self.table.context[:2]]))
@@ -389,12 +415,22 @@ class MeasureChoice:
                 flags[role] = True
         alike = False
         if {"paid", "incurred"} <= values.keys():
+            if self.histories.basis(values["paid"]).basis == "incremental":
+                back = self.histories.cumulate(back)
+                for role, each in sums.items():
+                    basis = self.histories.basis(each.values, role == "case").basis
+                    values[role] = self.histories.to_date(values[role], basis)
             gap = values["incurred"] - values["paid"] - values.get("case", 0)
-            shown = back != 0
-            enough = 0.98 if "case" in values else 0.3
-            if are_equal(gap[shown], back[shown], 4, enough):
+            shown = np.abs(back) > 0.005
+            enough = 0.9 if "case" in values else 0.1
+            alike = (
+                bool(shown.any())
+                and np.mean(np.abs(gap[shown]) < np.minimum(3, np.abs(back[shown]) / 10)) >= enough
+            )
+            if shown.any() and not alike and are_equal(gap[shown], back[shown], 6, enough):
                 flags = {"paid": False, "incurred": True}
-            alike = np.mean(np.abs(gap[shown]) < 1.6) >= enough
+            if shown.any() and not alike and are_equal(gap[shown], -back[shown], 6, enough):
+                flags = {"paid": True, "incurred": False}
         for role in sorted(flags, reverse=True):
             known = [flag for flag in flags.values() if flag is not None]
             if flags[role] is None and alike and known:

@@ -31,6 +31,11 @@ _OF_AMOUNTS = {
 }
 
 
+_FILLERS = re.compile(
+    r"(?i)( (of|de|in|claims?|loss(es)?|sinistres|amounts?|amt|clm|triangles?|data))+$"
+)
+
+
 def _tokens(text: str) -> list[str]:
     for written in dates_in(text):
         text = text.replace(written, " ").replace(written.replace("-", "_"), " ")
@@ -86,7 +91,8 @@ def _names_at(pieces: Sequence[Piece], level: int, keep_numbers: bool) -> list[s
         and not any(tags_of(text) & _OF_AMOUNTS or dates_in(text) for text in texts)
     ):
         return texts  # A sheet that is named only after its line keeps its whole name.
-    return [" ".join(w for w in name.split() if not tags_of(w) & _OF_AMOUNTS) for name in names]
+    kept = ([w for w in name.split() if not tags_of(w) & _OF_AMOUNTS] for name in names)
+    return [_FILLERS.sub("", " ".join(words)) for words in kept]
 
 
 def name_segments(pieces: list[Piece], dialogue: Dialogue, skipped: list[str]) -> list[Piece]:
@@ -95,7 +101,7 @@ def name_segments(pieces: list[Piece], dialogue: Dialogue, skipped: list[str]) -
     for role in sorted(roles, key=lambda r: (r in VOLUMES, -len(clashing(pieces, r)), r)):
         _take_known_labels(pieces)
         if group := clashing(pieces, role):
-            _label_apart(group)
+            _label_apart(group, [piece for piece in pieces if piece not in group])
     lines = {id(p): [w for w in _all_words(p) if "business" in tags_of(w)] for p in pieces}
     if not any(p.has("line") for p in pieces) and all(lines.values()):
         if len({words[0].casefold() for words in lines.values()}) > 1:
@@ -109,7 +115,7 @@ def _all_words(piece: Piece) -> list[str]:
     return [word for text in levels_of(piece) for word in _tokens(text)]
 
 
-def _label_apart(group: Sequence[Piece]) -> None:
+def _label_apart(group: Sequence[Piece], others: Sequence[Piece]) -> None:
     """By the one kind of text that tells them apart best, or by two: a portfolio and a line."""
     free = [role for role in ("line", "portfolio") if not any(piece.has(role) for piece in group)]
     count = len(levels_of(group[0]))
@@ -131,7 +137,31 @@ def _label_apart(group: Sequence[Piece]) -> None:
     def distinct(*columns: list[str]) -> int:
         return len({tuple(map(normalize_label, row)) for row in zip(*columns, strict=True)})
 
-    best = max(choices, key=distinct, default=None)
+    elsewhere = [{word.casefold() for word in _all_words(piece)} for piece in others]
+
+    def shared(names: list[str]) -> list[str]:
+        """Without the words that no other table has, if those still tell them apart."""
+        known = set().union(*elsewhere)
+        short = [" ".join(w for w in name.split() if w.casefold() in known) for name in names]
+        return (
+            short
+            if all(short)
+            and distinct(short) == distinct(names)
+            and not any(
+                "business" in tags_of(w)
+                for name in names
+                for w in name.split()
+                if w.casefold() not in known
+            )
+            else names
+        )
+
+    def score(names: list[str]) -> tuple[int, int]:
+        words = [{word.casefold() for word in _tokens(name)} for name in names]
+        return distinct(names), sum(any(each <= own for each in words) for own in elsewhere)
+
+    choices = [shared(names) if len(others) >= len(group) else names for names in choices]
+    best = max(choices, key=score, default=None)
     if best is None or not free or distinct(best) == 1:
         return
     found = {free[0]: best}

@@ -29,6 +29,22 @@ class YearEndFound(Exception):
         self.month = month
 
 
+@dataclass(frozen=True)
+class Ending:
+    """Where the data of one source end."""
+
+    dates: dict[date, str]
+    """Each date that could be the valuation date, and why. The likeliest is first."""
+    doubt: str = ""
+    """Why that is not proven."""
+    may_be_later: bool = False
+    """Nothing moves after it, but zeros stand there, so another source may show a later date."""
+
+    @property
+    def day(self) -> date:
+        return next(iter(self.dates))
+
+
 @dataclass(eq=False)
 class Piece:
     tables: list[Table]
@@ -43,10 +59,7 @@ class Piece:
     part: str | None = None
     origin_months: int | None = None
     development_months: int | None = None
-    endings: dict[date, str] = field(default_factory=dict)
-    """Each date that could be the valuation date, and why. There is one if it is proven."""
-    doubt: str = ""
-    """Why there are several."""
+    ending: Ending | None = None
     days: Ints | None = None
     """The dates of its transactions, as ordinals."""
     currencies: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -60,6 +73,10 @@ class Piece:
     def place(self) -> str:
         more = f" and {len(self.tables) - 1} more" if self.tables[1:] else ""
         return self.table.place + more + "".join(f', "{word}"' for word in self.words if word)
+
+    @property
+    def is_doubtful(self) -> bool:
+        return bool(self.ending and self.ending.doubt)
 
     @property
     def of_claims(self) -> bool:

@@ -12,12 +12,16 @@ from ...config.sources import VOLUMES
 from ...models.calendar import Calendar, Grid, month_number
 from ...models.text import normalize_label
 from .combining import Combiner
-from .dialogue import Dialogue, LeftOut
-from .grid import GRAINS
+from .dialogue import LEAVE_OUT, Dialogue, LeftOut, NotUnderstood
+from .endings import GRAINS
 from .grouping import grouped, pieces_of
 from .pieces import Piece, Setting, YearEndFound
 from .tables import Table
 from .valuation import valuation_date
+from .vocabulary import meaning_of
+
+MOST_SUMMARY_ROWS = 15
+"""A longer list with no dates is more than a summary of the other tables."""
 
 
 @dataclass
@@ -83,7 +87,20 @@ def _pieces(tables: Sequence[Table], setting: Setting, skipped: list[str]) -> li
             pieces += pieces_of(group, setting, skipped)
         except LeftOut as reason:
             skipped += [f"{table.place}: {reason}." for table in group]
+            if isinstance(reason, NotUnderstood) and _speaks_of_claims(group[0]):
+                setting.dialogue.ask(
+                    group[0].question("unread"),
+                    f"{group[0].place} seems to hold claims, but {reason}. Can it be left out? "
+                    "If not, add a source for it by hand.",
+                    {LEAVE_OUT: "it is not needed"},
+                )
     return sorted(pieces, key=lambda piece: piece.table.number)
+
+
+def _speaks_of_claims(table: Table) -> bool:
+    names = [column.name for column in table.columns if column.is_numeric]
+    is_named = any(meaning_of(name).measure in ("paid", "incurred", "case") for name in names)
+    return bool(table.axis) or (is_named and len(table) > MOST_SUMMARY_ROWS)
 
 
 def _number_origins(pieces: Sequence[Piece]) -> None:

@@ -13,7 +13,7 @@ from ..parsing.axes import origin_keys
 from ..parsing.dates import origin_number
 from ..parsing.labels import PRIOR, is_total
 from .columns import Column, depends_on
-from .dialogue import LeftOut
+from .dialogue import NotUnderstood
 from .pieces import Setting
 from .tables import Table
 from .times import Time, choose_origin, times_of
@@ -97,7 +97,7 @@ def _origin(
         else choose_origin(table, choices, claim, setting.dialogue)
     )
     if origin is None:
-        raise LeftOut("it has no column of origins or accident dates")
+        raise NotUnderstood("it has no column of origins or accident dates")
     return origin, [time for time in times if time is not origin], claim
 
 

@@ -32,7 +32,7 @@ from ..readers.grids import (
 )
 from ..readers.sheets import Sheet, file_type, read_sheets
 from .columns import Column, Reading
-from .vocabulary import tags_of
+from .vocabulary import meaning_of, tags_of
 
 MOST_LINES = 3000
 """A longer text file is taken to be one table under one header."""
@@ -52,6 +52,8 @@ class Table:
     axis: Axis | None = None
     """The places in `columns` of a matrix's lags, ages or dates."""
     delimiter: str | None = None
+    origin: int | None = None
+    """The place of the column that a triangle's shape shows to hold its origins."""
     spot: str = ""
     """Its cells, if the sheet has other tables too."""
     number: int = 0
@@ -166,7 +168,11 @@ def _blocks_of(sheet: Sheet, empty: Table, reading: Reading) -> Iterator[Table]:
         if block.axis:
             places = tuple(block.columns.index(c) for c in block.axis.columns)
             axis = replace(block.axis, columns=places)
+        origin = None if block.origin is None else block.columns.index(block.origin)
+        if origin is not None and not block.header[origin] and meaning_of(header[origin]).measure:
+            header = tuple(block.header[i] if i == origin else t for i, t in enumerate(header))
         if _runs_across(cells, block):
+            origin = 0
             header, body = transpose(header, body, label_width(block))
             axis, once = next(iter(axes_in(header)), None), ()
             keys |= {"block": _name_of(block, blocks), "transposed": True}
@@ -184,6 +190,7 @@ def _blocks_of(sheet: Sheet, empty: Table, reading: Reading) -> Iterator[Table]:
             titles=block.titles,
             notices=notices,
             axis=axis,
+            origin=origin,
             spot=spot,
         )
 

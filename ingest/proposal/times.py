@@ -97,7 +97,11 @@ class Time:
 def times_of(table: Table, year_end: int, dialogue: Dialogue, keys: dict[str, Any]) -> list[Time]:
     """The table's columns of dates. A format that the values do not prove goes into `keys`."""
     across = table.axis.columns if table.axis else ()
-    candidates = [c for i, c in enumerate(table.columns) if i not in across and _may_be_dates(c)]
+    candidates = [
+        c
+        for i, c in enumerate(table.columns)
+        if i not in across and (i == table.origin or _may_be_dates(c))
+    ]
     formats = {column: found for column in candidates if (found := _formats(column, year_end))}
     proven = {next(iter(found)) for found in formats.values() if len(found) == 1}
     unsure = [
@@ -208,12 +212,14 @@ def choose_origin(
         if time.known.mean() > 0.5 and (claim is None or depends_on(time.column, claim, share=0.8))
     ]
 
-    def is_earliest(time: Time) -> bool:
-        others = (o for o in usable if o is not time and "underwriting" not in o.tags)
-        return all(np.mean((time.first_days > o.last_days) & o.known) < 0.2 for o in others)
+    def precedes(time: Time, others: Sequence[Time]) -> bool:
+        later = (each for each in others if each is not time and "underwriting" not in each.tags)
+        return all(np.mean((time.first_days > o.last_days) & o.known) < 0.2 for o in later)
 
-    earliest = [time for time in usable if is_earliest(time)]
-    named = [t for t in earliest if "origin" in t.tags and not t.tags & {"reported", "closed"}]
+    earliest = [time for time in usable if precedes(time, usable)]
+    events = [time for time in times if time.tags & {"diagonal", "reported", "closed"}]
+    named = [t for t in usable if "origin" in t.tags and not t.tags & {"reported", "closed"}]
+    named = [time for time in named if precedes(time, events)]
     named = [t for t in named if "diagonal" not in t.tags] or named
     if named := named or [time for time in usable if "underwriting" in time.tags]:
         return max(named, key=lambda time: len(time.distinct))

@@ -35,14 +35,18 @@ def ask_valuation_date(dialogue: Dialogue, cause: str, options: Mapping[date, st
 
 def valuation_date(pieces: Sequence[Piece], dialogue: Dialogue, year_end: int) -> tuple[date, str]:
     """The date, and the reason for it."""
-    dated = [piece for piece in pieces if piece.endings]
-    proven = {day: piece for piece in dated if not piece.doubt for day in piece.endings}
-    options = {day: reason for piece in dated for day, reason in piece.endings.items()}
-    doubt = next((p.doubt for p in dated if p.doubt and not p.endings.keys() & proven), "")
+    endings = {piece: piece.ending for piece in pieces if piece.ending}
+    proven = {each.day: piece for piece, each in endings.items() if not each.doubt}
+    if proven:
+        latest = max(proven)
+        exact = {e.day for e in endings.values() if not (e.doubt or e.may_be_later)}
+        proven = {day: piece for day, piece in proven.items() if day == latest or day in exact}
+    options = {day: reason for each in endings.values() for day, reason in each.dates.items()}
+    doubt = next((e.doubt for e in endings.values() if e.doubt and not e.dates.keys() & proven), "")
     if len(proven) > 1:
-        (early, first), *_, (late, last) = sorted(proven.items())
+        (early, first), *_, (late, last) = sorted(proven.items(), key=lambda item: item[0])
         doubt = f"{first.place} ends at {early}, and {last.place} at {late}."
-        options = {day: f"{piece.place} ends then" for day, piece in sorted(proven.items())}
+        options = {early: "later cells are left out", late: f"{first.place} is out of date"}
     elif proven and not doubt:
         options = {day: options[day] for day in proven}
     if moving := [piece for piece in pieces if piece.days is not None]:

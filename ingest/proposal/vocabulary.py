@@ -10,35 +10,35 @@ from ...models.triangle import Basis
 
 _WORDS = {
     # Amounts.
-    "paid": r"(?<!un)paid|\bpd$|^pd\b|\bcum pd\b|\bpay(ments?|outs?)?\b|\bpy?mn?ts?\b|disburs|zahl(ung|t)"
+    "paid": r"(?<!un)paid|\bpd\b(?! (paid|reserve|incur))(?<!paid pd)|\bpay(ments?|outs?)?\b|\bpy?mn?ts?\b|disburs|zahl(ung|t)"
     r"|\bpay[ée]e?s?\b|paiement|r[èe]glement|\br[ée]gl[ée]e?s?\b|\bpag(o|ad|at|ament)|betaald",
-    "case": r"\bcase\b|reserv|outst|\bo ?s\b|\bo(slr|cr|cl)\b|\bestimates?\b|\brbns\b|\bre?sv"
+    "case": r"\bcase\b|r[ée]serv(?!ing|e (review|study|analysis|data))|outst|\bo ?s\b|\bo(slr|cr|cl)\b|\bestimates?\b|\brbns\b|\bre?sv"
     r"|\bres\b|r(ü|ue)ckstell|provision|\bpsap\b|riserv|unpaid",
     "incurred": r"incur|\binc(d|rd)?\b|aufwand|\bcharges?\b",
     "reported": r"report|\bre?ptd?\b|\brep\b|notif|meld|d[ée]clar|advis|\bfnol\b|regist",
-    "closed": r"clos|\bclsd\b|settle|final|\bfin\b|cl[ôo]tur|schlu(ss|ß)|schlie(ss|ß)|schlossen|erledig",
+    "closed": r"clos|\bclsd?\b|settle|final|\bfin\b|cl[ôo]tur|schlu(ss|ß)|schlie(ss|ß)|schlossen|erledig",
     "open": r"\bopen\b|\boffene?\b|ouvert|pending",
     "count": r"count(?!r|y)s?\b(?<!account)(?<!discount)|\bcnts?\b|\bct\b|\bnumbers?\b|\bn(o|r|b|br|um)s?\b"
     r"|^n\b|anzahl|nombre",
     "premium": r"prem|pr(ä|ae)mie|beitr[aä]|\bprim[ea]s?\b|\b[gn]?[ew]p\b|cotisation",
     "earned": r"\bearn|\bern|\b[gn]?ep\b|verdient|acquis",
-    "written": r"writ|\b[gn]?wp\b|gebucht|[ée]mis|unearned",
+    "written": r"writ|\bwrtn\b|\b[gn]?wp\b|gebucht|[ée]mis|unearned",
     "exposure": r"exposure|policies|(car|vehicle|policy) years|payroll",
-    "recovery": r"recov|\bre?c(v|s|y)?\b|salv|subro|\bs s\b|regress|recours",
-    "expense": r"expense|\bexp\b|\ba?lae\b|\bdcce?\b|legal|\bfees?\b|defen[cs]e|kosten|frais|adjust(er|ing)",
+    "recovery": r"recov|\bre?c(v|s|y)?\b|salv|subro|\bsal sub\b|\bs and s\b|regress|recours",
+    "expense": r"expense|\bexp\b|\ba?lae\b|\bdcce?\b|legal|\bcosts\b|\bfees?\b|defen[cs]e|kosten|frais|adjust(er|ing)",
     "indemnity": r"indem|\bind\b|medical|\bmed\b|entsch|principal|\bbi\b|damage|injury",
     "gross": r"gross|\bgrs\b|brutt?o?e?s?\b|\bdir(ect)?\b|\bg[ew]p\b",
     "net": r"\bnet(to|te|tes|s)?\b|\bn[ew]p\b|retained",
     "ceded": r"\bced|c[ée]d[ée]|reins|\br ?i\b|r(ü|ue)ckvers|zediert|r[ée]assur",
-    "cumulative": r"\bcum|kumul|to date|\b[il]td\b|\btd\b|running|balance|\bbal\b|\bstand\b",
+    "cumulative": r"\bcum|kumul|to date|\b[il]td\b|\btd\b|running|balance|\bbal\b|\wstand\b|restante",
     "incremental": r"\bincr(?!d)|inkrement|movement|\bmvm?t|change|\bchg|delta|\bin (the )?(period|year"
-    r"|quarter|month)|during|ver(ä|ae)nder|variation|mouvement|bewegung",
+    r"|quarter|month)\b|incr[ée]ment|during|ver(ä|ae)nder|variation|mouvement|bewegung",
     "total": r"\btot(al)?\b|gesamt|\bsum\b|\ball\b|combined|overall",
-    "ibnr": r"\bibn[er]+\b|\bbulk",
+    "ibnr": r"\bibn[er]+\b|\bbulk|sp(ä|ae)tschaden",
     "derived": r"\bult(imates?)?\b|ratio\b|ratios|factor|faktor|facteur|\b[lc]dfs?\b|\bata\b|age to age|\blink|averag"
     r"|\bavg|\bmean\b|severity|frequency|percent|\bpct\b|\brates?\b|\bu?lr\b|\belr\b|limit|deductible"
     r"|excess|insured|posted reserve|budget|expected|projec|forecast|completed|previous|\bprev\b"
-    r"|opening|\bytd\b|selected|pattern|\bindex\b|\bshare\b|quote\b|durchschn|moyen|\bulae\b|check sum",
+    r"|opening|\bytd\b|selected|pattern|\bindex\b|\bshare\b|quote\b|durchschn|moyen|endschaden|ultime|\b[pi]?lr\b|\bs p\b|\bded\b|franchise|selbstbehalt|\bulae\b|check sum",
     "converted": r"\bbase\b|reporting|converted|functional|\bgroup\b",
     "money": r"amount|\bamt\b|value|\bval\b|loss|claim|cost|betrag|montant|importe",
     # Times.
@@ -49,7 +49,7 @@ _WORDS = {
     r"|\basof|snapshot|movement|\bacc(ounting|tg?)\b|ledger|\bcal(endar)?\b|\bcy\b|\bdev|buchung|zahl"
     r"|stichtag|kalender|compta|r[èe]glement|paiement|arr[êe]t|che(que|ck)|\brun\b|diagonal|inventaire|op[ée]ration",
     "time": r"date|\bdt\b|datum|\bday\b|\btag\b|period|year|\byr\b|month|quarter|\bqtr|jahr|ann[ée]e|exercice|as (at|of)|\bdol\b",
-    "other_time": r"birth|\bdob\b|incept|expir|effective|policy|hire|reopen|creat|modif|updat|extract|\bload"
+    "other_time": r"birth|\bdob\b|incept|expir|effective|\beff(et)?\b|beginn|vertrag|\bpol(icy|ice)?\b|hire|reopen|creat|modif|updat|extract|\bload"
     r"|export|print",
     "step": r"\blag\b|\bdev|\bage\b|delay|month|\bmths?\b|maturity|period|abwick|entwick|d[ée]velop|\bd[yqm]\b"
     r"|elapsed|duration|quarter|year|alter\b|d[ée]lai|cadence",

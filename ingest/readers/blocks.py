@@ -101,7 +101,8 @@ class _Finder:
             if not any(is_number(self.cells[k][c]) for k in rows[:3] for c in axis.columns):
                 continue
             own = self._label_columns(r, rows, first, taken)
-            if own and (not labels or self._origin_column(r, rows, own) is not None):
+            has_origins = self._origin_column(r, rows, own) is not None
+            if own and (not labels or has_origins or axis.kind == "periods"):
                 labels = own
             else:
                 own = own if labels else []
