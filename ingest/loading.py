@@ -293,7 +293,7 @@ def totals_query(loaded: LoadedSource, is_total: str) -> str:
 def _refuse_copies(profiles: list[ColumnProfile]) -> None:
     seen: dict[str, str] = {}
     for extract in (profile.extract for profile in profiles if profile.rows):
-        content = f"{extract.sha256} {extract.values.get('sheet')}"
+        content = str([extract.sha256, *map(extract.values.get, ("sheet", "block"))])
         if (first := seen.setdefault(content, extract.name)) != extract.name:
             raise InputError(
                 f"{extract.name}: this is a copy of {first}, so its amounts would count twice. "

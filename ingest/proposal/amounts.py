@@ -77,30 +77,28 @@ def amounts_of(
 ) -> list[Amount]:
     """Each column, for each type of row. The words around the table speak for unnamed ones."""
     kinds = group_codes(types, len(table))
-    is_named = any(
-        meaning_of(column.name).measure in ("paid", "incurred", "reported") for column in numbers
-    )
+    named = [
+        c for c in numbers if meaning_of(c.name).measure in ("paid", "incurred", "reported", "case")
+    ]
+    is_named, is_named_twice = bool(named), len(named) > 1
     has_plainer = any(meaning_of(c.name).measure or "money" in c.tags for c in numbers)
     amounts = []
     for kind, row in enumerate(np.unique(kinds, return_index=True)[1]):
         where = {column.name: column.texts[column.codes[row]] for column in types}
         for column, values in numbers.items():
-            own = [column.name, *where.values()]
-            if types and meaning_of(column.name).measure in (None, "paid") and not is_named:
-                own = [*where.values(), column.name]
-            meaning = meaning_in([*own, *more, *table.context])
-            alone = meaning_in(own)
-            is_other = (
-                not alone.measure
-                and not alone.part
-                and column.name
-                and "money" not in column.tags
-                and has_plainer
-                and not alone.side
-                and not alone.basis
+            own = meaning_of(column.name)
+            texts = [column.name, *where.values()]
+            if own.measure == "paid" and not is_named_twice:
+                texts = [*where.values(), column.name]
+            is_plain = (
+                own.part or own.side or own.basis or "money" in column.tags or not column.name
             )
-            if not alone.measure and (is_named or is_other):
-                meaning = alone
+            if own.is_derived or (not own.measure and not is_plain and has_plainer):
+                meaning = own
+            elif is_named and not own.measure:
+                meaning = meaning_in(texts)
+            else:
+                meaning = meaning_in([*texts, *more, *table.context])
             values = np.where(kinds == kind, values, np.nan) if types else values
             if np.isfinite(values).any():
                 amounts.append(Amount(column.name, values, meaning, where))

@@ -211,7 +211,18 @@ class _Claims:
         )
         words = words_of(" ".join([dates.column.name, *self.rows.table.context]))
         is_named = isinstance(dates.mapped, dict) or any(
-            w in words for w in ("valu", "eval", "as of", "as at", "asof", "snapshot", "loss run")
+            w in words
+            for w in (
+                "valu",
+                "eval",
+                "as of",
+                "as at",
+                "asof",
+                "snapshot",
+                "loss run",
+                "arrêt",
+                "stichtag",
+            )
         )
         if is_proven or is_named:
             return True

@@ -14,7 +14,7 @@ from .dialogue import LEAVE_OUT, Dialogue
 from .measures import are_equal, is_below
 from .naming import clash, clashing, levels_of, name_segments, overlap
 from .pieces import Piece
-from .vocabulary import unit_in
+from .vocabulary import tags_of, unit_in
 
 _SIDES = ("gross", None, "net", "ceded")
 
@@ -26,6 +26,7 @@ class Combiner:
     def combine(self) -> list[Piece]:
         self._drop_copies()
         self._drop_other_sides()
+        self._drop_written_premium()
         self._drop_totals()
         self.pieces = name_segments(self.pieces, self.dialogue, self.skipped)
         self._scale()
@@ -77,7 +78,8 @@ class Combiner:
     def _repeats(copy: Piece, piece: Piece, role: str) -> bool:
         a, b = overlap(copy, piece, role)
         is_covered = len(a) == len(copy.cells[role]) or (copy.is_doubtful and len(a) > 2)
-        return is_covered and bool(a.any()) and are_equal(a, b, 40, 0.9)
+        most = 0.01 if role in MONEY else 0
+        return is_covered and bool(a.any()) and are_equal(a, b, 40, 0.9, most)
 
     def _drop_other_sides(self) -> None:
         """Gross, ceded and net are never added."""
@@ -95,6 +97,16 @@ class Combiner:
                 self._drop(
                     piece, f"it is {piece.side}, and {best or 'gross'} amounts are used", roles
                 )
+
+    def _drop_written_premium(self) -> None:
+        def is_written(piece: Piece) -> bool:
+            name = str(piece.keys["columns"].get("premium", ""))
+            named = (tags_of(text) for text in (name, *levels_of(piece)))
+            return "written" in next((tags for tags in named if "premium" in tags), ())
+
+        own = [piece for piece in self.pieces if "premium" in piece.cells]
+        for piece in filter(is_written, own) if not all(map(is_written, own)) else ():
+            self._drop(piece, "earned premium is used, and not written", ["premium"])
 
     def _drop_totals(self) -> None:
         """Of a total and the triangles that add up to it, the lines are kept, or else the total."""

@@ -86,14 +86,13 @@ class GridFinder:
         if not nonzero.any():
             raise LeftOut("it holds no amounts")
 
-        def score(grid: CellGrid) -> tuple[int, int]:
-            masks = (filled, nonzero, changed_cells(grid, self.values, self.groups))
-            return max(map(grid.reach, masks)), grid.reach(nonzero)
+        def score(grid: CellGrid) -> tuple[int, bool, int]:
+            """Blanks show the shape best. A few zeros can line up under the wrong calendar."""
+            moved = max(map(grid.reach, (nonzero, changed_cells(grid, self.values, self.groups))))
+            in_newest = grid.ends[nonzero].max() < grid.starts[nonzero].max() + grid.origin_months
+            return grid.reach(filled), bool(in_newest and moved > 1), moved if moved > 2 else 0
 
-        candidates = list(self._candidates())
-        grid = max(candidates, key=score)
-        if score(grid)[0] < 3 and score(candidates[0])[0] > 0 and self._names_its_periods():
-            grid = max(candidates[:1] + candidates, key=lambda each: each.reach(filled))
+        grid = max(self._candidates(), key=score)
         last = last_diagonal(grid, self.values, self.groups)
         if isinstance(self.origin, Column) and grid.role != "date":
             self._date_numbered_origins(grid, last)
@@ -106,11 +105,6 @@ class GridFinder:
         )
         grid.ending = weigh_ending(self.table, grid, last, self.setting, by_years or is_whole)
         return grid
-
-    def _names_its_periods(self) -> bool:
-        """Then a few cells that happen to line up do not overrule the name."""
-        column = self.development
-        return isinstance(column, Column) and any(map(unit_named_in, [column.name, *column.texts]))
 
     def _candidates(self) -> Iterator[CellGrid]:
         """Each calendar that the labels allow, the likeliest first."""

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models.arrays import Ints
 from ...models.text import normalize_label
 from .cells import are_ratios, cell_pieces, step_column, unpivoted
 from .claims import caption_date, claim_piece
-from .columns import Column, count_distinct, depends_on
+from .columns import Column, count_distinct, depends_on, group_codes
 from .dialogue import LeftOut
 from .naming import telling_words
 from .pieces import Piece, Setting
@@ -21,26 +20,38 @@ from .vocabulary import meaning_in, meaning_of, tags_of
 
 
 def grouped(tables: Sequence[Table]) -> Iterator[list[Table]]:
-    """Lists belong together if their names differ only by a date or a number."""
+    """Lists belong together if their names and titles differ only by a date or a number."""
     alike: dict[object, list[Table]] = {}
     for table in tables:
         header = sorted(normalize_label(column.name) for column in table.columns)
         is_apart = table.axis or len(set(header)) < len(header) or table.keys.get("transposed")
-        key = table if is_apart else (*header, str(table.keys.get("block")))
-        alike.setdefault(key, []).append(table)
+        alike.setdefault(table if is_apart else tuple(header), []).append(table)
     for group in alike.values():
-        names = telling_words([" ".join([t.folder, t.stem, t.sheet or ""]) for t in group])
+        texts = [
+            [t.folder, t.stem, t.sheet or "", *(t.titles[-1:] if t.spot else ())] for t in group
+        ]
         by_name: dict[str, list[Table]] = {}
-        for table, name in zip(group, names, strict=True):
+        for table, name in zip(group, telling_words([*map(" ".join, texts)]), strict=True):
             words = [word for word in name.split() if "version" not in tags_of(word)]
             by_name.setdefault(normalize_label(" ".join(words)), []).append(table)
         for each in by_name.values():
-            files = {table.file for table in each}
-            sheets = {table.keys.get("sheet") for table in each}
-            if len(each) == len(files) * len(sheets) or len(each) == len(files):
-                yield each
-            else:
-                yield from ([t for t in each if t.file == file] for file in sorted(files))
+            yield from _as_sources(each, is_every_block=len(each) == len(group))
+
+
+def _as_sources(tables: list[Table], is_every_block: bool) -> Iterator[list[Table]]:
+    """One source reads the same sheets and the same block of each of its files."""
+    if len({str(table.keys.get("block")) for table in tables}) > 1:
+        if not is_every_block:
+            yield from ([table] for table in tables)
+            return
+        tables = [replace(table, keys=table.keys | {"block": "*"}) for table in tables]
+    sheets: dict[str, list[object]] = {}
+    for table in tables:
+        sheets.setdefault(table.file, []).append(table.keys.get("sheet"))
+    if len({frozenset(own) for own in sheets.values()}) == 1:
+        yield tables
+    else:
+        yield from ([table for table in tables if table.file == file] for file in sheets)
 
 
 def pieces_of(tables: list[Table], setting: Setting, skipped: list[str]) -> list[Piece]:
@@ -130,14 +141,11 @@ def _without_earlier_extracts(rows: Rows, setting: Setting, skipped: list[str]) 
     tables = rows.tables
     if len(tables) == 1:
         return tables
-    codes: Ints = np.zeros(len(rows.table), dtype=np.int64)
     columns = [
         c
         for c in rows.table.columns
         if not (c.tags & {"closed", "other_time"}) and "status" not in c.name.lower()
     ]
-    from .columns import group_codes
-
     codes = group_codes(columns, len(rows.table))
     own = [np.unique(codes[rows.parts.codes == n]) for n in range(len(tables))]
     kept = list(range(len(tables)))

@@ -84,7 +84,9 @@ class Histories:
             peaks > 0
         )
         repeats = int(((changes == 0) & (own[~starts] != 0)).sum())
-        if not self.of_claims and repeats >= LEAST_STEPS and repeats > 4 * falls and long.any():
+        # Equal payments on one claim are common, but not in most of its steps.
+        least = max(LEAST_STEPS, len(changes) / 2 if self.of_claims else 0)
+        if repeats >= least and repeats > 4 * falls and long.any():
             if own[last][long].sum() > 0.9 * peaks[long].sum():
                 return Evidence(
                     "cumulative", f"it rises or stays in {moving - falls + repeats:,} steps"

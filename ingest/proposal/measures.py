@@ -94,17 +94,20 @@ class Sum:
         return plain[0] if len(plain) == 1 and isinstance(plain[0], str) else plain
 
 
-def are_equal(a: Floats, b: Floats, terms: int = 2, share: float = 0.98) -> bool:
-    """But for rounding, on nearly all the rows that hold anything."""
+def are_equal(
+    a: Floats, b: Floats, terms: int = 2, share: float = 0.98, most: float = 0.03
+) -> bool:
+    """On nearly all the rows that hold anything, but for the rounding of so many terms.
+
+    That rounding may be at `most` this share of the usual amount.
+    """
     a, b = np.nan_to_num(a), np.nan_to_num(b)
     rows = (a != 0) | (b != 0)
     if not rows.any():
         return True
-    step = 1.0 if (a % 1 == 0).all() or (b % 1 == 0).all() else 0.1
-    step = min(step, 0.01 * float(np.abs(a[rows]).mean()))
-    return bool(
-        np.mean(np.abs(a - b)[rows] <= 0.51 * step * terms + 1e-9 * np.abs(a[rows])) >= share
-    )
+    unit = 1.0 if (a % 1 == 0).all() or (b % 1 == 0).all() else 0.1
+    rounding = min(0.51 * unit * terms, most * float(np.abs(a[rows]).mean()))
+    return bool(np.mean(np.abs(a - b)[rows] <= rounding + 1e-9 * np.abs(a[rows])) >= share)
 
 
 @dataclass
@@ -121,12 +124,13 @@ class MeasureChoice:
     def choose(self, amounts: Sequence[Amount]) -> dict[str, Sum]:
         ibnr = [a for a in amounts if "ibnr" in tags_of(a.name) and a.meaning.measure != "incurred"]
         is_schedule_p = any(re.match(r"bulk ?loss", words_of(a.name)) for a in ibnr)
+        estimates = [a for a in amounts if a.meaning.is_derived]
         amounts = self._named([a for a in amounts if not a.meaning.is_derived])
         amounts = self._one_side(amounts)
         self.side = self.side or ("net" if is_schedule_p else None)
         sums = self._money(amounts)
         if ibnr and "incurred" in sums and "case" not in sums:
-            self._take_off_ibnr(sums["incurred"], ibnr[0], is_schedule_p)
+            self._take_off_ibnr(sums, ibnr[0], is_schedule_p, estimates)
         sums |= self._counts(amounts)
         for role, each in sums.items():
             each.basis = self._basis(role, each, sums)
@@ -173,7 +177,8 @@ class MeasureChoice:
                     is_alone = len(amounts) == 1 and self.table.axis
                     amount = amount.means(
                         measure="reported_count"
-                        if is_alone or "claim" in words_of(amount.name)
+                        if is_alone
+                        or re.search("claim|clm|schaden|sinistre", words_of(amount.name))
                         else None
                     )
             named.append(amount)
@@ -225,7 +230,7 @@ class MeasureChoice:
         return [self._ask_measure(a, cause) if is_unknown(a) else a for a in amounts]
 
     def _is_money(self, amount: Amount) -> bool:
-        words = words_of(" ".join([amount.name, *self.table.context[:2]]))
+        words = words_of(" ".join([amount.name, *self.table.context]))
         return bool(re.search(r"loss|amount|\bamt", words)) or np.nanmax(amount.values) > 2e6
 
     def _unnamed(self, amount: Amount, among: int) -> Amount:
@@ -447,9 +452,21 @@ class MeasureChoice:
                 sums[role].terms += recovered.terms
                 self.notes.append(f"Recoveries are taken off {role}.")
 
-    def _take_off_ibnr(self, incurred: Sum, ibnr: Amount, is_schedule_p: bool) -> None:
+    def _take_off_ibnr(
+        self, sums: dict[str, Sum], ibnr: Amount, is_schedule_p: bool, estimates: list[Amount]
+    ) -> None:
+        """It is not in incurred if the two add up to an ultimate, or if it would not fit in."""
+        incurred = sums["incurred"]
         name = words_of(incurred.name)
-        if not is_schedule_p and re.search(r"\b(case|reported|excl\w*|ex)\b", name):
+        to_date = {
+            role: self.histories.to_date(each.values, self.histories.basis(each.values).basis)
+            for role, each in sums.items()
+        }
+        room = to_date["incurred"] - to_date.get("paid", 0)
+        is_apart = np.mean(ibnr.values > room + 1) > 0.1 or any(
+            are_equal(each.values, to_date["incurred"] + ibnr.values, 12) for each in estimates
+        )
+        if not is_schedule_p and (is_apart or re.search(r"\b(case|reported|excl\w*|ex)\b", name)):
             return
         includes = is_schedule_p or "ibnr" in name
         if includes or "subtract" == self._ask(

@@ -143,6 +143,7 @@ def _label_apart(group: Sequence[Piece], others: Sequence[Piece]) -> None:
         """Without the words that no other table has, if those still tell them apart."""
         known = set().union(*elsewhere)
         short = [" ".join(w for w in name.split() if w.casefold() in known) for name in names]
+        short = [_FILLERS.sub("", name) for name in short]
         return (
             short
             if all(short)

@@ -100,7 +100,9 @@ def _pieces(tables: Sequence[Table], setting: Setting, skipped: list[str]) -> li
 def _speaks_of_claims(table: Table) -> bool:
     names = [column.name for column in table.columns if column.is_numeric]
     is_named = any(meaning_of(name).measure in ("paid", "incurred", "case") for name in names)
-    return bool(table.axis) or (is_named and len(table) > MOST_SUMMARY_ROWS)
+    return bool(table.axis or table.keys.get("transposed")) or (
+        is_named and len(table) > MOST_SUMMARY_ROWS
+    )
 
 
 def _number_origins(pieces: Sequence[Piece]) -> None:
@@ -173,7 +175,7 @@ def _merged(
         files = list(dict.fromkeys(table.file for table in piece.tables))
         source = {"kind": "", "path": as_path(files), **piece.table.keys, **piece.keys}
         if sheets[1:]:
-            source["sheet"] = sheets if len(files) < len(piece.tables) else "*"
+            source["sheet"] = sheets
         if source.get("line") == source.get("sheet", False):
             del source["line"]
             source["columns"] = {"line": {"from": "sheet"}, **source["columns"]}

@@ -171,7 +171,10 @@ def _blocks_of(sheet: Sheet, empty: Table, reading: Reading) -> Iterator[Table]:
         origin = None if block.origin is None else block.columns.index(block.origin)
         if origin is not None and not block.header[origin] and meaning_of(header[origin]).measure:
             header = tuple(block.header[i] if i == origin else t for i, t in enumerate(header))
-        if _runs_across(cells, block):
+        is_across = _runs_across(cells, block)
+        if block.axis and block.origin is None and not is_across:
+            continue  # Such as selected factors under their ages.
+        if is_across:
             origin = 0
             header, body = transpose(header, body, label_width(block))
             axis, once = next(iter(axes_in(header)), None), ()
@@ -225,7 +228,14 @@ def _runs_across(cells: list[list[str]], block: Block) -> bool:
     if block.axis.kind == "steps":
         return not any(map(spans_of, labels)) and _develops_downwards(cells, block, label)
     if not any(map(spans_of, labels)):
-        return True
+        # Numbered origins under dates fill the upper right. Lags under origins fill the upper left.
+        rows = [
+            k for k, key in zip(block.rows, origin_keys(labels), strict=True) if key is not None
+        ]
+        corners = [[cells[k][c] for k in rows[1:]] for c in (first, block.axis.columns[-1])]
+        left, right = (sum(bool(re.search("[1-9]", t)) for t in each) for each in corners)
+        corner = tags_of(cells[block.header_row][label])
+        return not rows or (left >= right and not (left == 0 and "origin" in corner))
     # With periods on both axes, an origin has no amounts before its own start.
     heads = [period_in(cells[block.header_row][c]) for c in block.axis.columns]
     across = [spans_of(head[0])[0] for head in heads if head]
@@ -241,9 +251,8 @@ def _develops_downwards(cells: list[list[str]], block: Block, label: int) -> boo
     """Both axes are numbered, so only their names, or ages down the side, can tell."""
     corner = cells[block.header_row][label] or cells[max(block.header_row - 1, 0)][label]
     side = tags_of(re.split(r"[/\\]", corner)[0])
-    steps = [read_step(cells[k][label]) for k in block.rows[:2]]
-    if not any(origin_keys([cells[k][label] for k in block.rows])) and all(steps):
-        return True
+    if block.origin is None:
+        return "origin" in side or all(read_step(cells[k][label]) for k in block.rows[:2])
     return (
         "origin" not in side
         and bool(re.search(r"\b(dev|lag|age)", normalize_label(corner)))

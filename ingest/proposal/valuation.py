@@ -95,12 +95,13 @@ def _end_of_transactions(pieces: Sequence[Piece], year_end: int) -> tuple[dict[d
         and not is_stray
     ):
         fitting = [ends[3], ends[1]]
-    options = dict.fromkeys(
+    options = dict.fromkeys(stated[-1:], "as the files say")
+    options |= dict.fromkeys(
         (end for end in fitting if end <= date.today()), "a period end soon after it"
     )
     before = (month_end(month - 1 - (month - year_end) % n) for n in (3, 12, 1))
     options |= {day: "later rows are left out" for day in before if day not in options}
-    options |= {day: "as the files say" for day in stated[:1]} | {last: "the last transaction"}
+    options |= {last: "the last transaction"}
     return (
         options,
         f"The last transaction is on {last}, which does not show where the extract ends.",

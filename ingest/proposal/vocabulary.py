@@ -24,7 +24,7 @@ _WORDS = {
     "earned": r"\bearn|\bern|\b[gn]?ep\b|verdient|acquis",
     "written": r"writ|\bwrtn\b|\b[gn]?wp\b|gebucht|[ée]mis|unearned",
     "exposure": r"exposure|policies|(car|vehicle|policy) years|payroll",
-    "recovery": r"recov|\bre?c(v|s|y)?\b|salv|subro|\bsal sub\b|\bs and s\b|regress|recours",
+    "recovery": r"recov|\brec(v|s|y)?\b|\brcv|salv|subro|\bsal sub\b|\bs and s\b|regress|recours",
     "expense": r"expense|\bexp\b|\ba?lae\b|\bdcce?\b|legal|\bcosts\b|\bfees?\b|defen[cs]e|kosten|frais|adjust(er|ing)",
     "indemnity": r"indem|\bind\b|medical|\bmed\b|entsch|principal|\bbi\b|damage|injury",
     "gross": r"gross|\bgrs\b|brutt?o?e?s?\b|\bdir(ect)?\b|\bg[ew]p\b",
@@ -133,7 +133,7 @@ def meaning_of(text: str) -> Meaning:
             after = less or (False if aside["how"] in ("gross of", "before") else None)
         if "reins" in aside["what"]:
             side = "net" if less else "gross"
-    words = _ASIDE.sub("", words)
+    words = re.sub(r"\b(loss|losses) (a?lae|dcce?)\b", "loss", _ASIDE.sub("", words))
     tags = _tags(words)
     if re.search(r"\binc\b", words) and "incur" not in words and "paid" in tags:
         tags = (tags - {"incurred"}) | {"incremental"}

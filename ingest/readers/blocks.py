@@ -1,7 +1,7 @@
 """Finds the tables on a sheet: triangles side by side or stacked, and lists under a header."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
@@ -107,7 +107,7 @@ class _Finder:
             else:
                 own = own if labels else []
             origin = self._origin_column(r, rows, labels)
-            if not labels or (origin is None and axis.kind != "periods"):
+            if not labels or (origin is None and axis.kind != "periods" and len(axis.columns) < 4):
                 continue
             end = following.columns[0] if following else self.width
             extra = self._extra_columns(r, rows, axis.columns[-1], end, following is not None)
@@ -167,7 +167,7 @@ class _Finder:
         if not any(map(is_number, texts)):
             return len(names) > 1 and any(map(is_number, self._texts(k + 1, block.columns)))
         label = self.cells[k][block.columns[0] if block.origin is None else block.origin]
-        is_data = is_total(label) or PRIOR.search(label) or is_number(label)
+        is_data = is_total(label) or PRIOR.search(label) or read_step(label) or is_number(label)
         return not is_data and any(len(axis.columns) > 2 for axis in axes_in(texts))
 
     def _sections(self, block: Block, labels: list[int]) -> Iterator[Block]:
@@ -328,7 +328,9 @@ class _Finder:
             start = self._own_start(block, new)
             left = 0 if start == starts[0] else start
             right = next((each for each in starts if each > start), self.width)
-            own = self._titles_above(block.top, range(left, right))
+            # In a two-row header, the upper row names the columns that the lower leaves blank.
+            names = {c for c, t in zip(block.columns, block.header, strict=True) if not t}
+            own = self._titles_above(block.top, range(left, right), names - {block.origin})
             beside = self._titles_above(block.top, range(starts[1])) if left else {}
             titles = [text for _, text in sorted({**beside, **own}.items())]
             if earlier:
@@ -350,11 +352,16 @@ class _Finder:
         shared = {c for b in beside if b.columns[-1] < block.columns[-1] for c in b.columns}
         return next(c for c in block.columns if c not in shared)
 
-    def _titles_above(self, top: int, columns: range) -> dict[int, str]:
+    def _titles_above(
+        self, top: int, columns: range, names: Collection[int] = ()
+    ) -> dict[int, str]:
         first = max((self.free_from[c] for c in columns if self.free_from[c] <= top), default=0)
         titles = {}
         for k in range(max(first, top - 12), top):
-            texts = [self.cells[k][c] for c in columns if self.free_from[c] <= k]
+            free = [
+                c for c in columns if self.free_from[c] <= k and (k < top - 1 or c not in names)
+            ]
+            texts = self._texts(k, free)
             texts = list(dict.fromkeys(filter(None, texts)))
             if texts and sum(map(is_number, texts)) < 2:
                 titles[k] = " ".join(texts)

@@ -8,7 +8,7 @@ from ...config.sources import Source
 from ...storage.files import file_hash
 from .delimited import open_delimited, read_cells
 from .extract import Extract
-from .grids import needs_cells, picked_table
+from .grids import needs_cells, picked_tables
 from .parquet import open_dataset, open_parquet
 from .partitions import partition_values
 from .sheets import file_type
@@ -21,7 +21,7 @@ def open_file(path: Path, name: str, source: Source | None, scratch: Path) -> Ex
 
 
 def open_tables(path: Path, name: str, source: Source | None, scratch: Path) -> list[Extract]:
-    """One table, or one for each sheet that the source names."""
+    """One table, or one for each sheet and block that the source names."""
     try:
         kind = file_type(path)
         sha256 = "" if path.is_dir() else file_hash(path)
@@ -43,15 +43,17 @@ def open_tables(path: Path, name: str, source: Source | None, scratch: Path) -> 
     elif kind == "workbook":
         extracts = open_workbook(path, name, sha256, source, scratch)
     else:
-        extracts = [_open_text(path, name, sha256, source, scratch)]
+        extracts = _open_text(path, name, sha256, source, scratch)
     return [replace(extract, file=name) for extract in extracts]
 
 
-def _open_text(path: Path, name: str, sha256: str, source: Source | None, scratch: Path) -> Extract:
+def _open_text(
+    path: Path, name: str, sha256: str, source: Source | None, scratch: Path
+) -> list[Extract]:
     if source and needs_cells(source):
         text = read_cells(path, name, source, scratch)
         empty = Extract(name, sha256, (), "", {}, unit="line", delimiter=text.delimiter)
         empty = replace(empty, code_page_assumed=text.code_page_assumed)
-        if picked := picked_table(text.rows, empty, source, scratch):
+        if picked := picked_tables(text.rows, empty, source, scratch):
             return picked
-    return open_delimited(path, name, sha256, source, scratch)
+    return [open_delimited(path, name, sha256, source, scratch)]

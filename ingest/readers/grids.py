@@ -43,47 +43,69 @@ def whole_table(rows: Rows, empty: Extract, source: Source | None, scratch: Path
     )
 
 
-def picked_table(rows: Rows, empty: Extract, source: Source, scratch: Path) -> Extract | None:
-    """None if the source names no block or range, and the sheet shows no triangle of its own."""
-    cells, name = texts_of(rows), empty.name
-    notes: list[str] = []
+def picked_tables(rows: Rows, empty: Extract, source: Source, scratch: Path) -> list[Extract]:
+    """Empty if the source names no block or range, and the sheet shows no triangle of its own."""
+    cells, extracts = texts_of(rows), []
+    for number, (block, notes) in enumerate(_picked_blocks(cells, empty, source)):
+        header = header_for(block, source)
+        body = [[rows[k][c] for c in block.columns] for k in block.rows]
+        lines, unit = [k + 1 for k in block.rows], empty.unit
+        if source.transposed:
+            width = label_width(block)
+            header, body = transpose(header, body, width)
+            lines, unit = [c + 1 for c in block.columns[width:]], "column"
+        stem = scratch.with_name(f"{scratch.name}-{number}")
+        relation, values = write_cells(body, header, source, stem)
+        extract = replace(
+            empty,
+            header=header,
+            relation=relation,
+            values={**empty.values, **values, "block": number},
+            lines=lambda records, _, lines=lines: [lines[record - 1] for record in records],
+            unit=unit,
+            titles=block.titles,
+            fill_down=() if source.transposed else written_once(cells, block),
+            assumed=(*empty.assumed, *notes),
+        )
+        extracts.append(extract)
+    return extracts
+
+
+def _picked_blocks(
+    cells: list[list[str]], empty: Extract, source: Source
+) -> list[tuple[Block, list[str]]]:
+    """Each with what it leaves out."""
+    name = empty.name
     if source.range:
-        block, notes = _in_range(cells, source, name)
-    elif source.block is not None:
-        blocks = find_blocks(cells)
-        block = select_block(blocks, source.block, name)
-        notes = _rows_beneath(cells, block, blocks, name)
-    elif (found := _only_triangle(cells, source, name)) is None:
-        if not source.picks_cells:
-            return None
-        everything = source.model_copy(update={"range": str(_filled_range(cells))})
-        block, _ = _in_range(cells, everything, name)
-    else:
-        block = found
-        if empty.delimiter and not source.picks_cells and _overflows(cells, block):
-            return None
-        notes = _numbers_outside(cells, block, name)
-    header, body = (
-        header_for(block, source),
-        [[rows[k][c] for c in block.columns] for k in block.rows],
+        return [_in_range(cells, CellRange.parse(source.range), source, name)]
+    blocks = find_blocks(cells)
+    if source.block is not None:
+        every = (
+            [block for block in blocks if _fits(block, source)] if source.block == ("*",) else []
+        )
+        picked = every or [select_block(blocks, source.block, name)]
+        return [(block, _rows_beneath(cells, block, blocks, name)) for block in picked]
+    block = (
+        _only_triangle(blocks, source, name)
+        if source.kind == "matrix" or source.transposed
+        else None
     )
-    lines, unit = [k + 1 for k in block.rows], empty.unit
-    if source.transposed:
-        width = label_width(block)
-        header, body = transpose(header, body, width)
-        lines, unit = [c + 1 for c in block.columns[width:]], "column"
-    relation, values = write_cells(body, header, source, scratch)
-    return replace(
-        empty,
-        header=header,
-        relation=relation,
-        values={**empty.values, **values},
-        lines=lambda records, _: [lines[record - 1] for record in records],
-        unit=unit,
-        titles=block.titles,
-        fill_down=() if source.transposed else written_once(cells, block),
-        assumed=(*empty.assumed, *notes),
-    )
+    if block is None:
+        return [_in_range(cells, _filled_range(cells), source, name)] if source.picks_cells else []
+    if empty.delimiter and not source.picks_cells and _overflows(cells, block):
+        return []
+    return [(block, _numbers_outside(cells, block, name))]
+
+
+def _fits(block: Block, source: Source) -> bool:
+    """Whether a block has the shape and the columns that a source describes."""
+    if block.axis is None or block.axis.kind == "links":
+        if block.axis or source.kind == "matrix" or source.transposed:
+            return False
+    elif source.transposed or source.kind != "matrix" or block.origin is None:
+        return source.transposed
+    names = set(map(normalize_label, (*block.header, *block.upper)))
+    return names.issuperset(map(normalize_label, source.column_names))
 
 
 def header_for(block: Block, source: Source | None = None) -> tuple[str, ...]:
@@ -169,17 +191,8 @@ def _listed(some: Sequence[Block], blocks: Sequence[Block]) -> str:
     return first_few([named(block) for block in some], 8)
 
 
-def _only_triangle(cells: list[list[str]], source: Source, name: str) -> Block | None:
-    blocks = find_blocks(cells)
-    wanted = set(map(normalize_label, source.column_names))
-
-    def fits(block: Block) -> bool:
-        if not block.axis or block.axis.kind == "links":
-            return False
-        names = {*map(normalize_label, (*block.header, *block.upper))}
-        return source.transposed or (block.origin is not None and wanted <= names)
-
-    found = list(filter(fits, blocks))
+def _only_triangle(blocks: Sequence[Block], source: Source, name: str) -> Block | None:
+    found = [block for block in blocks if _fits(block, source)]
     if len(found) < 2:
         return found[0] if found else None
     first, second = found[:2]
@@ -205,8 +218,9 @@ def _filled_range(cells: list[list[str]]) -> CellRange:
     return CellRange(top, filled[0], None, filled[-1])
 
 
-def _in_range(cells: list[list[str]], source: Source, name: str) -> tuple[Block, list[str]]:
-    area = CellRange.parse(str(source.range))
+def _in_range(
+    cells: list[list[str]], area: CellRange, source: Source, name: str
+) -> tuple[Block, list[str]]:
     columns = tuple(range(area.left, min(area.right + 1, len(cells[0]))))
     end = len(cells) if area.bottom is None else min(area.bottom + 1, len(cells))
     inside = [[row[c] for c in columns] for row in cells[area.top : end]]

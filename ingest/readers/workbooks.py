@@ -6,7 +6,7 @@ from ...config.errors import InputError
 from ...config.sources import Source
 from ...models.text import quote_value
 from .extract import Extract
-from .grids import needs_cells, picked_table, whole_table
+from .grids import needs_cells, picked_tables, whole_table
 from .sheets import Sheet, read_sheets
 
 
@@ -25,10 +25,10 @@ def open_workbook(
             counts_from_1904=sheet.counts_from_1904,
         )
         stem = scratch.with_name(f"{scratch.name}-{number}")
-        picked = None
-        if source and needs_cells(source):
-            picked = picked_table(sheet.rows, empty, source, stem)
-        extracts.append(picked or whole_table(sheet.rows, empty, source, stem))
+        picked = (
+            picked_tables(sheet.rows, empty, source, stem) if source and needs_cells(source) else []
+        )
+        extracts += picked or [whole_table(sheet.rows, empty, source, stem)]
     return extracts
 
 
