@@ -138,7 +138,7 @@ class Source(Options):
     sheet: Text | tuple[Text, ...] | None = None
     """The sheet of a workbook, a list of them, or "*" for all that are visible."""
     block: Annotated[int, Field(ge=1, strict=True)] | Texts | None = None
-    """One of several tables on a sheet: its title or titles, its number, or "*" for all that fit."""
+    """One table of a sheet: its title or titles, its number, or "*" for all that fit."""
     range: str | None = None
     """Or its cells, with the header: "B3:H9", or "B3:H" for all the rows beneath."""
     header_rows: int = Field(default=1, ge=1, le=5, strict=True)

@@ -110,7 +110,11 @@ def _locate(
                 None if index is None else extract.header[index].strip(),
                 value,
                 cells[record],
-                *(_expected(loaded, file, role, value) if check == "unreadable_values" else ()),
+                *(
+                    _expected(loaded, file, role, value)
+                    if check == "unreadable_values"
+                    else ("", None)
+                ),
             )
 
 

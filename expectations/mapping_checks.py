@@ -1,6 +1,7 @@
 """Tests the mapping of each source against its values: a wrong one reads cleanly, and misleads."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from statistics import median
 
 from ..ingest.database import sql
@@ -43,11 +44,7 @@ def _misfit_lags(intake: Intake, loaded: LoadedSource) -> Iterator[Finding]:
         f"lambda a, b: gcd(a, b)) {filled}"
     )
     ends = database.rows(f"SELECT origin_month, max(lag) {filled} GROUP BY 1 ORDER BY 1")
-    slopes = [
-        (b - a) / (lag - later)
-        for (a, lag), (b, later) in zip(ends, ends[1:], strict=False)
-        if lag > later
-    ]
+    slopes = [(b - a) / (lag - later) for (a, lag), (b, later) in pairwise(ends) if lag > later]
     if not beyond or not slopes or median(slopes) >= calendar.development_months:
         return
     months = median(slopes)
@@ -85,8 +82,8 @@ def _zero_history(intake: Intake, loaded: LoadedSource) -> list[Finding]:
         return []
     origin = intake.config.calendar.label(month_start(first))
     detail = (
-        f'{pluralize(count, "cell")} of {role}, from origin {origin} and up to {last}, are 0 or "-" '
-        "and count as zero, though later origins have amounts at those ages"
+        f"{pluralize(count, 'cell')} of {role}, from origin {origin} and up to {last}, are 0 or "
+        '"-" and count as zero, though later origins have amounts at those ages'
     )
     return [("zero_history", count, detail)]
 
@@ -97,7 +94,7 @@ def _doubtful_bases(intake: Intake, loaded: LoadedSource) -> Iterator[Finding]:
         query = sql(__file__, "basis_evidence").format(source=loaded.number, role=role)
         steps, falls, negative, repeats, kept = intake.database.one(query)
         is_cumulative = source.is_cumulative(role)
-        if steps < LEAST_STEPS or (source.kind == "transactions" and repeats):
+        if (steps or 0) < LEAST_STEPS or (source.kind == "transactions" and repeats):
             continue
         if role in ("case", "case_change", "open_count"):
             if not is_cumulative and not negative and falls > steps / 2:

@@ -118,6 +118,12 @@ def _picked_by_lag_inside_a_period(run: Run) -> bool:
     return any(model.shifted_picks(grid) for model in models)
 
 
+def _read_sheets_or_matrices(run: Run) -> bool:
+    sources = run.manifest["configuration"]["sources"]
+    has_sheets = any("sheet" in each for each in run.manifest["inputs"])
+    return has_sheets or any(s["kind"] in ("matrix", "exposure") or s["time_zone"] for s in sources)
+
+
 CORRECTIONS = (
     Correction(
         "experience_on_fitted_measure",
@@ -209,6 +215,13 @@ CORRECTIONS = (
         ("totals", "selected", "uncertainty"),
         lambda run: bool(_models_in(run, "totals", pc.field("method") == "calibrated")),
         methods=("calibrated",),
+    ),
+    Correction(
+        "files_read_as_written",
+        "a workbook's error cells could count as zero, serials of the 1904 system were four years "
+        "early, and headers or premium triangles could be misread",
+        ("triangles",),
+        _read_sheets_or_matrices,
     ),
 )
 

@@ -67,6 +67,12 @@ class PreviousRun:
             )
         elif history:
             self.restate(history)
+            warnings += [
+                f"Restated history may include a correction: run {self.run.id} was published "
+                f"before {each.name}, and in it {each.summary}."
+                for each in (corrections_since(self.run, ["triangles"]) if self._restated else ())
+                if "selected" not in each.tables
+            ]
         else:
             warnings.append(
                 "Restated history is not measured: the sources do not show the book as it stood at "

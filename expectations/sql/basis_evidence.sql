@@ -11,7 +11,8 @@ steps AS (
     FROM cells
 ),
 origins AS (
-    SELECT count_if(step != 0) AS steps, count_if(step < 0) AS falls, count_if(amount < 0) AS negative,
+    SELECT count(*) FILTER (step != 0) AS steps, count(*) FILTER (step < 0) AS falls,
+        count_if(amount < 0) AS negative,
         count_if(n > 1) AS repeats, period_month(max(period)) - origin_month AS age,
         if(count(*) > 2, arg_max(amount, period) / nullif(max(amount), 0), NULL) AS kept
     FROM steps

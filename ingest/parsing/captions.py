@@ -9,7 +9,8 @@ from ...models.calendar import Calendar
 from .dates import DAY_FIRST, EVIDENT, FINANCIAL_YEAR, MONTH_FIRST, DateReader, Span, is_two_years
 
 AS_AT = re.compile(
-    r"(?i)\bas[ _-]?(at|of)\b|\b(e?valu(ed|ation)|stand|stichtag|arrêté|au|per|at|zum|end(ed|ing))\b"
+    r"(?i)\bas[ _-]?(at|of)\b"
+    r"|\b(e?valu(ed|ation)|stand|stichtag|arrêté|au|per|at|zum|end(ed|ing))\b"
 )
 _NO_DATE = re.compile(r"\D*|-.*|\d{1,3}([.,]\d*)?|\d{5}([.,]\d*)?|\d+[.,]\d?[1-9]\d*")
 _NAME = r"[^\W\d_]{3,9}"

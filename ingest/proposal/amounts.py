@@ -10,7 +10,7 @@ from ...models.arrays import Floats
 from ...models.text import quote_value
 from .columns import NO_VALUE, Column, group_codes
 from .dialogue import Dialogue
-from .measures import Amount
+from .sums import Amount
 from .tables import Table
 from .vocabulary import meaning_in, meaning_of
 

@@ -17,7 +17,8 @@ from .dialogue import LeftOut
 from .endings import CellGrid
 from .grid import GridFinder, need_year_end, origin_periods
 from .histories import Histories
-from .measures import Amount, MeasureChoice, Sum
+from .inquiry import Inquiry
+from .measures import choose_measures
 from .pieces import CellKey, Piece, Setting
 from .rows import Rows
 from .segments import (
@@ -31,6 +32,7 @@ from .segments import (
     part_repeated_cells,
     without_totals,
 )
+from .sums import Amount, Sum, sums_by
 from .tables import Table
 from .times import Time
 from .vocabulary import meaning_of, tags_of
@@ -238,14 +240,12 @@ class _Filler:
 
     def _by_cell(self, values: Floats) -> Floats:
         known = np.bincount(self.cell_of, np.isfinite(values)) > 0
-        return np.where(
-            known & self.is_past, np.bincount(self.cell_of, np.nan_to_num(values)), np.nan
-        )
+        return np.where(known & self.is_past, sums_by(self.cell_of, values), np.nan)
 
     def fill(self, empty: Piece, amounts: Sequence[Amount]) -> Piece | None:
         piece = replace(empty, keys=dict(empty.keys), notes=list(empty.notes), cells={})
         gathered = [replace(a, values=self._by_cell(a.values)) for a in amounts]
-        choice = MeasureChoice(self.table, self.histories, self.setting.dialogue, piece.notes)
+        inquiry = Inquiry(self.table, self.histories, self.setting.dialogue, piece.notes)
         is_matrix = piece.keys["kind"] == "matrix"
         own = next((a for a in gathered if not a.column), gathered[0] if gathered else None)
         if own is None or (is_matrix and own.meaning.is_derived):
@@ -258,12 +258,12 @@ class _Filler:
                 else a
                 for a in gathered
             ]
-        sums = choice.choose(gathered)
+        sums, side = choose_measures(inquiry, gathered)
         measures = {role: each for role, each in sums.items() if role not in VOLUMES}
         in_cells = [role for role, each in sums.items() if not each.terms[0][0].column]
         if not sums or (is_matrix and not in_cells):
             return None
-        piece.side = choice.side or own.meaning.side
+        piece.side = side or own.meaning.side
         piece.words = (*own.where.values(), *([own.column] if self.is_shared else []))
         if is_matrix:
             self._map_matrix(piece, sums, in_cells[0], own)

@@ -19,7 +19,8 @@ from .columns import Column, count_distinct, depends_on
 from .dialogue import LEAVE_OUT, LeftOut, NotUnderstood
 from .grid import coarsest_within, need_year_end
 from .histories import Histories
-from .measures import Amount, MeasureChoice, Sum
+from .inquiry import Inquiry
+from .measures import choose_measures
 from .movements import classify, type_columns
 from .pieces import Ending, Piece, Setting
 from .rows import Rows
@@ -33,6 +34,7 @@ from .segments import (
     part_currencies,
 )
 from .stated_dates import day_of
+from .sums import Amount, Sum
 from .times import Time
 from .vocabulary import meaning_of, tags_of, words_of
 
@@ -168,8 +170,7 @@ def _run_ends(dates: Time) -> tuple[list[date], bool] | None:
     return (
         (days, False)
         if isinstance(dates.mapped, dict)
-        or len(days) * 20 < len(dates.known)
-        and "valu" in words_of(dates.column.name)
+        or (len(days) * 20 < len(dates.known) and "valu" in words_of(dates.column.name))
         else None
     )
 
@@ -282,8 +283,8 @@ def claim_piece(rows: Rows, setting: Setting) -> Piece:
     elif types:
         amounts = [_by_run(a, groups, days) for a in amounts]
     usual: Basis = "cumulative" if are_runs else "incremental"
-    choice = MeasureChoice(table, claims.histories, dialogue, notes, usual)
-    sums = choice.choose(amounts)
+    inquiry = Inquiry(table, claims.histories, dialogue, notes, usual)
+    sums, side = choose_measures(inquiry, amounts)
     if not sums:
         raise LeftOut("it holds no paid, case or incurred amounts")
     chosen = [a.column for each in sums.values() for a, _ in each.terms]
@@ -305,7 +306,7 @@ def claim_piece(rows: Rows, setting: Setting) -> Piece:
         rows.tables,
         {"kind": "", **keys, **segments.keys, "columns": columns},
         notes,
-        side=choice.side,
+        side=side,
         currencies=segments.currencies(),
     )
     piece.origin_months = origin.months if origin.months > 1 else None

@@ -151,11 +151,8 @@ class Column:
             reading.counts_from_1904,
         )
         ways = reader.formats
-        if (
-            "time" not in self.tags
-            and "origin" not in self.tags
-            or "money" in self.tags - {"origin"}
-            and "time" not in self.tags
+        if ("time" not in self.tags and "origin" not in self.tags) or (
+            "money" in self.tags - {"origin"} and "time" not in self.tags
         ):
             del ways["Excel serial"]
 

@@ -11,9 +11,9 @@ from ...config.sources import MONEY, VOLUMES
 from ...models.text import first_few
 from ..parsing.amounts import CURRENCY_CODES
 from .dialogue import LEAVE_OUT, Dialogue
-from .measures import are_equal, is_below
 from .naming import clash, clashing, levels_of, name_segments, overlap
 from .pieces import Piece
+from .sums import are_equal, is_below
 from .vocabulary import tags_of, unit_in
 
 _SIDES = ("gross", None, "net", "ceded")

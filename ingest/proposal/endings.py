@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...models.arrays import Floats, Ints, Mask
-from ...models.calendar import MONTHS, month_end, month_number
+from ...models.calendar import MONTHS, Grain, month_end, month_number
 from .pieces import Ending, Setting, YearEndFound
 from .stated_dates import as_at, is_month_end, month_end_in
 from .tables import Table
 
-GRAINS = {length: grain for grain, length in MONTHS.items()}
+GRAINS: dict[int, Grain] = {length: grain for grain, length in MONTHS.items()}
 
 
 @dataclass

@@ -54,7 +54,7 @@ def _as_sources(tables: list[Table], is_every_block: bool) -> Iterator[list[Tabl
         yield from ([table for table in tables if table.file == file] for file in sheets)
 
 
-def pieces_of(tables: list[Table], setting: Setting, skipped: list[str]) -> list[Piece]:
+def pieces_of(tables: list[Table], setting: Setting) -> list[Piece]:
     first = tables[0]
     if first.axis:
         if are_ratios(first):
@@ -70,8 +70,8 @@ def pieces_of(tables: list[Table], setting: Setting, skipped: list[str]) -> list
     pieces = _pieces_of_list(rows, setting)
     dated_by = pieces[0].keys["columns"].get("date")
     is_dated_by_name = isinstance(dated_by, dict) and "from" in dated_by
-    kept = tables if is_dated_by_name else _without_earlier_extracts(rows, setting, skipped)
-    return pieces if len(kept) == len(tables) else pieces_of(kept, setting, skipped)
+    kept = tables if is_dated_by_name else _without_earlier_extracts(rows, setting)
+    return pieces if len(kept) == len(tables) else pieces_of(kept, setting)
 
 
 def _joined(tables: Sequence[Table]) -> Table:
@@ -101,10 +101,8 @@ def _pieces_of_list(rows: Rows, setting: Setting) -> list[Piece]:
     periods = [
         time
         for time in dates
-        if time.names_periods
-        and not time.tags & {"reported", "closed"}
-        or len(dates) == 1
-        and time.names_periods
+        if (time.names_periods and not time.tags & {"reported", "closed"})
+        or (len(dates) == 1 and time.names_periods)
     ]
     if by_period and len(periods) == len(dates):
         dated = max(periods, key=lambda time: len(time.distinct), default=None)
@@ -136,7 +134,7 @@ def _has_claim_amounts(table: Table) -> bool:
     return bool(measures & {"paid", "case", "incurred", "reported"})
 
 
-def _without_earlier_extracts(rows: Rows, setting: Setting, skipped: list[str]) -> list[Table]:
+def _without_earlier_extracts(rows: Rows, setting: Setting) -> list[Table]:
     """An extract whose rows are all in another one would count twice."""
     tables = rows.tables
     if len(tables) == 1:
@@ -161,5 +159,5 @@ def _without_earlier_extracts(rows: Rows, setting: Setting, skipped: list[str]) 
             {"leave_out": "an earlier extract", "add": "further rows, which only look the same"},
         ):
             kept.remove(n)
-            skipped.append(f"{place}: its rows are in {other} too.")
+            setting.skipped.append(f"{place}: its rows are in {other} too.")
     return [tables[n] for n in kept]

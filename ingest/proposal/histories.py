@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models.arrays import Floats, Ints, Mask
 from ...models.triangle import Basis
+from .sums import sums_by
 
 LEAST_STEPS = 5
 """Fewer steps that move prove nothing."""
@@ -59,55 +60,85 @@ class Histories:
         return own[np.roll(starts, -1)]
 
     def totals(self, values: Floats) -> Floats:
-        return np.bincount(self.groups, np.nan_to_num(values))
+        return sums_by(self.groups, values)
+
+    def often_falls(self, values: Floats) -> bool:
+        _, own, starts = self._sorted(values)
+        changes = np.diff(own, prepend=0)[~starts]
+        return 5 * int((changes < 0).sum()) > np.count_nonzero(changes)
 
     def basis(self, values: Floats, is_balance: bool = False) -> Evidence:
         """Amounts to date seldom fall, and never far. A balance falls, but not below zero."""
         _, own, starts = self._sorted(values)
-        if not (nonzero := int(np.count_nonzero(own))):
+        if not own.any():
             return Evidence("cumulative", "it is zero throughout")
-        own = -own if own.sum() < 0 and not is_balance else own
-        changes = np.diff(own, prepend=0)[~starts]
-        moving, falls = np.count_nonzero(changes), int((changes < 0).sum())
+        steps = _Steps(-own if own.sum() < 0 and not is_balance else own, starts)
         if is_balance:
-            negative = int((own < 0).sum())
-            seen = f"{negative:,} of {nonzero:,} amounts are negative"
-            if negative >= max(1, 0.15 * nonzero):
-                return Evidence("incremental", seen)
-            is_proven = negative <= 0.03 * nonzero and falls >= 3
-            return Evidence("cumulative" if is_proven else None, seen)
-        seen = f"it rises in {moving - falls:,} of {moving:,} steps"
+            return steps.of_a_balance()
+        return steps.of_claims() if self.of_claims else steps.of_cells(self.months)
+
+
+class _Steps:
+    """How some histories move from each row to the next."""
+
+    def __init__(self, values: Floats, starts: Mask) -> None:
+        changes = np.diff(values, prepend=0)[~starts]
+        self.values, self.count = values, len(changes)
+        self.moving, self.falls = int(np.count_nonzero(changes)), int((changes < 0).sum())
+        self.repeats = int(((changes == 0) & (values[~starts] != 0)).sum())
         first = np.flatnonzero(starts)
-        last = np.append(first[1:], len(own)) - 1
-        peaks = np.maximum.reduceat(own, first)
-        long = (last - first >= (1 if self.of_claims else min(2, (last - first).max()))) & (
-            peaks > 0
+        self.last = np.append(first[1:], len(values)) - 1
+        self.lengths = self.last - first
+        self.peaks = np.maximum.reduceat(values, first)
+        self.fallen = -changes[changes < 0].sum() / (self.peaks[self.lengths > 0].sum() or np.inf)
+        """All its falls, as a share of its peaks."""
+        self.rises = f"it rises in {self.moving - self.falls:,} of {self.moving:,} steps"
+
+    def _kept(self, histories: Mask) -> float:
+        """The share of their peaks at which some histories end."""
+        return float(
+            self.values[self.last][histories].sum() / (self.peaks[histories].sum() or np.nan)
         )
-        repeats = int(((changes == 0) & (own[~starts] != 0)).sum())
+
+    def _stays(self, least: float) -> Evidence | None:
+        if self.repeats < max(least, 4 * self.falls + 1) or not self._kept(self.lengths > 0) > 0.9:
+            return None
+        steady = self.moving - self.falls + self.repeats
+        return Evidence(
+            "cumulative", f"it rises or stays in {steady:,} of {steady + self.falls:,} steps"
+        )
+
+    def of_a_balance(self) -> Evidence:
+        negative, nonzero = int((self.values < 0).sum()), np.count_nonzero(self.values)
+        seen = f"{negative:,} of {nonzero:,} amounts are negative"
+        if negative >= max(1, 0.15 * nonzero):
+            return Evidence("incremental", seen)
+        is_proven = negative <= 0.03 * nonzero and self.falls >= 3
+        return Evidence("cumulative" if is_proven else None, seen)
+
+    def of_claims(self) -> Evidence:
         # Equal payments on one claim are common, but not in most of its steps.
-        least = max(LEAST_STEPS, len(changes) / 2 if self.of_claims else 0)
-        if repeats >= least and repeats > 4 * falls and long.any():
-            if own[last][long].sum() > 0.9 * peaks[long].sum():
-                return Evidence(
-                    "cumulative", f"it rises or stays in {moving - falls + repeats:,} steps"
-                )
-        if not long.any() or not moving:
-            return Evidence(None, seen)
-        if self.of_claims:
-            fallen = -changes[changes < 0].sum() / peaks[long].sum()
-            if falls <= 0.2 * moving and fallen < 0.15:
-                return Evidence("cumulative" if moving >= 4 * LEAST_STEPS else None, seen)
-            return Evidence(
-                "incremental" if falls >= 0.25 * moving and fallen > 0.25 else None, seen
-            )
-        oldest = long & (last - first >= np.median((last - first)[long]))
-        kept = own[last][oldest].sum() / peaks[oldest].sum()
-        if kept < 0.45 and falls >= 0.25 * moving and moving >= 3:
-            return Evidence("incremental", f"it falls in {falls:,} of {moving:,} steps, and far")
-        longest = last[np.argmax(last - first)]
-        settles = abs(own[longest] - own[longest - 1]) < 0.1 * abs(own[longest])
-        is_steady = kept > 0.8 and (np.abs(changes[changes < 0]).sum() < 0.3 * peaks[long].sum())
-        is_old = self.months >= YOUNG_MONTHS and falls <= 0.1 * moving
-        if is_steady and moving >= LEAST_STEPS and (settles or is_old):
-            return Evidence("cumulative", seen if 2 * falls < moving else "it never falls far")
-        return Evidence(None, seen)
+        if stays := self._stays(max(LEAST_STEPS, self.count / 2)):
+            return stays
+        if self.falls <= 0.2 * self.moving and self.fallen < 0.15:
+            return Evidence("cumulative" if self.moving >= 4 * LEAST_STEPS else None, self.rises)
+        is_proven = self.falls >= 0.25 * self.moving and self.fallen > 0.25
+        return Evidence("incremental" if is_proven else None, self.rises)
+
+    def of_cells(self, months: int) -> Evidence:
+        if stays := self._stays(LEAST_STEPS):
+            return stays
+        long = (self.lengths >= min(2, self.lengths.max())) & (self.peaks > 0)
+        if not self.moving or not long.any():
+            return Evidence(None, self.rises)
+        kept = self._kept(long & (self.lengths >= np.median(self.lengths[long])))
+        if kept < 0.45 and self.falls >= 0.25 * self.moving and self.moving >= 3:
+            seen = f"it falls in {self.falls:,} of {self.moving:,} steps, and far"
+            return Evidence("incremental", seen)
+        before, end = self.values[self.last[np.argmax(self.lengths)] - 1 :][:2]
+        is_old = months >= YOUNG_MONTHS and self.falls <= 0.1 * self.moving
+        settles = is_old or abs(end - before) < 0.1 * abs(end)
+        if kept > 0.8 and self.fallen < 0.3 and self.moving >= LEAST_STEPS and settles:
+            seen = self.rises if 2 * self.falls < self.moving else "it never falls far"
+            return Evidence("cumulative", seen)
+        return Evidence(None, self.rises)

@@ -10,8 +10,8 @@ from ...models.text import quote_value
 from .columns import Column
 from .dialogue import LEAVE_OUT, Dialogue
 from .histories import Histories
-from .measures import Amount
 from .segments import names_amounts
+from .sums import Amount
 from .tables import Table
 from .vocabulary import Meaning, meaning_of, tags_of, words_of
 
@@ -67,7 +67,7 @@ def classify(
     found = []
     plain = [a for a in amounts if a.where and _is_bare(a)]
     for amount in amounts:
-        if not any(amount is each for each in plain):
+        if amount not in plain:
             found.append(amount)
             continue
         kind = _kind_of(amount, histories)
@@ -123,8 +123,7 @@ def _kind_of(amount: Amount, histories: Histories) -> str | None:
     if (
         "paid" in measures
         or any(meaning.part or meaning.side for meaning in meanings)
-        or "paid" in tags_of(amount.column)
-        and (moved < 0).all()
+        or ("paid" in tags_of(amount.column) and (moved < 0).all())
     ):
         return "payment"
     if any(words_of(text) in ("loss", "claim", "settlement") for text in texts):
@@ -174,7 +173,7 @@ def _with_implied_releases(
         for a in amounts
         if a.meaning.part == "recovery" and a.meaning.measure == "paid"
     ]
-    others = [a for a in amounts if not any(a is each for each in reserves)]
+    others = [a for a in amounts if a not in reserves]
     return [
         *others,
         *(a.means(measure="incurred", basis="incremental") for a in reserves),

@@ -10,8 +10,8 @@ from ...config.sources import VOLUMES
 from ...models.text import normalize_label
 from ..parsing.captions import AS_AT, dates_in
 from .dialogue import LEAVE_OUT, Dialogue
-from .measures import are_equal
 from .pieces import Piece
+from .sums import are_equal
 from .vocabulary import tags_of, words_of
 
 _OF_AMOUNTS = {

@@ -20,6 +20,8 @@ class Setting:
     dialogue: Dialogue
     year_end: int = 12
     is_year_end_known: bool = False
+    skipped: list[str] = field(default_factory=list)
+    """What is left out, and why."""
 
 
 class YearEndFound(Exception):

@@ -46,7 +46,7 @@ def propose(
     """`as_path` writes some files' names as a source's `path`."""
     setting = Setting(dialogue)
     while True:
-        skipped = list(unread)
+        skipped = setting.skipped = list(unread)
         try:
             pieces = _pieces(tables, setting, skipped)
             break
@@ -84,7 +84,7 @@ def _pieces(tables: Sequence[Table], setting: Setting, skipped: list[str]) -> li
     pieces: list[Piece] = []
     for group in sorted(grouped(tables), key=lambda group: (not group[0].axis, -len(group[0]))):
         try:
-            pieces += pieces_of(group, setting, skipped)
+            pieces += pieces_of(group, setting)
         except LeftOut as reason:
             skipped += [f"{table.place}: {reason}." for table in group]
             if isinstance(reason, NotUnderstood) and _speaks_of_claims(group[0]):

@@ -66,9 +66,9 @@ def data_rows(
     )
     if prior := [text for text in column.texts if PRIOR.search(text)]:
         keys["exclude"] = {column.name: prior}
-        notes.append(
-            f"The row {quote_value(prior[0])} has no ages, so it is in no triangle. Reserve for "
-            "those years separately."
+        setting.skipped.append(
+            f"{table.place}, row {quote_value(prior[0])}: it has no ages, so it is in no triangle. "
+            "Reserve for those years separately."
         )
     if not known.all():
         table, parts = table.take(known), parts[known]
@@ -87,7 +87,13 @@ def _origin(
     header = table.columns[-2] if table.axis else None
     choices = [time for time in times if time.column is not header]
     numbered = next(
-        (c for c in labels.columns if c is not header and _is_numbered(c, bool(table.axis))), None
+        (
+            c
+            for c in labels.columns
+            if c is not header
+            and _is_numbered(c, bool(table.axis) or table.origin == 0 and c is table.columns[0])
+        ),
+        None,
     )
     if numbered and not any("origin" in time.tags or table.axis for time in choices):
         return numbered, times, claim
@@ -134,8 +140,7 @@ def _claim_column(table: Table, times: Sequence[Time]) -> Column | None:
         for c in named
         if words_of(c.name) not in ("loss", "claim", "id")
         or not c.is_numeric
-        or any(not time.names_periods for time in times)
-        and is_code(c)
+        or (any(not time.names_periods for time in times) and is_code(c))
     ]
     if named:
         return min(named, key=lambda column: (words_of(column.name) == "id", -len(column.values)))

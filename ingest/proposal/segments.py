@@ -14,7 +14,7 @@ from ..parsing.amounts import CURRENCY_CODES
 from ..parsing.labels import is_total
 from .columns import Column, count_distinct, depends_on, group_codes
 from .dialogue import Dialogue
-from .measures import are_equal
+from .sums import are_equal, sums_by
 from .tables import Table
 from .vocabulary import meaning_of, tags_of
 
@@ -187,8 +187,8 @@ def without_totals(
         largest = int(np.argmax(np.bincount(column.codes, np.abs(amounts))))
         own = column.codes == largest
         text = column.texts[largest]
-        rest = np.bincount(groups, amounts * ~own)
-        is_sum = are_equal(np.bincount(groups, amounts * own), rest, len(column.values), 0.9)
+        rest = sums_by(groups, amounts * ~own)
+        is_sum = are_equal(sums_by(groups, amounts * own), rest, len(column.values), 0.9)
         totals = [
             t
             for t in column.values

@@ -252,7 +252,9 @@ def _develops_downwards(cells: list[list[str]], block: Block, label: int) -> boo
     corner = cells[block.header_row][label] or cells[max(block.header_row - 1, 0)][label]
     side = tags_of(re.split(r"[/\\]", corner)[0])
     if block.origin is None:
-        return "origin" in side or all(read_step(cells[k][label]) for k in block.rows[:2])
+        return bool(side & {"origin", "premium"}) or all(
+            read_step(cells[k][label]) for k in block.rows[:2]
+        )
     return (
         "origin" not in side
         and bool(re.search(r"\b(dev|lag|age)", normalize_label(corner)))

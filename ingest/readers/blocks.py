@@ -107,7 +107,7 @@ class _Finder:
             else:
                 own = own if labels else []
             origin = self._origin_column(r, rows, labels)
-            if not labels or (origin is None and axis.kind != "periods" and len(axis.columns) < 4):
+            if not labels or (origin is None and axis.kind != "periods" and len(axis.columns) < 3):
                 continue
             end = following.columns[0] if following else self.width
             extra = self._extra_columns(r, rows, axis.columns[-1], end, following is not None)
@@ -224,13 +224,14 @@ class _Finder:
 
     def _belongs(self, k: int, block: Block) -> bool:
         """A row with no origin may be a total, earlier years, or a mistyped origin."""
-        across = block.axis.columns if block.axis else ()
+        across = block.axis.columns if block.axis else block.columns
         label = " ".join(filter(None, (self.cells[k][c] for c in block.columns if c < across[0])))
         if not self._has_amounts(k, block) or _ANALYSIS.search(normalize_label(label)):
             return False
         if not label:
             amounts = [text for text in self._texts(k, across) if text]
-            return len(amounts) < 2 or not all(re.fullmatch(r"1?\d([.,]\d+)?", t) for t in amounts)
+            factors = [re.fullmatch(r"1?\d([.,]\d+)?", text) for text in amounts]
+            return len(amounts) < 2 or not all(factors) or not any(f and f[1] for f in factors)
         is_caption = any(map(is_total, self._texts(k, block.columns))) or self._is_prior(k, block)
         return is_caption or len(re.findall(r"\d", label)) > 2
 

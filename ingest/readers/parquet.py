@@ -177,7 +177,7 @@ def _shared_header(parts: Sequence[_Part], source: Source | None) -> dict[str, s
                 raise InputError(f"{part.name}: the column {quote_value(name)} {cause}. Rename it.")
     if source is None:
         return header
-    named = (*source.columns.values(), *source.attributes, *source.where, *source.exclude)
+    named = (*source.column_names, *source.attributes, *source.where, *source.exclude)
     for key, name in header.items():
         if source.kind == "matrix" or key in map(normalize_label, named):
             _check_column(parts, key, name)

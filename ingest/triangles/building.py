@@ -87,7 +87,8 @@ def _unknown_cells() -> str:
     """SQL for quarantined rows whose cell is known. That cell is unknown, and not zero."""
     return (
         f"(row_status = 'quarantined' AND split_part(unreadable::VARCHAR, '__', 1) IN {AMOUNTS} "
-        "AND missing IS NULL AND origin BETWEEN $oldest AND period_end(period) AND period <= 0 AND NOT off_diagonal)"
+        "AND missing IS NULL AND origin BETWEEN $oldest AND period_end(period) AND period <= 0 "
+        "AND NOT off_diagonal)"
     )
 
 

@@ -1,0 +1,165 @@
+"""Gives each amount of a table its measure, and keeps those of one side: gross, net or ceded."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...config.sources import VOLUMES
+from ...models.text import first_few, quote_value
+from .dialogue import LEAVE_OUT
+from .inquiry import Inquiry
+from .sums import COUNTS, MONEY, Amount, Sum, are_equal
+from .vocabulary import words_of
+
+_DESCRIPTIONS = {
+    "paid": "claims paid",
+    "incurred": "claims paid plus case reserves",
+    "case": "case reserves",
+    "reported_count": "the number of claims reported",
+    "closed_count": "the number of claims closed",
+    "premium": "earned premium",
+    LEAVE_OUT: "none of these",
+}
+_SMALLEST_CLAIM = 10
+"""Money is at least this many times a count of its claims, unless it is in thousands."""
+_MOST_CLAIMS = 2e6
+_MOST_UNNAMED = 4
+
+
+def identify(inquiry: Inquiry, amounts: Sequence[Amount]) -> list[Amount]:
+    """An amount that is of no use keeps no measure."""
+    if inquiry.histories.of_claims:
+        amounts = [a for a in amounts if a.measure not in (*COUNTS, "count")]
+    named = [_money_or_count(inquiry, amount, amounts) for amount in amounts]
+    named = [_in_its_whole(a, named) if a.meaning.part and not a.measure else a for a in named]
+    named = [_as_a_reserve(inquiry, a) if a.measure == "case" else a for a in named]
+    if any(a.measure in (*MONEY, *COUNTS, LEAVE_OUT) for a in named):
+        return _with_paid_found(inquiry, named)
+    if not (inquiry.histories.months or inquiry.histories.of_claims):
+        return named
+    unnamed = [a for a in named if not a.measure and not a.tags & {"count", "identifier"}]
+    unnamed = [a for a in unnamed if "money" in a.tags] or unnamed
+    best = next((s for s in ("gross", None, "net") if any(a.meaning.side == s for a in unnamed)), 0)
+    unnamed = [a for a in unnamed if a.meaning.side == best][:_MOST_UNNAMED] or unnamed
+    return [_unnamed(inquiry, a, len(unnamed)) if a in unnamed else a for a in named]
+
+
+def _ask_measure(inquiry: Inquiry, amount: Amount, cause: str, first: str = "paid") -> Amount:
+    name = "_".join(["measure", *words_of(amount.name).split()])
+    what = f"does {quote_value(amount.name)}" if amount.name else "do the cells"
+    options = {first: _DESCRIPTIONS[first]} | _DESCRIPTIONS
+    return amount.means(measure=inquiry.ask(name, f"{cause} What measure {what} hold?", options))
+
+
+def _money_or_count(inquiry: Inquiry, amount: Amount, amounts: Sequence[Amount]) -> Amount:
+    """Counts are whole, and small beside money."""
+    money = [a.size for a in amounts if a.measure in ("paid", "incurred")]
+    money = money or [a.size for a in amounts if a.measure == "reported" and a is not amount]
+    is_large = bool(money) and amount.size > 0.7 * max(money)
+    words = words_of(" ".join([amount.name, *inquiry.table.context]))
+    if amount.measure == "reported":
+        if amount.is_whole and money and amount.size * _SMALLEST_CLAIM < max(money):
+            return amount.means(measure="reported_count")
+        is_money = re.search(r"loss|amount|\bamt", words) or np.nanmax(amount.values) > _MOST_CLAIMS
+        if is_money or is_large or not amount.is_whole:
+            return amount.means(measure="incurred")
+        return _ask_measure(inquiry, amount, "reported claims can be money or a count.", "incurred")
+    if amount.measure not in (*COUNTS, "count"):
+        return amount
+    if not amount.is_whole or (is_large and amount.size > 1e5):
+        cause = "its name says a count, but its values are not small whole numbers."
+        return _ask_measure(inquiry, amount, cause, "incurred")
+    if amount.measure != "count":
+        return amount
+    of_claims = re.search(r"claim|clm|schaden|sinistre|^counts?\b", words_of(amount.name) or words)
+    return amount.means(measure="reported_count" if of_claims else None)
+
+
+def _in_its_whole(part: Amount, amounts: Sequence[Amount]) -> Amount:
+    """A part such as "Expenses" is of the total that the parts add up to, or else paid."""
+    bare = [a for a in amounts if a.meaning.part in ("indemnity", "expense") and not a.measure]
+    total = Sum.of(bare).values if part in bare else None
+    wholes = (
+        a.measure
+        for a in amounts
+        if a.measure in MONEY and total is not None and are_equal(a.values, total, 3)
+    )
+    return part.means(measure=next(wholes, "paid"))
+
+
+def _as_a_reserve(inquiry: Inquiry, amount: Amount) -> Amount:
+    """Case reserves run down. A name such as "Reserves.xlsx" may stand over any triangle."""
+    histories = inquiry.histories
+    if "case" in amount.tags or histories.of_claims:
+        return amount
+    if histories.basis(amount.values).basis != "cumulative":
+        return amount
+    return _ask_measure(inquiry, amount, "its name says case reserves, but they do not run down.")
+
+
+def _with_paid_found(inquiry: Inquiry, amounts: list[Amount]) -> list[Amount]:
+    """Where paid is missing, a column of money with an unknown name may be it."""
+    if any(a.measure == "paid" for a in amounts) or inquiry.table.axis:
+        return amounts
+    least = max((a.size for a in amounts if a.measure in MONEY), default=0) / 20
+
+    def is_unknown(a: Amount) -> bool:
+        return not a.measure and a.size > least and not a.tags & {"count", "time", "step"}
+
+    cause = "no column is named as paid."
+    return [_ask_measure(inquiry, a, cause) if is_unknown(a) else a for a in amounts]
+
+
+def _unnamed(inquiry: Inquiry, amount: Amount, among: int) -> Amount:
+    moved = amount.values[np.nan_to_num(amount.values) != 0]
+    one_way = len(moved) and max(np.mean(moved > 0), np.mean(moved < 0)) > 0.9
+    if inquiry.usual_basis == "incremental" and among == 1 and one_way:
+        inquiry.notes.append(f"{quote_value(amount.name)} moves one way, as payments do.")
+        return amount.means(measure="paid")
+    cause = "no header, title or name says whether these are paid or incurred amounts."
+    falls = inquiry.histories.often_falls(inquiry.to_date(amount.values))
+    return _ask_measure(inquiry, amount, cause, "incurred" if falls else "paid")
+
+
+def one_side(inquiry: Inquiry, amounts: list[Amount]) -> tuple[list[Amount], str | None]:
+    """Gross, ceded and net are never added. Gross is kept if it is there."""
+    claims = [a for a in amounts if a.measure in (*MONEY, *COUNTS)]
+    if _is_net_of_recoveries(claims):
+        after = {"net": True, "gross": False}
+        return [
+            a.means(side=None, after_recoveries=after[a.meaning.side])
+            if a in claims and a.meaning.side in after
+            else a
+            for a in amounts
+            if a.meaning.side != "ceded" or a.measure in VOLUMES
+        ], None
+    money = [a for a in claims if a.measure in MONEY]
+    sides = {a.meaning.side for a in money}
+    marked = {a.measure for a in money if a.meaning.side in ("net", "ceded")}
+    has_plain_twin = any(
+        a.meaning.side is None and a.meaning.part != "recovery" and a.measure in marked
+        for a in money
+    )
+    side = next((each for each in ("gross", "net", "ceded") if each in sides), None)
+    if has_plain_twin or (side == "ceded" and None in sides):
+        side = "gross"
+    others = [a for a in claims if side and a.meaning.side not in (None, side)]
+    if others:
+        names = first_few([quote_value(a.name) for a in others], 4)
+        inquiry.notes.append(f"The {side} amounts are used, and not {names}.")
+    return [a for a in amounts if a not in others], side
+
+
+def _is_net_of_recoveries(claims: Sequence[Amount]) -> bool:
+    """Whether "net" means that, and not net of reinsurance."""
+    recovered = [a for a in claims if a.meaning.part == "recovery" and a.size]
+    if not recovered:
+        return False
+    back = np.abs(np.nan_to_num(Sum.of(recovered).values))
+    return any(
+        are_equal(net.values[back != 0], (other.values - back)[back != 0], 3)
+        for net in claims
+        for other in claims
+        if net.meaning.side == "net" and other.meaning.side != "net"
+    )

@@ -1,0 +1,161 @@
+"""Small files whose names mislead or say nothing, each with its right latest diagonal."""
+
+from contextlib import chdir
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ultimo.cli.diagonal import quick_triangles
+from ultimo.cli.proposal import write_proposal
+from ultimo.config import load_config
+
+PAID = [[400, 700, 860, 930, 950], [440, 790, 950, 1040], [470, 810, 1010], [520, 930], [560]]
+CASE = [[400, 220, 100, 35, 10], [430, 220, 110, 30], [460, 270, 110], [500, 260], [540]]
+TOTALS = {"paid": 4490, "case": 950, "incurred": 5440}
+
+
+def cells(header, row):
+    """`row` gets an origin, a lag from 0, and paid, its increment and case."""
+    lines = (
+        ",".join(map(str, row(2020 + k, j, paid, paid - (own[j - 1] if j else 0), CASE[k][j])))
+        for k, own in enumerate(PAID)
+        for j, paid in enumerate(own)
+    )
+    return "\n".join([header, *lines]) + "\n"
+
+
+def matrix(rows, header="AY,12,24,36,48,60", title="Paid", first=2020):
+    lines = (",".join(map(str, [first + k, *row])) for k, row in enumerate(rows))
+    return "\n".join([title, header, *lines]) + "\n"
+
+
+@pytest.fixture
+def propose(tmp_path):
+    def call(content, **answers):
+        for name, text in (content if isinstance(content, dict) else {"d.csv": content}).items():
+            (tmp_path / name).write_text(text)
+        with chdir(tmp_path):
+            target, proposal = write_proposal(["."], Path(), answers)
+        if proposal.questions:
+            return {each.name: each.question for each in proposal.questions}
+        call.config = load_config(tmp_path / target)
+        call.segments, fault = quick_triangles(call.config)
+        assert fault is None
+        totals = {}
+        for segment in call.segments:
+            for measure, each in segment.triangles.items():
+                totals[measure] = totals.get(measure, 0) + float(each.latest[each.present].sum())
+            if each.premium is not None:
+                totals["premium"] = totals.get("premium", 0) + float(np.nansum(each.premium))
+        return totals
+
+    return call
+
+
+EVIDENT = {
+    "case balances beside paid increments": (
+        cells("Accident Year,Calendar Year,Case Outstanding,Incremental Paid",
+              lambda y, j, p, i, c: (y, y + j, c, i)), TOTALS),
+    "cumulative cells with full dates": (
+        cells("period_start,period_end,evaluation_date,paid_loss",
+              lambda y, j, p, i, c: (f"{y}-01-01", f"{y}-12-31", f"{y + j}-12-31", p)),
+        {"paid": 4490}),
+    "reported claims as money, beside their count": (
+        cells("Accident Year,Calendar Year,Reported Claim Counts,Paid Claims,Reported Claims",
+              lambda y, j, p, i, c: (y, y + j, 8 + j, p, p + c)), TOTALS | {"reported_count": 50}),
+    "Schedule P": (
+        cells("GRCODE,AccidentYear,DevelopmentYear,DevelopmentLag,IncurLoss_D,CumPaidLoss_D,"
+              "BulkLoss_D,EarnedPremDIR_D,EarnedPremCeded_D,EarnedPremNet_D,PostedReserve97_D",
+              lambda y, j, p, i, c: (7, y, y + j, j + 1, p + c + 90, p, 90, 2000, 500, 1500, 1250)),
+        TOTALS | {"premium": 7500}),
+    "parts beside their total, and net beside gross": (
+        cells("AY,Dev,Indemnity paid,Expenses paid,Total paid,Net paid",
+              lambda y, j, p, i, c: (y, 12 * j + 12, p - 7 * j, 7 * j, p, 0.6 * p)), {"paid": 4490}),
+    "months counted from zero": (
+        cells("accident_month,lag_months,paid_amount",
+              lambda y, j, p, i, c: (f"2024-{y - 2012:02}-01", j, i)), {"paid": 4490}),
+    "premium as a triangle": (
+        {"d.csv": matrix(PAID),
+         "p.csv": cells("origin,development,Premium", lambda y, j, p, i, c: (y, y + j, y - 1000))},
+        {"paid": 4490, "premium": 5110}),
+    "incurred that falls": (
+        matrix([[1000, 1020, 990, 970], [1100, 1080, 1060], [1200, 1150], [1300]],
+               "Accident Year,12,24,36,48", "Incurred losses", 2021), {"incurred": 4480}),
+    "a book in run-off": (matrix(PAID[:3]), {"paid": 3000}),
+    "quarters of development": (
+        matrix([range(1, 4 * n + 1) for n in (3, 2, 1)],
+               "AY," + ",".join(f"Q{n}" for n in range(1, 13)), first=2022), {"paid": 24}),
+    "a triangle, its increments and the year before": (
+        {"2024.csv": matrix(PAID) + "\n" + matrix([np.diff([0, *row]) for row in PAID]),
+         "2023.csv": matrix([row[:-1] for row in PAID[:-1]])}, {"paid": 4490}),
+    "premium in another unit": (
+        {"d.csv": matrix(PAID, title="Paid (£000)"),
+         "p.csv": "AY,Earned premium\n" + "".join(f"{y},1500000\n" for y in range(2020, 2025))},
+        {"paid": 4_490_000, "premium": 7_500_000}),
+    "reserves, payments and recoveries in one column": (
+        "Claim Number,Date of Loss,Transaction Date,Transaction Type,Payment Type,Gross,Ceded\n"
+        "A1,03/15/2023,04/20/2023,Reserve,Indemnity,1000,200\n"
+        "A1,03/15/2023,09/20/2023,Payment,Indemnity,600,120\n"
+        "A1,03/15/2023,09/20/2023,Reserve,Indemnity,-600,-120\n"
+        "A1,03/15/2023,12/20/2024,Payment,Recovery,100,20\n"
+        "A2,05/15/2024,06/20/2024,Reserve,Indemnity,2000,400\n"
+        "A2,05/15/2024,12/20/2024,Payment,Expense,300,60\n",
+        {"paid": 800, "case": 2400, "incurred": 3200, "reported_count": 2}),
+    "a loss run with days to report": (
+        "eval_date,occurrence_number,loss_date,report_lag,total_paid,total_incurred\n"
+        "2023-12-31,1,2023-02-05,3,400,1000\n2023-12-31,2,2023-05-06,5,440,1100\n"
+        "2024-12-31,1,2023-02-05,3,800,1000\n2024-12-31,2,2023-05-06,5,900,1200\n"
+        "2024-12-31,3,2024-08-07,7,480,1300\n",
+        {"paid": 2180, "case": 1320, "incurred": 3500, "reported_count": 3}),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", EVIDENT)
+def test_the_values_decide(propose, name):
+    content, totals = EVIDENT[name]
+    assert propose(content) == pytest.approx(totals)
+    assert propose.config.valuation_date == date(2024, 12, 31)
+
+
+OPEN = {
+    "measure": (matrix(PAID, title=""), "incurred", {"incurred": 4490}),
+    "decimal": (matrix([[f"{v / 400:.3f}" for v in row] for row in PAID]), "comma", {"paid": 11225}),
+    "valuation_date": (matrix(PAID, "AY,1,2,3,4,5", first=1), "2024-12-31", {"paid": 4490}),
+    "dated_by": (
+        cells("origin,development,paid",
+              lambda y, j, p, i, c: (f"{2023 + (y - 2020) // 4}Q{(y - 2020) % 4 + 1}",
+                                     f"{2023 + (y + j - 2020) // 4}-{(y + j - 2020) % 4 * 3 + 1:02}", p)),
+        "start", {"paid": 4490}),
+    "interim": (matrix(PAID, title="Paid as at 30 June 2024"), "period_ends", {"paid": 4490}),
+    "incurred_below_paid": (
+        cells("AY,Lag,Paid,Incurred", lambda y, j, p, i, c: (y, j, p + c, p)), "swapped", TOTALS),
+    "recoveries_in_paid": (
+        cells("AY,Lag,Paid,Salvage", lambda y, j, p, i, c: (y, j, p, 9 * j)), "subtract",
+        {"paid": 4400}),
+    "date_format": (
+        "Accident,Paid on,Paid\n01/02/2024,03/04/2024,5\n05/02/2024,12/12/2024,2\n", "day_first",
+        {"paid": 7}),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", OPEN)
+def test_what_they_leave_open_is_asked(propose, name):
+    content, answer, totals = OPEN[name]
+    assert list(propose(content)) == [name]
+    assert propose(content, **{name: answer}) == pytest.approx(totals)
+
+
+def test_a_full_square_is_not_valued_unasked(propose):
+    square = matrix(
+        [[*row, *[row[-1] + 9 * n for n in range(1, 6)]][:5] for row in PAID], first=2010
+    )
+    assert "filled beyond its last origin" in propose(square)["valuation_date"]
+    assert propose(square, valuation_date="2014-12-31") == {"paid": 4490}
+
+
+def test_currencies_are_never_added(propose):
+    euros = cells("Ccy,AY,Lag,Paid", lambda y, j, p, i, c: ("EUR", y, j, p))
+    propose(euros + cells("", lambda y, j, p, i, c: ("USD", y, j, 2 * p)).lstrip())
+    assert [propose.config.finance.currency_of(each) for each in propose.segments] == ["EUR", "USD"]
