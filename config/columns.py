@@ -25,6 +25,12 @@ class Term(Options):
     def _from_a_name(cls, data: Any) -> Any:
         return {"column": data} if isinstance(data, str | int) else data
 
+    def overlaps(self, other: "Term") -> bool:
+        """Whether both name one column and, by their types, the same rows."""
+        if self.column != other.column or self.where.keys() != other.where.keys():
+            return self.column == other.column and not (self.where and other.where)
+        return all(set(texts) & set(other.where[name]) for name, texts in self.where.items())
+
 
 class Caption(Options):
     """A date or a label that stands outside the table, and holds for all of its rows."""

@@ -3,6 +3,7 @@
 import codecs
 import re
 from datetime import date
+from itertools import combinations
 from typing import Annotated, Literal, Self
 from zoneinfo import available_timezones
 
@@ -41,7 +42,8 @@ _REQUIRED = {"transactions": ("origin", "date"), "snapshots": ("claim", "origin"
 _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
     "basis": ("cells", "matrix", "transactions"),
     "origin_1": ("cells", "matrix", "exposure"),
-    "add_over": ("cells", "matrix", "snapshots", "exposure"),
+    "overlap": ("transactions", "snapshots", "cells"),
+    "blanks_are_zero": ("cells", "matrix"),
     "transposed": ("matrix", "exposure", "cells"),
     "dated_by": ("cells", "matrix", "snapshots"),
     "measure": ("matrix",),
@@ -134,6 +136,12 @@ class Source(Options):
     """New labels, each with the labels of the source that it gathers."""
     add_over: Texts = ()
     """Rows that differ only in these columns, such as a region or a claimant, are added up."""
+    overlap: Literal["add", "once"] = "add"
+    """Whether a row that stands in two of the files counts twice."""
+    aliases: dict[str, Texts] = Field(default_factory=dict)
+    """For a column, the other names that it has in some of the files."""
+    optional: Texts = ()
+    """Columns that some of the files lack, and that are blank there."""
 
     sheet: Text | tuple[Text, ...] | None = None
     """The sheet of a workbook, a list of them, or "*" for all that are visible."""
@@ -157,6 +165,8 @@ class Source(Options):
     """A `strptime` format, "excel" or "financial year", where the dates do not prove it."""
     time_zone: str | None = None
     """The zone in which typed timestamps that carry a zone become dates."""
+    blanks_are_zero: bool = False
+    """A blank cell is zero, as in a pivot table of increments, and not unknown."""
     missing: Texts = ()
     """Texts that stand for a blank."""
 
@@ -334,6 +344,12 @@ class Source(Options):
             forms = {tuple: AMOUNTS, Caption: (*LABELS, *DATES), DateParts: DATES}
             if role not in forms.get(type(mapped), roles):
                 raise ValueError(f'"{role}" cannot be given in that form. Name its column.')
+            for a, b in combinations(mapped if isinstance(mapped, tuple) else (), 2):
+                if a.overlaps(b):
+                    raise ValueError(
+                        f'two terms of "{role}" take "{a.column}" from the same rows. Give each '
+                        'its own rows with "where".'
+                    )
         return self
 
     @model_validator(mode="after")

@@ -22,6 +22,8 @@ def mapping_faults(intake: Intake) -> Iterator[Observation]:
             found += _zero_history(intake, loaded)
         if source.of_cells or (source.kind == "transactions" and not source.has_claims):
             found += _doubtful_bases(intake, loaded)
+        elif "case_change" in source.amounts:
+            found += _never_released(intake, loaded)
         for check, count, detail in found:
             yield Observation(check, count, f"{loaded.title}: {detail}", source=loaded.title)
 
@@ -106,3 +108,14 @@ def _doubtful_bases(intake: Intake, loaded: LoadedSource) -> Iterator[Finding]:
         elif is_cumulative and falls > steps / 2 and kept is not None and kept < 0.3:
             cause = f"is read as cumulative, but it falls in {falls:,} of {steps:,} steps"
             yield "doubtful_basis", steps, f"{role} {cause}, as increments do"
+
+
+def _never_released(intake: Intake, loaded: LoadedSource) -> Iterator[Finding]:
+    """A reserve that is set must some day be taken down."""
+    rises, falls = intake.database.one(
+        "SELECT count(*) FILTER (case_change > 0), count(*) FILTER (case_change < 0) "
+        f"FROM {loaded.table}"
+    )
+    if rises >= 5 * LEAST_STEPS and not falls:
+        cause = f'none of its {rises:,} amounts is negative. Balances are mapped as "case"'
+        yield "doubtful_basis", rises, f"case_change is added up, but {cause}"

@@ -9,8 +9,9 @@ def difference_balances(database: Database, source: Source, table: str) -> Sourc
     balances = [role for role in source.measures if source.is_cumulative(role)]
     if source.kind != "transactions" or not (balances or "incurred" in source.columns):
         return source
+    subgroup = "subgroup" if source.add_over else "0"
     for role in balances:
-        database.run(sql(__file__, "balances").format(rows=table, role=role))
+        database.run(sql(__file__, "balances").format(rows=table, role=role, subgroup=subgroup))
     columns = {
         role: each for role, each in source.columns.items() if role not in ("case", "incurred")
     }

@@ -171,7 +171,9 @@ class Intake:
                     f"{name}: it changed while it was read. Run again when it is complete."
                 )
         self._mark_bare_totals(loaded)
-        self._refuse_untyped_rows(loaded)
+        self._refuse_unmapped_rows(loaded)
+        if source.overlap == "once":
+            self.database.run(sql(__file__, "overlap").format(rows=loaded.table))
         loaded.source = difference_balances(self.database, source, loaded.table)
         loaded.assumed += self._date_lags(loaded) + self._take_volumes_once(loaded)
         return loaded
@@ -216,22 +218,28 @@ class Intake:
                 "HAVING max(abs(stated - summed)) < 0.005)"
             )
 
-    def _refuse_untyped_rows(self, loaded: LoadedSource) -> None:
-        """A type that is new in this extract must not drop out of the triangles."""
+    def _refuse_unmapped_rows(self, loaded: LoadedSource) -> None:
+        """A new type must not drop out of the triangles, nor a total be added to its parts."""
         first = next(iter(loaded.profiles.values()))
-        if first.sums.untyped(first.columns) is None:
-            return
-        for file, record, text, count in self.database.rows(
-            f"SELECT file, record, untyped, count(*) OVER () FROM {loaded.table} "
-            "WHERE row_status = 'used' AND untyped IS NOT NULL ORDER BY ALL LIMIT 1"
-        ):
-            profile = loaded.profiles[file]
-            extract, (line,) = profile.extract, profile.extract.lines([record], profile.records)
-            raise InputError(
-                f"{extract.name}, {extract.unit} {line}: no term takes the amount of a row of the "
-                f"type {quote_value(text)} ({pluralize(count, 'such row')}). Add that type to the "
+        faults = {}
+        if first.sums.untyped(first.columns):
+            faults["untyped"] = (
+                "no term takes the amount of a row of the type {} ({}). Add that type to the "
                 '"where" of a term, or leave it out with "exclude".'
             )
+        if loaded.source.add_over:
+            faults["subtotal"] = (
+                '"add_over" would add {} to its parts ({}). Leave it out with "exclude".'
+            )
+        for column, message in faults.items():
+            for file, record, text, count in self.database.rows(
+                f"SELECT file, record, {column}, count(*) OVER () FROM {loaded.table} "
+                f"WHERE row_status = 'used' AND {column} IS NOT NULL ORDER BY ALL LIMIT 1"
+            ):
+                profile = loaded.profiles[file]
+                extract, (line,) = profile.extract, profile.extract.lines([record], profile.records)
+                cause = message.format(quote_value(text), pluralize(count, "such row"))
+                raise InputError(f"{extract.name}, {extract.unit} {line}: {cause}")
 
     def _take_volumes_once(self, loaded: LoadedSource) -> list[str]:
         """Returns what had to be assumed."""

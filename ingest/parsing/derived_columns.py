@@ -7,7 +7,7 @@ from ...config.columns import Caption, DateParts
 from ...config.errors import InputError
 from ...config.sources import DATES, Source
 from ...models.calendar import Calendar
-from ...models.text import quote_value
+from ...models.text import normalize_label, quote_value
 from ..readers.extract import Extract, column_of
 from .captions import dates_in, part_of, stated_date
 from .labels import TOTAL_CAPTION
@@ -24,7 +24,7 @@ def with_derived_columns(
     extract: Extract, source: Source, calendar: Calendar
 ) -> tuple[Extract, dict[str, int]]:
     """The extract with a column for each role that is not one of the file, and their places."""
-    extract = _filled_down(extract, source)
+    extract = _filled_down(_under_usual_names(extract, source), source)
     mapped = dict(source.columns)
     if source.kind == "snapshots" and "date" not in mapped:
         mapped["date"] = Caption(value=_date_of_loss_run(extract))
@@ -47,7 +47,23 @@ def with_derived_columns(
         return extract, {}
     relation = f"SELECT *, {', '.join(selects)} FROM ({extract.relation})"
     derived = replace(extract, header=tuple(header), relation=relation, values=values)
-    return replace(derived, added=len(selects)), columns
+    return replace(derived, added=extract.added + len(selects)), columns
+
+
+def _under_usual_names(extract: Extract, source: Source) -> Extract:
+    """Headers change over the years, and columns are added."""
+    present = set(map(normalize_label, extract.header))
+    usual = {
+        normalize_label(alias): name
+        for name, aliases in source.aliases.items()
+        if normalize_label(name) not in present
+        for alias in aliases
+    }
+    header = [usual.get(normalize_label(name), name) for name in extract.header]
+    absent = [n for n in source.optional if normalize_label(n) not in map(normalize_label, header)]
+    blanks = "".join(f", NULL::VARCHAR AS c{len(header) + i}" for i in range(len(absent)))
+    relation = f"SELECT *{blanks} FROM ({extract.relation})" if absent else extract.relation
+    return replace(extract, header=(*header, *absent), relation=relation, added=len(absent))
 
 
 def _joined(extract: Extract, parts: DateParts, role: str, calendar: Calendar) -> str:

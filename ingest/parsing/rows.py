@@ -81,6 +81,8 @@ def parsed_rows(
             unexpected_tests.append(is_not_plain_amount(profile.text(role), f'"{role}"'))
         else:
             fields[role], unreadable[role] = _amount(column, amount_type, values)
+        if source.blanks_are_zero and base_role(role) in source.measures:
+            fields[role] = f"if(tidy({profile.text(role)}) IS NULL, 0, {fields[role]})"
         if source.scale != 1 and base_role(role) in MONEY:
             fields[role] = f"({fields[role]} * {source.scale})::{amount_type}"
     if source.cut_at and "date" not in columns:
@@ -92,7 +94,12 @@ def parsed_rows(
         fields["untyped"] = untyped
     if source.kind != "transactions":
         fields["row_type"] = _group_of(profile.sums.type_columns)
+    if source.kind != "transactions" or source.add_over:
         fields["subgroup"] = _group_of(profile.subgroups)
+    if source.add_over:
+        texts = ", ".join(f"c{i}" for i in profile.subgroups)
+        is_total = f"regexp_matches(concat_ws(chr(31), {texts}), $total)"
+        fields["subtotal"] = f"if({is_total}, concat_ws(' / ', {texts}), NULL)"
     if "claim" in profile.columns:
         fields["claim"] = f"tidy({profile.text('claim')})"
         missing["claim"] = '"claim" IS NULL'
@@ -108,6 +115,7 @@ def parsed_rows(
     header = profile.extract.header
     width = profile.file_width - profile.extract.added
     captions = {0, *(profile.columns.get(role, 0) for role in (*LABELS, "claim", *DATES))}
+    captions |= set(range(width) if source.kind == "matrix" else ())
     captions -= set(range(width, profile.file_width))
     amounts = [index for role, index in profile.columns.items() if base_role(role) in AMOUNTS]
     # Typed values hash faster than their text, and match between files of different formats.

@@ -29,7 +29,10 @@ class Sums:
             )
             filled = (f"({t} AND {n} IS NOT NULL)" for n, t in zip(names, tests, strict=True))
             applies = " OR ".join(tests)
-            otherwise = f"WHEN NOT ({applies}) THEN 0" if self.source.of_claims else ""
+            # On a transaction of another type, a balance is not zero: it stays as it was.
+            is_balance = self.source.kind == "transactions" and self.source.is_cumulative(role)
+            is_zero = self.source.of_claims and not is_balance
+            otherwise = f"WHEN NOT ({applies}) THEN 0" if is_zero else ""
             value = f"CASE WHEN {' OR '.join(filled)} THEN {total} {otherwise} END"
             fields[role] = f"({value})::{amount_type}"
             fields[f"{role}_applies"] = f"({applies})"

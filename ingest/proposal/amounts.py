@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...models.arrays import Floats
-from ...models.text import quote_value
+from ...models.text import first_few, quote_value
+from ..parsing.amounts import CURRENCY_CODES
 from .columns import NO_VALUE, Column, group_codes
 from .dialogue import Dialogue
 from .sums import Amount
 from .tables import Table
-from .vocabulary import meaning_in, meaning_of
+from .vocabulary import meaning_in, meaning_of, words_of
 
 
 def holds_amounts(column: Column) -> bool:
@@ -66,6 +67,37 @@ def _mark_of(table: Table, unsure: Sequence[Column], dialogue: Dialogue) -> str:
     return "." if answer == "point" else ","
 
 
+def in_one_currency(
+    table: Table, columns: Sequence[Column], dialogue: Dialogue, notes: list[str]
+) -> tuple[list[Column], bool]:
+    """Of amounts as booked and as converted, the converted are kept. Says whether there are any."""
+
+    def currency(column: Column) -> str:
+        codes = re.findall(rf"\b(?:{CURRENCY_CODES})\b", words_of(column.name).upper())
+        return codes[0] if codes else "converted" if "converted" in column.tags else ""
+
+    money = [c for c in columns if meaning_of(c.name).measure or "money" in c.tags]
+    names = sorted(set(map(currency, money)) - {""})
+    if not names:
+        return list(columns), False
+    chosen = names[0]
+    if names[1:]:
+        text = f"{table.place}: the amounts are given in several currencies. Which is wanted?"
+        chosen = dialogue.ask(table.question("currency"), text, dict.fromkeys(names, "its columns"))
+    kept = {meaning_of(column.name) for column in money if currency(column) == chosen}
+    others = [c for c in money if currency(c) != chosen and meaning_of(c.name) in kept]
+    if others:
+        listed = first_few([quote_value(column.name) for column in others])
+        notes.append(f"The amounts in one currency are used, and not {listed}.")
+    return [column for column in columns if column not in others], True
+
+
+def unused_types(types: Sequence[Column], used: Sequence[Amount]) -> dict[str, list[str]]:
+    """Rows that give no measure are left out by name, so that a new type is noticed."""
+    found = {c.name: [t for t in c.texts if all(a.where[c.name] != t for a in used)] for c in types}
+    return {name: texts for name, texts in found.items() if texts}
+
+
 def blank_texts(columns: Sequence[Column]) -> list[str]:
     """The texts that stand for a blank among these amounts."""
     found = {text for column in columns for text in column.texts if text.lower() in NO_VALUE}
@@ -91,7 +123,11 @@ def amounts_of(
             if own.measure == "paid" and not is_named_twice:
                 texts = [*where.values(), column.name]
             is_plain = (
-                own.part or own.side or own.basis or "money" in column.tags or not column.name
+                own.part
+                or own.side
+                or own.basis
+                or column.tags & {"money", "direction"}
+                or not column.name
             )
             if own.is_derived or (not own.measure and not is_plain and has_plainer):
                 meaning = own

@@ -11,7 +11,14 @@ from ...models.calendar import month_number
 from ...models.text import quote_value
 from ..parsing.axes import period_in
 from ..parsing.steps import read_axis, read_step
-from .amounts import amounts_of, blank_texts, holds_amounts, read_numbers
+from .amounts import (
+    amounts_of,
+    blank_texts,
+    holds_amounts,
+    in_one_currency,
+    read_numbers,
+    unused_types,
+)
 from .columns import Column, count_distinct, depends_on
 from .dialogue import LeftOut
 from .endings import CellGrid
@@ -111,12 +118,15 @@ def cell_pieces(rows: Rows, development: Time | Column | None, setting: Setting)
         numeric = [c for c in numeric if not _is_another_step(c, cell)]
     if not numeric:
         raise LeftOut("it holds no amounts")
+    numeric, is_converted = in_one_currency(table, numeric, dialogue, notes)
     numbers = read_numbers(table, numeric, dialogue, keys)
     if blanks := blank_texts(numeric):
         keys["missing"] = blanks
     types = [column for column in labels if names_amounts(column) and not is_currency(column)]
     labels = [column for column in labels if column not in types]
     segments = named_segments(labels, len(table))
+    if is_converted and segments.currency:
+        segments.added, segments.currency = [segments.currency], None
     part_currencies(segments, notes)
     kept = part_repeated_cells(table, segments, labels, [*cell, *types], dialogue)
     main = numbers[numeric[-1] if is_matrix else max(numeric, key=lambda c: _varies(c, cell))]
@@ -270,7 +280,9 @@ class _Filler:
         else:
             mapped = {role: each.mapped for role, each in sums.items()}
             piece.keys["columns"] = piece.keys["columns"] | mapped
-            self._exclude_other_types(piece, sums)
+            used = [amount for each in sums.values() for amount, _ in each.terms]
+            if unused := unused_types(self.types, used):
+                piece.keys["exclude"] = piece.keys.get("exclude", {}) | unused
         if bases := {role: each.basis for role, each in measures.items()}:
             first, *others = set(bases.values())
             piece.keys["basis"] = bases if others else first
@@ -291,13 +303,6 @@ class _Filler:
             piece.keys["where"] = piece.keys.get("where", {}) | wanted
         if sums[role].terms[0][1] < 0:
             piece.keys["scale"] = -1
-
-    def _exclude_other_types(self, piece: Piece, sums: dict[str, Sum]) -> None:
-        """Rows that give no measure are left out by name, so that a new type is noticed."""
-        used = [amount.where for each in sums.values() for amount, _ in each.terms]
-        for column in self.types:
-            if others := [t for t in column.texts if all(w[column.name] != t for w in used)]:
-                piece.keys["exclude"] = piece.keys.get("exclude", {}) | {column.name: others}
 
     def _cells(self, role: str, measure: Sum) -> dict[CellKey, float]:
         values = self.histories.to_date(measure.values, measure.basis)

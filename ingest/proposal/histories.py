@@ -62,6 +62,11 @@ class Histories:
     def totals(self, values: Floats) -> Floats:
         return sums_by(self.groups, values)
 
+    def distance(self, values: Floats) -> float:
+        """All the steps added up, whatever their sign, from zero at each history's start."""
+        _, own, starts = self._sorted(values)
+        return float(np.abs(np.where(starts, own, np.diff(own, prepend=0))).sum())
+
     def often_falls(self, values: Floats) -> bool:
         _, own, starts = self._sorted(values)
         changes = np.diff(own, prepend=0)[~starts]

@@ -30,5 +30,10 @@ class Inquiry:
         return self.histories.to_date(values, self.histories.basis(values, is_balance).basis)
 
 
-def as_options(amounts: Sequence[Amount]) -> dict[str, str]:
-    return {each.name: f"adds up to {np.nansum(each.values):,.0f}" for each in amounts}
+def as_options(amounts: Sequence[Amount], inquiry: Inquiry | None = None) -> dict[str, str]:
+    """Each with its total. Given the inquiry, that is the total to date."""
+
+    def total(values: Floats) -> float:
+        return np.nansum(inquiry.histories.latest(inquiry.to_date(values)) if inquiry else values)
+
+    return {each.name: f"adds up to {total(each.values):,.0f}" for each in amounts}

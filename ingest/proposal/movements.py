@@ -1,47 +1,54 @@
 """What each type of transaction is: a payment, a recovery, or a change of the case reserve."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...models.arrays import Floats
 from ...models.text import quote_value
-from .columns import Column
-from .dialogue import LEAVE_OUT, Dialogue
+from .columns import Column, depends_on
+from .dialogue import LEAVE_OUT
 from .histories import Histories
+from .inquiry import Inquiry, as_options
 from .segments import names_amounts
-from .sums import Amount
-from .tables import Table
-from .vocabulary import Meaning, meaning_of, tags_of, words_of
+from .sums import Amount, Sum
+from .vocabulary import meaning_of, tags_of, words_of
 
 MOST_TYPES = 40
 _OPTIONS = {
     "payment": "added to paid",
     "recovery": "taken off paid",
     "reserve": "a case reserve, or its change",
+    "release": "taken off the case reserve",
     LEAVE_OUT: "none of these",
 }
 
 
 def type_columns(labels: Sequence[Column], values: Floats, histories: Histories) -> list[Column]:
     """Those whose values name movements, or part reserve changes from payments."""
-    found = []
-    for column in labels:
-        if not 1 <= len(column.values) <= MOST_TYPES or "status" in words_of(column.name):
-            continue
+    few = [c for c in labels if len(c.values) <= MOST_TYPES and "status" not in words_of(c.name)]
+
+    def names_movements(column: Column) -> bool:
         meanings = [meaning_of(text) for text in column.values]
-        has_movement = any(m.measure in ("paid", "case") or m.part == "recovery" for m in meanings)
-        is_named = "type" in column.tags and bool(column.tags & {"diagonal", "incremental"})
-        is_signed = any("reversal" in tags_of(text) for text in column.values)
-        is_side = any(m.side for m in meanings) and names_amounts(column)
+        is_telling = any(
+            m.measure in ("paid", "case") or m.part == "recovery" or m.side for m in meanings
+        )
+        is_signed = all("direction" in tags_of(text) or text in "+-" for text in column.values)
+        return (is_telling and (names_amounts(column) or "type" in column.tags)) or (
+            is_signed and len(column.values) == 2
+        )
+
+    found = list(filter(names_movements, few))
+    for column in (c for c in few if c not in found and len(c.values) > 1):
         own = (np.where(column.codes == n, values, np.nan) for n in range(len(column.texts)))
         signs = {_is_released(each, histories) for each in own if np.isfinite(each).sum() > 10}
-        is_telling = has_movement and (names_amounts(column) or "type" in column.tags)
-        if (
-            is_telling
-            or is_side
-            or (len(column.values) > 1 and (is_named or is_signed or len(signs) > 1))
+        is_named = "type" in column.tags and (
+            "diagonal" in column.tags or not depends_on(column, histories.groups)
+        )
+        has_kinds = any(meaning_of(text).measure for each in found for text in each.values)
+        if not has_kinds and (
+            is_named or (len(signs) > 1 and not depends_on(column, histories.groups))
         ):
             found.append(column)
     return found
@@ -57,125 +64,147 @@ def _is_released(values: Floats, histories: Histories) -> bool:
 
 
 def classify(
-    table: Table,
-    amounts: Sequence[Amount],
-    histories: Histories,
-    dialogue: Dialogue,
-    notes: list[str],
+    inquiry: Inquiry, amounts: Sequence[Amount], reversals: Mapping[Column, list[str]]
 ) -> list[Amount]:
-    """Gives the amount of each type its measure. An amount with no type keeps its own."""
-    found = []
-    plain = [a for a in amounts if a.where and _is_bare(a)]
-    for amount in amounts:
-        if amount not in plain:
-            found.append(amount)
-            continue
-        kind = _kind_of(amount, histories)
-        if kind is None:
-            kind = _ask(table, amount, dialogue)
-        meaning = replace(
-            amount.meaning,
-            measure="case" if kind == "reserve" else "paid",
-            part="indemnity",
-            is_derived=False,
-            is_total=False,
+    """Gives the amount of each type its measure and its sign. Other amounts keep their own."""
+    for column, texts in reversals.items():
+        amounts = [a.negated() if a.where[column.name] in texts else a for a in amounts]
+    amounts = _with_directions(amounts)
+    bare = _one_column(inquiry, [a for a in amounts if a.where and _is_bare(a)])
+    found = [a for a in amounts if not (a.where and _is_bare(a))]
+    ignored = [column.name for column in reversals]
+    kinds: dict[tuple[str, ...], list[Amount]] = {}
+    for amount in bare:
+        kinds.setdefault(_type_of(amount, ignored), []).append(amount)
+    for texts, own in kinds.items():
+        values = Sum.of([a for a in own if a.meaning.side != "ceded"] or own).values
+        kind = _kind_of(texts, values, own[0].column, inquiry.histories) or _ask(
+            inquiry, own[0], values
         )
-        if kind == "recovery" or (kind == "reserve" and amount.meaning.part == "recovery"):
-            meaning = replace(meaning, part="recovery")
-        if kind == "incurred":
-            meaning = replace(meaning, measure="incurred")
-        if kind != LEAVE_OUT:
-            found.append(replace(amount, meaning=meaning))
-    return _with_implied_releases(found, histories, notes)
+        measure = {"reserve": "case", "release": "case", "incurred": "incurred"}.get(kind, "paid")
+        is_recovery = kind == "recovery" or any(meaning_of(t).part == "recovery" for t in texts)
+        is_release = kind == "release" or (
+            measure == "case" and any("decrease" in tags_of(t) for t in texts)
+        )
+        for amount in own if kind != LEAVE_OUT else ():
+            part = "recovery" if is_recovery and kind != "payment" else "indemnity"
+            typed = amount.means(measure=measure, part=part, is_derived=False, is_total=False)
+            found.append(typed.negated() if is_release and np.nansum(values) > 0 else typed)
+    return _with_implied_releases(inquiry, found)
+
+
+def _type_of(amount: Amount, ignored: Sequence[str] = ()) -> tuple[str, ...]:
+    """Without what says only debit or credit."""
+    texts = (text for name, text in amount.where.items() if name not in ignored)
+    return tuple(text for text in texts if not _is_direction(text))
+
+
+def _is_direction(text: str) -> bool:
+    return text in ("+", "-") or ("direction" in tags_of(text) and not meaning_of(text).measure)
+
+
+def _with_directions(amounts: Sequence[Amount]) -> list[Amount]:
+    """Of the debits and the credits of one type, the smaller total is taken off the larger."""
+    pairs: dict[object, list[Amount]] = {}
+    for amount in amounts:
+        if any(map(_is_direction, [*amount.where.values(), amount.column])):
+            column = "" if _is_direction(amount.column) else amount.column
+            pairs.setdefault((_type_of(amount), column), []).append(amount)
+    smaller = [
+        min(pair, key=lambda amount: amount.size)
+        for pair in pairs.values()
+        if len(pair) == 2 and np.nansum(pair[0].values) * np.nansum(pair[1].values) > 0
+    ]
+    paired = [amount for pair in pairs.values() for amount in pair]
+    marked = (
+        a.means(part=a.meaning.part or "indemnity") if a in paired and not a.where else a
+        for a in amounts
+    )
+    return [
+        new.negated() if old in smaller else new for old, new in zip(amounts, marked, strict=True)
+    ]
 
 
 def _is_bare(amount: Amount) -> bool:
     """Whether the column leaves it to the type to say what the amount is."""
-    own = meaning_of(amount.column)
-    tags = tags_of(amount.column)
-    return (
-        own.measure in (None, "paid")
-        and not own.is_derived
-        and own.basis != "cumulative"
-        and bool(own.measure or own.side or own.part or tags & {"money", "incremental"})
+    own, tags = meaning_of(amount.column), tags_of(amount.column)
+    if own.measure not in (None, "paid") or own.is_derived or own.basis == "cumulative":
+        return False
+    return bool(own.measure or own.side or own.part or tags & {"money", "incremental", "direction"})
+
+
+def _one_column(inquiry: Inquiry, amounts: list[Amount]) -> list[Amount]:
+    """Two columns that both say only "amount" are two versions of it."""
+    names = dict.fromkeys(amount.column for amount in amounts)
+    plain = [n for n in names if not (meaning_of(n).side or meaning_of(n).part or _is_direction(n))]
+    if len(plain) < 2:
+        return amounts
+    whole = [
+        replace(
+            amounts[0],
+            column=name,
+            where={},
+            values=Sum.of(a for a in amounts if a.column == name).values,
+        )
+        for name in plain
+    ]
+    answer = inquiry.ask(
+        "amount", "several columns could hold the amount. Which is it?", as_options(whole)
     )
+    return [a for a in amounts if a.column == answer or a.column not in plain]
 
 
-def _kind_of(amount: Amount, histories: Histories) -> str | None:
-    texts = list(amount.where.values())
-    meanings: list[Meaning] = [meaning_of(text) for text in texts]
+def _kind_of(texts: Sequence[str], values: Floats, column: str, histories: Histories) -> str | None:
+    meanings = [meaning_of(text) for text in texts]
     measures = {meaning.measure for meaning in meanings}
-    moved = amount.values[np.nan_to_num(amount.values) != 0]
-    if not len(moved):
-        return "payment"
+    moved = values[np.nan_to_num(values) != 0]
     if any("ibnr" in tags_of(text) for text in texts) or "premium" in measures:
         return LEAVE_OUT
     if "case" in measures or (
-        not measures & {"paid", "incurred"} and _is_released(amount.values, histories)
+        not measures & {"paid", "incurred"} and _is_released(values, histories)
     ):
         return "reserve"
     if "incurred" in measures:
         return "incurred"
     if any(meaning.part == "recovery" for meaning in meanings):
         return "recovery"
-    if any("reversal" in tags_of(text) for text in texts):
+    if any("void" in tags_of(text) for text in texts):
         return "payment" if (moved < 0).all() else None
-    if (
-        "paid" in measures
-        or any(meaning.part or meaning.side for meaning in meanings)
-        or ("paid" in tags_of(amount.column) and (moved < 0).all())
-    ):
-        return "payment"
-    if any(words_of(text) in ("loss", "claim", "settlement") for text in texts):
-        return "payment"
-    return "payment" if (moved < 0).all() and len(moved) > 3 else None
+    is_named = "paid" in measures or any(meaning.part or meaning.side for meaning in meanings)
+    is_loss = any(words_of(text) in ("loss", "claim", "settlement") for text in texts)
+    is_refund = (moved < 0).all() and (len(moved) > 3 or "paid" in tags_of(column))
+    return "payment" if is_named or is_loss or is_refund or not texts or not len(moved) else None
 
 
-def _ask(table: Table, amount: Amount, dialogue: Dialogue) -> str:
+def _ask(inquiry: Inquiry, amount: Amount, values: Floats) -> str:
     kind = " and ".join(
-        f"{quote_value(name)} is {quote_value(text)}" for name, text in amount.where.items()
+        f"{quote_value(k)} is {quote_value(text)}" for k, text in amount.where.items()
     )
-    moved = amount.values[np.isfinite(amount.values)]
-    slug = "_".join("".join(c for c in text if c.isalnum()) for text in amount.where.values())
-    return dialogue.ask(
-        table.question(f"type_{slug}"),
-        f"{table.place}: in {len(moved):,} rows, which add up to {moved.sum():,.0f}, {kind}. What "
-        "kind of movement are they?",
+    moved = values[np.isfinite(values)]
+    name = "_".join("".join(filter(str.isalnum, text)) for text in ("type", *amount.where.values()))
+    return inquiry.ask(
+        name,
+        f"in {len(moved):,} rows, which add up to {moved.sum():,.0f}, {kind}. What kind of "
+        "movement are they?",
         _OPTIONS,
     )
 
 
-def _with_implied_releases(
-    amounts: list[Amount], histories: Histories, notes: list[str]
-) -> list[Amount]:
+def _with_implied_releases(inquiry: Inquiry, amounts: list[Amount]) -> list[Amount]:
     """Some systems book only revisions, and let each payment lower the reserve by itself."""
-    reserves = [a for a in amounts if a.meaning.measure == "case" and a.meaning.part != "recovery"]
-    payments = [a for a in amounts if a.meaning.measure == "paid" and a.meaning.part != "recovery"]
-    if not reserves or not payments or any(a.meaning.measure == "incurred" for a in amounts):
+    gross = [a for a in amounts if a.meaning.part != "recovery" and a.meaning.side != "ceded"]
+    reserves, payments = ([a for a in gross if a.measure == role] for role in ("case", "paid"))
+    if not reserves or not payments or any(a.measure == "incurred" for a in amounts):
         return amounts
-    sides = [a.meaning.side for a in payments]
     reserved, paid = (
-        sum(
-            (histories.totals(a.values) for a in each if a.meaning.side in (None, sides[0])),
-            np.zeros(1),
-        )
-        for each in (reserves, payments)
+        inquiry.histories.totals(Sum.of(each).values) for each in (reserves, payments)
     )
     has_paid = np.abs(paid) > 1
     if has_paid.sum() < 5 or np.mean(np.abs(reserved - paid)[has_paid] < 1) < 0.3:
         return amounts
-    notes.append(
+    inquiry.notes.append(
         "On settled claims the reserve movements add up to the payments, so they are changes of "
         "incurred."
     )
-    recovered = [
-        a.means(measure="incurred")
-        for a in amounts
-        if a.meaning.part == "recovery" and a.meaning.measure == "paid"
-    ]
-    others = [a for a in amounts if a not in reserves]
-    return [
-        *others,
-        *(a.means(measure="incurred", basis="incremental") for a in reserves),
-        *recovered[:0],
-    ]
+    changes = {"measure": "incurred", "basis": "incremental", "after_recoveries": False}
+    return [a.means(**changes) if a.measure == "case" else a for a in amounts]

@@ -33,6 +33,9 @@ def money_of(inquiry: Inquiry, amounts: Sequence[Amount]) -> dict[str, Sum]:
                 each.turn_sign()
     if "case" in recovered and "case" in sums:
         sums["case"].terms += recovered["case"].terms
+    if "paid" in recovered and not sums:
+        inquiry.notes.append("These are recoveries, which come off the payments of other sources.")
+        return {"paid": recovered["paid"]}
     if "paid" in recovered and np.nan_to_num(recovered["paid"].values).any():
         _take_off_recoveries(inquiry, sums, recovered["paid"])
     return sums
@@ -55,7 +58,7 @@ def add_up(
     answer = inquiry.ask(
         role,
         f"several columns could be {role}, and none is the sum of the others. Which is it?",
-        as_options(amounts) | {"sum": "they are parts, to be added"},
+        as_options(amounts, inquiry) | {"sum": "they are parts, to be added"},
     )
     return Sum.of(a for a in amounts if answer in (a.name, "sum"))
 

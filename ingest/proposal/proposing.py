@@ -14,7 +14,8 @@ from ...models.text import normalize_label
 from .combining import Combiner
 from .dialogue import LEAVE_OUT, Dialogue, LeftOut, NotUnderstood
 from .endings import GRAINS
-from .grouping import grouped, pieces_of
+from .extracts import grouped
+from .kinds import pieces_of
 from .pieces import Piece, Setting, YearEndFound
 from .tables import Table
 from .valuation import valuation_date

@@ -91,7 +91,7 @@ def _origin(
             c
             for c in labels.columns
             if c is not header
-            and _is_numbered(c, bool(table.axis) or table.origin == 0 and c is table.columns[0])
+            and _is_numbered(c, bool(table.axis) or (table.origin == 0 and c is table.columns[0]))
         ),
         None,
     )

@@ -23,6 +23,8 @@ class Amount:
     values: Floats
     meaning: Meaning
     where: dict[str, str] = field(default_factory=dict)
+    sign: int = 1
+    """-1 if `values` are those of the file with their sign turned."""
 
     @property
     def name(self) -> str:
@@ -44,6 +46,9 @@ class Amount:
     def is_whole(self) -> bool:
         return bool((np.nan_to_num(self.values) % 1 == 0).all())
 
+    def negated(self) -> Self:
+        return replace(self, values=-self.values, sign=-self.sign)
+
     def means(self, **changes: Any) -> Self:
         return replace(self, meaning=replace(self.meaning, **changes))
 
@@ -64,7 +69,11 @@ class Sum:
 
     @property
     def values(self) -> Floats:
-        parts = np.array([amount.values * sign for amount, sign in self.terms])
+        return self.add([amount.values * sign for amount, sign in self.terms])
+
+    @staticmethod
+    def add(parts: list[Floats]) -> Floats:
+        """A blank adds nothing, unless all are blank."""
         return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
 
     @property
@@ -78,7 +87,7 @@ class Sum:
         terms: list[dict[str, Any]] = []
         for amount, sign in self.terms:
             term = {"column": amount.column, "where": {k: [v] for k, v in amount.where.items()}}
-            term |= {"sign": sign} if sign < 0 else {}
+            term |= {"sign": -1} if sign * amount.sign < 0 else {}
             for other in terms:
                 differ = [k for k, v in term["where"].items() if other["where"].get(k) != v]
                 alike = {**other, "where": [*other["where"]]} == {**term, "where": [*term["where"]]}

@@ -373,9 +373,12 @@ def joined_header(rows: Sequence[Sequence[str]]) -> tuple[str, ...]:
     """One name a column. A merged cell has its text in its first column, and spreads from there."""
     names = list(rows[-1])
     for upper in reversed(rows[:-1]):
+        # Where groups repeat their parts, a name that stands once belongs to none of them.
+        repeated = {name for name in names if name and names.count(name) > 1}
         spread = ""
         for i, text in enumerate(upper):
-            spread = text or (spread if names[i] else "")
+            is_part = names[i] in repeated if repeated else bool(names[i])
+            spread = text or (spread if is_part else "")
             if not names[i]:
                 names[i], spread = spread, ""
             elif spread and spread != names[i]:

@@ -26,6 +26,8 @@ def write_cells(
 ) -> tuple[str, dict[str, object]]:
     """Cells that each have a type of their own, as a relation of text."""
     amounts = set(map(normalize_label, source.amount_names if source else ()))
+    for name, aliases in source.aliases.items() if source else ():
+        amounts |= set(map(normalize_label, aliases if normalize_label(name) in amounts else ()))
     others = set(map(normalize_label, source.column_names if source else ())) - amounts
     matrix = source is not None and source.kind == "matrix"
     flags = [

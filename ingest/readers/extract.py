@@ -58,9 +58,11 @@ def header_row(rows: Iterable[Sequence[str]], source: Source | None) -> tuple[in
     That is the first with the most mapped names or, with no source yet, with the most cells.
     """
     wanted = {normalize_label(name) for name in source.column_names} if source else set()
+    aliases = source.aliases.items() if source else ()
+    usual = {normalize_label(each): normalize_label(name) for name, own in aliases for each in own}
     best, most = 0, (0, 0)
     for index, row in zip(range(HEADER_SEARCH_ROWS), rows, strict=False):
-        cells = [normalize_label(cell) for cell in row]
+        cells = [usual.get(text, text) for text in map(normalize_label, row)]
         filled = sum(map(bool, cells))
         named = len(wanted.intersection(cells)) if filled > 1 else 0
         if (named, filled) > most and (named > most[0] or filled > most[1] + 1 or most[1] < 2):

@@ -2,7 +2,7 @@
 UPDATE {rows} SET "{role}" = moved.amount
 FROM (
     WITH placed AS (
-        SELECT rowid AS row, file, record::BIGINT AS record, segment, part, claim, date,
+        SELECT rowid AS row, file, record::BIGINT AS record, {subgroup} AS subgroup, part, claim, date,
             "{role}" AS balance
         FROM {rows}
         WHERE row_status IN ('used', 'later')
@@ -18,7 +18,7 @@ FROM (
     SELECT
         row,
         balance - coalesce(lag(balance IGNORE NULLS) OVER (
-            PARTITION BY part, claim ORDER BY date, file, record * direction
+            PARTITION BY part, claim, subgroup ORDER BY date, file, record * direction
         ), 0) AS amount
     FROM placed
     JOIN directions USING (file)

@@ -1,57 +1,21 @@
-"""Turns tables into proposed sources. Lists with one header are read together."""
+"""Tells what kind of source some tables are, and proposes it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from ...models.text import normalize_label
 from .cells import are_ratios, cell_pieces, step_column, unpivoted
-from .claims import caption_date, claim_piece
-from .columns import Column, count_distinct, depends_on, group_codes
+from .claim_dates import caption_date
+from .claims import claim_piece
+from .columns import Column, count_distinct, depends_on
 from .dialogue import LeftOut
-from .naming import telling_words
+from .extracts import without_repeats
 from .pieces import Piece, Setting
 from .rows import Rows, data_rows
 from .segments import is_label
 from .tables import Table
 from .times import Time
-from .vocabulary import meaning_in, meaning_of, tags_of
-
-
-def grouped(tables: Sequence[Table]) -> Iterator[list[Table]]:
-    """Lists belong together if their names and titles differ only by a date or a number."""
-    alike: dict[object, list[Table]] = {}
-    for table in tables:
-        header = sorted(normalize_label(column.name) for column in table.columns)
-        is_apart = table.axis or len(set(header)) < len(header) or table.keys.get("transposed")
-        alike.setdefault(table if is_apart else tuple(header), []).append(table)
-    for group in alike.values():
-        texts = [
-            [t.folder, t.stem, t.sheet or "", *(t.titles[-1:] if t.spot else ())] for t in group
-        ]
-        by_name: dict[str, list[Table]] = {}
-        for table, name in zip(group, telling_words([*map(" ".join, texts)]), strict=True):
-            words = [word for word in name.split() if "version" not in tags_of(word)]
-            by_name.setdefault(normalize_label(" ".join(words)), []).append(table)
-        for each in by_name.values():
-            yield from _as_sources(each, is_every_block=len(each) == len(group))
-
-
-def _as_sources(tables: list[Table], is_every_block: bool) -> Iterator[list[Table]]:
-    """One source reads the same sheets and the same block of each of its files."""
-    if len({str(table.keys.get("block")) for table in tables}) > 1:
-        if not is_every_block:
-            yield from ([table] for table in tables)
-            return
-        tables = [replace(table, keys=table.keys | {"block": "*"}) for table in tables]
-    sheets: dict[str, list[object]] = {}
-    for table in tables:
-        sheets.setdefault(table.file, []).append(table.keys.get("sheet"))
-    if len({frozenset(own) for own in sheets.values()}) == 1:
-        yield tables
-    else:
-        yield from ([table for table in tables if table.file == file] for file in sheets)
+from .vocabulary import meaning_in, meaning_of
 
 
 def pieces_of(tables: list[Table], setting: Setting) -> list[Piece]:
@@ -68,9 +32,7 @@ def pieces_of(tables: list[Table], setting: Setting) -> list[Piece]:
         return cell_pieces(rows, dates or header, setting)
     rows = data_rows(tables, _joined(tables), [len(table) for table in tables], setting)
     pieces = _pieces_of_list(rows, setting)
-    dated_by = pieces[0].keys["columns"].get("date")
-    is_dated_by_name = isinstance(dated_by, dict) and "from" in dated_by
-    kept = tables if is_dated_by_name else _without_earlier_extracts(rows, setting)
+    kept = without_repeats(rows, pieces[0], setting)
     return pieces if len(kept) == len(tables) else pieces_of(kept, setting)
 
 
@@ -132,32 +94,3 @@ def _pieces_of_list(rows: Rows, setting: Setting) -> list[Piece]:
 def _has_claim_amounts(table: Table) -> bool:
     measures = {meaning_of(column.name).measure for column in table.columns if column.is_numeric}
     return bool(measures & {"paid", "case", "incurred", "reported"})
-
-
-def _without_earlier_extracts(rows: Rows, setting: Setting) -> list[Table]:
-    """An extract whose rows are all in another one would count twice."""
-    tables = rows.tables
-    if len(tables) == 1:
-        return tables
-    columns = [
-        c
-        for c in rows.table.columns
-        if not (c.tags & {"closed", "other_time"}) and "status" not in c.name.lower()
-    ]
-    codes = group_codes(columns, len(rows.table))
-    own = [np.unique(codes[rows.parts.codes == n]) for n in range(len(tables))]
-    kept = list(range(len(tables)))
-    for n in sorted(kept, key=lambda n: len(own[n])):
-        shares = {m: np.isin(own[n], own[m]).mean() for m in kept if m != n and len(own[n])}
-        most = max(shares, key=lambda m: shares[m], default=None)
-        if most is None or shares[most] < 0.2:
-            continue
-        place, other = tables[n].place, tables[most].place
-        if shares[most] == 1 or "leave_out" == setting.dialogue.ask(
-            tables[n].question("overlap"),
-            f"{shares[most]:.0%} of the rows of {place} are in {other} too. What is it?",
-            {"leave_out": "an earlier extract", "add": "further rows, which only look the same"},
-        ):
-            kept.remove(n)
-            setting.skipped.append(f"{place}: its rows are in {other} too.")
-    return [tables[n] for n in kept]
