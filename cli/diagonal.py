@@ -95,8 +95,8 @@ def has_one_currency(config: Config, segments: Sequence[Segment]) -> bool:
     return len({config.finance.currency_of(segment) for segment in segments}) == 1
 
 
-def preview(config: Config) -> list[str]:
-    """What a proposed configuration gives."""
+def preview(config: Config) -> tuple[list[str], bool]:
+    """What a proposed configuration gives, and whether its rows pass."""
     segments, fault = quick_triangles(config)
     lines = []
     if segments:
@@ -104,4 +104,4 @@ def preview(config: Config) -> list[str]:
         lines += [f"The latest diagonal at {config.valuation_date}, to check against the ledger:"]
         lines += ["", *by_origin(segments)] if add_up else []
         lines += ["", *by_segment(segments, add_up), ""]
-    return [*lines, *([f"A run would stop: {fault}", ""] if fault else [])]
+    return [*lines, *([f"A run would stop: {fault}", ""] if fault else [])], not fault

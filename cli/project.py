@@ -67,9 +67,15 @@ def _propose(files: list[str], folder: Path, answers: list[str]) -> None:
         say("Left out", *(line for text in listed for line in wrapped(f"- {text}")), "")
     if proposal.questions:
         say("With the first option of each open question:")
-    say(*preview(load_provisional(config)))
+    lines, passes = preview(load_provisional(config))
+    say(*lines)
     if proposal.questions:
         say(unsettled(config, proposal.questions))
+    elif not passes:
+        say(
+            "Correct that in the file or in the configuration. Then:",
+            f'  ultimo validate "{config}"',
+        )
     else:
         say("Its comments give the evidence for each choice. Next:", f'  ultimo run "{config}"')
 

@@ -92,6 +92,9 @@ def as_toml(proposal: Proposal, effects: Effects) -> str:
             'Each currency has its own total. For one total, add currency = "EUR" and'
         )
         lines += [*_comment("exchange_rates = { USD = 0.9 }."), *_lines(keys["finance"])]
+    if "validation" in keys:
+        lines += ["", "[validation]", "# Some sources are parts of one amount."]
+        lines += _lines(keys["validation"])
     if proposal.skipped:
         lines += ["", "# Left out:"]
         lines += [line for text in proposal.skipped for line in _comment(text, "  ")]

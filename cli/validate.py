@@ -25,7 +25,7 @@ def validate(
 
     set_up_logging(verbose)
     if questions := open_questions(config):
-        lines = preview(load_provisional(config, valuation_date))
+        lines, _ = preview(load_provisional(config, valuation_date))
         say("With the first option of each open question:", *lines)
         raise InputError(unsettled(config, questions))
     settings = load_config(config, valuation_date)

@@ -143,7 +143,8 @@ CHECKS: dict[str, Check] = {
         "error",
         "latest amounts that lie between two diagonals",
         "Give the cumulative amounts at that date, value at a date that the source shows, or "
-        'leave the segment out with "exclude" and close it separately.',
+        'leave the segment out with "exclude" and close it separately. If the latest diagonal is '
+        'labelled by whole periods but stops at that date, set "cut_at".',
     ),
     "gaps": Check("triangles", "warning", "unknown cells", "Models use the cells around them."),
     "absent_cells": Check(

@@ -8,7 +8,7 @@ from itertools import groupby
 from pathlib import Path
 
 from ..config.checks import CHECKS
-from ..config.columns import base_role
+from ..config.columns import DateParts, base_role
 from ..config.sources import STEPS
 from ..ingest.loading import MAX_PERIODS, MAX_YEARS, Intake, LoadedSource
 from ..ingest.parsing.dates import EVIDENT
@@ -147,6 +147,8 @@ def _expected(
             if text.isdigit() and role == "origin"
             else ""
         )
+        if source.kind == "matrix" and not source.transposed:
+            hint += "set transposed = true if the origins run across, or "
         remedy = f'Map a column of dates, or {hint}state their format with "date_format".'
         return " is not a date in a known format", remedy
     if column.format != EVIDENT:
@@ -185,8 +187,12 @@ def _fill_down_remedy(loaded: LoadedSource, row: FlaggedRow, count: int) -> str 
     """So many blanks are a layout or a wrong column, and setting them aside would hide that."""
     if count < sum(profile.rows for profile in loaded.profiles.values()) / 5:
         return None
+    parts = loaded.source.columns["origin"]
+    name = (
+        parts.year if isinstance(parts, DateParts) and parts.year in str(row.column) else row.column
+    )
     return (
-        f"If a blank repeats the value above it, set fill_down = [{quote_value(row.column)}] on "
+        f"If a blank repeats the value above it, set fill_down = [{quote_value(name)}] on "
         "this source. Otherwise check the mapping."
     )
 

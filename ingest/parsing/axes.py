@@ -57,6 +57,16 @@ def origin_keys(texts: Sequence[str]) -> list[int | None]:
     return numbers if 2 * in_order >= len(known) else [None] * len(texts)
 
 
+def row_keys(texts: Sequence[str]) -> list[int | None]:
+    """The same for the rows of any triangle: origins, or else lags or ages down the side."""
+    keys = origin_keys(texts)
+    if any(key is not None for key in keys):
+        return keys
+    steps = [read_step(text) if text else None for text in texts]
+    axis = next(iter(axes_in([t for t, step in zip(texts, steps, strict=True) if step])), None)
+    return [step.number if step and axis and axis.kind == "steps" else None for step in steps]
+
+
 def axes_in(row: Sequence[str]) -> list[Axis]:
     """Each run of neighbouring cells that steps through lags, ages or periods."""
     axes: list[Axis] = []

@@ -10,9 +10,12 @@ from .dates import DAY_FIRST, EVIDENT, FINANCIAL_YEAR, MONTH_FIRST, DateReader, 
 
 AS_AT = re.compile(
     r"(?i)\bas[ _-]?(at|of)\b"
-    r"|\b(e?valu(ed|ation)|stand|stichtag|arrêté|au|per|at|zum|end(ed|ing))\b"
+    r"|\b(e?valu(ed|ation)|stand|stichtag|arrêté|au|per|at|zum|end(ed|ing)|date)\b"
 )
-_NO_DATE = re.compile(r"\D*|-.*|\d{1,3}([.,]\d*)?|\d{5}([.,]\d*)?|\d+[.,]\d?[1-9]\d*")
+_OTHER_DATES = re.compile(r"(?i)(print|run|export|extract|creat|prepar|issu|generat|updat)\w*\W*$")
+_NO_DATE = re.compile(
+    r"\D*|-.*|\d{1,3}([.,]\d*)?|(?!(19|20)\d\d[1-4]$)\d{5}([.,]\d*)?|\d+[.,]\d?[1-9]\d*"
+)
 _NAME = r"[^\W\d_]{3,9}"
 _YEAR = r"(?:19|20)\d\d"
 _ORDINAL = r"\d\d?(?:st|nd|rd|th)?"
@@ -35,7 +38,7 @@ _DATES = [
 @cache
 def spans_of(text: str, year_end: int = 12) -> tuple[Span, ...]:
     """Each different period that a text could be, with no configuration to go by."""
-    if not 4 <= len(text) <= 30 or _NO_DATE.fullmatch(text):
+    if not 4 <= len(text) <= 40 or _NO_DATE.fullmatch(text):
         return ()
     day = re.split(r"[ T]\d\d?:", text)[0]
     reader = DateReader(Calendar(year_end=year_end), date.today())
@@ -66,8 +69,8 @@ def dates_in(text: str) -> list[str]:
 def stated_date(title: str) -> str | None:
     """The date that follows words such as "as at" or "valued"."""
     for match in AS_AT.finditer(title.replace("_", " ")):
-        rest = title[match.end() : match.end() + 32]
-        if found := dates_in(rest):
+        is_other = _OTHER_DATES.search(title[max(match.start() - 14, 0) : match.start()])
+        if not is_other and (found := dates_in(title[match.end() : match.end() + 32])):
             return found[0]
     return None
 

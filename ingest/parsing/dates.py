@@ -49,6 +49,8 @@ _EVIDENT = [
         r"(?P<year>\d{4})(?:[-/]|[- ]?m)(?P<month>\d\d?)",
         r"(?P<year>(?:19|20)\d\d)\.?(?P<month>\d\d)",
         r"(?P<month>\d\d?)[-/.](?P<year>\d{4})",
+        r"\d\d?\. (?P<year>\d{4})",  # The numbered lines of a regulator's return.
+        r"(?P<fy>)(?P<year>(?:19|20)\d\d)(?P<quarter>[1-4])",
         rf"(?P<fy>fy ?)?{_YEAR}{_GAP}(?P<part>[qh])(?P<number>\d)",
         rf"(?P<part>[qh])(?P<number>\d){_GAP}(?P<fy>fy ?)?{_YEAR}",
         rf"(?P<number>\d)(?P<part>[qh]){_GAP}(?P<fy>fy ?)?{_YEAR}",
@@ -63,6 +65,7 @@ _THREE_NUMBERS = re.compile(
     r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d{4}|\d\d)|(\d\d)(\d\d)((?:19|20)\d\d)"
 )
 _EXCEL_EPOCHS = {False: date(1899, 12, 30), True: date(1904, 1, 1)}
+_RANGE = re.compile(r"(?<=[/.-]\d\d) (?:-|–|to) |(?<=[/. ]\d{4}) (?:-|–|to) ")
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _TWO_YEARS = re.compile(r"(?i)(?:[afup]y ?)?(\d{4}|\d\d) ?[-/–] ?(\d\d|\d{4})")
 _NUMBERED = re.compile(r"(?i)(?:[aup]y|(?:accident |origin )?(?:year|period)|origin)? ?(\d{1,3})")
@@ -105,7 +108,11 @@ class DateReader:
 
     def read(self, parse: Callable[[str], Span | None], text: str) -> Span | None:
         try:
-            return parse(_plain(" ".join(text.split())))
+            first, *last = (parse(_plain(each)) for each in _RANGE.split(" ".join(text.split())))
+            if not (last and first and last[-1]):
+                return None if last else first
+            # A policy year runs to the day before its anniversary, however its end is written.
+            return first[0], last[-1][1] - timedelta(last[-1][1].day == first[0].day)
         except (ValueError, OverflowError, KeyError, re.error):
             return None
 
@@ -125,6 +132,8 @@ class DateReader:
             return None
         parts = match.groupdict()
         year = self._year(parts["year"])
+        if "quarter" in parts:
+            parts |= {"part": "q", "number": parts["quarter"]}
         if parts.get("part"):
             length = 3 if parts["part"] == "q" else 6
             offset = (int(parts["number"]) - 1) * length
@@ -200,6 +209,9 @@ def is_two_years(text: str) -> bool:
 
 
 def origin_number(text: str) -> int | None:
+    """N is 0 and N-1 is -1, as Solvency II's templates count back from the reporting year."""
+    if back := re.fullmatch(r"(?i)\s*n(?: ?[-–] ?(\d\d?))?\s*", text):
+        return -int(back[1] or 0)
     match = _NUMBERED.fullmatch(re.sub(r"[.,]0+$", "", _plain(text).strip()))
     return int(match[1]) if match else None
 

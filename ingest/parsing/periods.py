@@ -38,6 +38,8 @@ def numbered_origins(
             f"{source.title}: the origins are numbered, and number {last} is read as the one that "
             f'holds {day}; confirm with origin_1 = "{label}"'
         )
+        if min(numbers.values()) < 0:
+            first, assumed = month_number(calendar.origin_of(day)) + length, None
     else:
         return {}, None
     return {t: months_from(first + (n - 1) * length, length) for t, n in numbers.items()}, assumed

@@ -45,7 +45,7 @@ from .times import Time
 from .vocabulary import meaning_of, tags_of
 
 
-def step_column(table: Table, taken: Sequence[Column]) -> Column | None:
+def step_column(table: Table, taken: Sequence[Column], has_dates: bool) -> Column | None:
     """Lags or ages: small whole numbers that step evenly from the first."""
     found = []
     for column in table.columns:
@@ -56,7 +56,7 @@ def step_column(table: Table, taken: Sequence[Column]) -> Column | None:
             continue
         is_named = "step" in column.tags and not column.tags & {"reported", "closed", "count"}
         is_plain = not column.tags - {"time"} and len(column.values) < len(table) / 1.5
-        if (is_named or is_plain) and read_axis(steps, 12)[0]:
+        if (is_named or (is_plain and not has_dates)) and read_axis(steps, 12)[0]:
             found.append((not is_named, "age" not in column.tags, len(found), column))
     return min(found)[-1] if found else None
 
@@ -130,7 +130,7 @@ def cell_pieces(rows: Rows, development: Time | Column | None, setting: Setting)
     part_currencies(segments, notes)
     kept = part_repeated_cells(table, segments, labels, [*cell, *types], dialogue)
     main = numbers[numeric[-1] if is_matrix else max(numeric, key=lambda c: _varies(c, cell))]
-    kept &= without_totals(segments, [*cell, *types], main, notes)
+    kept &= without_totals(table, segments, [*cell, *types], main, dialogue, notes)
     name_blanks(segments)
     numbers = {column: np.where(kept, values, np.nan) for column, values in numbers.items()}
     is_across = is_matrix or table.keys.get("transposed")
@@ -290,6 +290,8 @@ class _Filler:
             piece.ending, piece.development_months = None, None
         for role, each in sums.items():
             piece.cells[role] = self._cells(role, each)
+        if measures and piece.keys["basis"] == "incremental":
+            self._mark_blanks(piece, next(iter(measures.values())).values)
         if measures and piece.keys["basis"] == "cumulative":
             self._mark_unknown_history(piece, next(iter(measures.values())).values)
         return piece
@@ -316,6 +318,18 @@ class _Filler:
             for k in rows
             if values[k] or not is_volume
         }
+
+    def _mark_blanks(self, piece: Piece, values: Floats) -> None:
+        """Increments with no zero among them, and with blanks between their amounts."""
+        filled = np.isfinite(values)
+        holes = self.is_past & ~filled & (self.ends >= self.ends[filled].min())
+        if not holes.any() or piece.keys["kind"] != "matrix":
+            return
+        if holes.sum() > 2 and not (values == 0).any():
+            piece.notes.append(
+                "No increment is written as 0, so the blanks between them are zeros."
+            )
+            piece.keys["blanks_are_zero"] = True
 
     def _mark_unknown_history(self, piece: Piece, values: Floats) -> None:
         """Dashes or zeros that fill exactly the earliest diagonals stand for "not available"."""

@@ -21,7 +21,7 @@ from .vocabulary import tags_of
 
 SAMPLE = 200
 MOST_DATES = 80_000
-NO_VALUE = ("", "na", "n/a", "nan", "nat", "null", "none", "\\n", "n.a.", "#n/a")
+NO_VALUE = ("", "na", "n/a", "nan", "nat", "null", "none", "\\n", "n.a.", "#n/a", "xxx", "x")
 _TIME_OF_DAY = re.compile(r"(T|,? +|:)\d\d?:\d\d.*")
 
 
@@ -47,11 +47,9 @@ class Column:
 
     @classmethod
     def of(cls, name: str, values: Sequence[str] | pa.ChunkedArray, reading: Reading) -> Self:
-        array = (
-            values.combine_chunks()
-            if isinstance(values, pa.ChunkedArray)
-            else pa.array(values, pa.string())
-        )
+        if isinstance(values, Sequence):
+            values = pa.chunked_array([values], pa.string())
+        array = values.combine_chunks()
         encoded = pc.call_function(
             "utf8_trim_whitespace", [array.fill_null("")]
         ).dictionary_encode()
@@ -111,6 +109,17 @@ class Column:
         texts = [text for text in self.sample if text not in "-–—" and text[0] != "#"]
         return sum(map(is_number, texts)) > 0.7 * len(texts)
 
+    @property
+    def is_row_number(self) -> bool:
+        """As data frames write in their first column, with no name."""
+        are_whole = all(text.isdigit() for text in self.sample)
+        return (
+            are_whole
+            and not self.name.split("Unnamed")[0]
+            and len(self.texts) > 3
+            and bool(np.mean(np.diff(self.numbers()) == 1) > 0.8)
+        )
+
     @cached_property
     def amounts(self) -> dict[str, Floats]:
         """The value of each text under each decimal mark that reads the most rows."""
@@ -151,9 +160,7 @@ class Column:
             reading.counts_from_1904,
         )
         ways = reader.formats
-        if ("time" not in self.tags and "origin" not in self.tags) or (
-            "money" in self.tags - {"origin"} and "time" not in self.tags
-        ):
+        if not ("time" in self.tags or self.tags & {"origin", "money"} == {"origin"}):
             del ways["Excel serial"]
 
         def read(name: str, texts: Sequence[str]) -> list[Span | None]:
@@ -161,7 +168,11 @@ class Column:
             spans = {day: reader.read(ways[name], day) for day in set(days)}
             return [s if (s := spans[day]) and 1900 < s[0].year < 2099 else None for day in days]
 
-        sample = [text for text in self.sample if re.search(r"\d", text) and "9999" not in text]
+        sample = [
+            text
+            for text in self.sample
+            if re.search(r"\d", text) and not re.search(r"^9999|/9999", text)
+        ]
         fitted = {name: sum(map(bool, read(name, sample))) for name in ways}
         if 2 * (most := max(fitted.values())) <= len(sample):
             return {}

@@ -1,20 +1,19 @@
 """Fits the proposed sources together, so that no amount counts twice and none in the wrong unit."""
 
-import re
 from collections.abc import Sequence
 from itertools import combinations
-from math import log
 
 import numpy as np
 
 from ...config.sources import MONEY, VOLUMES
 from ...models.text import first_few
-from ..parsing.amounts import CURRENCY_CODES
 from .dialogue import LEAVE_OUT, Dialogue
-from .naming import clash, clashing, levels_of, name_segments, overlap
+from .naming import clash, clashing, levels_of, name_segments, overlap, telling_words
 from .pieces import Piece
 from .sums import are_equal, is_below
-from .vocabulary import tags_of, unit_in
+from .totals import is_named_a_total, parts_of
+from .units import read_currencies, settle_units
+from .vocabulary import tags_of
 
 _SIDES = ("gross", None, "net", "ceded")
 
@@ -24,15 +23,16 @@ class Combiner:
         self.pieces, self.dialogue, self.skipped = list(pieces), dialogue, skipped
 
     def combine(self) -> list[Piece]:
+        self._settle_origins()
         self._drop_copies()
         self._drop_other_sides()
         self._drop_written_premium()
         self._drop_totals()
         self.pieces = name_segments(self.pieces, self.dialogue, self.skipped)
-        self._scale()
+        settle_units(self.pieces, self.dialogue)
         self._settle_clashes()
         self._check_measures()
-        self._read_currencies()
+        read_currencies(self.pieces)
         return self.pieces
 
     def _drop(self, piece: Piece, reason: str, roles: Sequence[str] = ()) -> None:
@@ -71,8 +71,17 @@ class Combiner:
             roles = [
                 r for r in second.cells if r not in VOLUMES and self._repeats(second, first, r)
             ]
-            if roles:
+            if roles and self._is_a_copy(second, first):
                 self._drop(second, f"it repeats the amounts of {first.place}", roles)
+
+    def _is_a_copy(self, copy: Piece, piece: Piece) -> bool:
+        """Equal amounts under the names of two lines are left to the user."""
+        names = _own_words([copy, piece])
+        if not all("business" in tags_of(name) for name in names):
+            return True
+        return self._agrees(
+            copy, "copy", f"has the amounts of {piece.place}", "a copy, to be left out"
+        )
 
     @staticmethod
     def _repeats(copy: Piece, piece: Piece, role: str) -> bool:
@@ -93,10 +102,27 @@ class Combiner:
         for piece in list(self.pieces):
             roles = [role for role in piece.cells if role in MONEY]
             has_other = any(p.side in wanted and "premium" in p.cells for p in self.pieces)
-            if piece.side not in wanted and roles and (piece in claims or has_other):
+            is_unwanted = piece.side not in wanted and roles and (piece in claims or has_other)
+            if is_unwanted and not (piece in claims and self._is_wanted_alone(piece, wanted)):
                 self._drop(
                     piece, f"it is {piece.side}, and {best or 'gross'} amounts are used", roles
                 )
+
+    def _is_wanted_alone(self, piece: Piece, sides: set[str | None]) -> bool:
+        """For a line that has no table of the side that is used."""
+        others = [each for each in self.pieces if each.side in sides]
+        lines = {
+            w.casefold() for t in levels_of(piece) for w in t.split() if "business" in tags_of(w)
+        }
+        known = " ".join(text for each in others for text in levels_of(each)).casefold()
+        if all(line in known for line in lines):
+            return False
+        answer = self.dialogue.ask(
+            piece.table.question("side"),
+            f"{piece.place} is {piece.side}, and no other table has its line. Is it to be used?",
+            {LEAVE_OUT: "no", "use": "yes, and added to the other lines"},
+        )
+        return answer == "use"
 
     def _drop_written_premium(self) -> None:
         def is_written(piece: Piece) -> bool:
@@ -112,55 +138,55 @@ class Combiner:
         """Of a total and the triangles that add up to it, the lines are kept, or else the total."""
         for role in sorted({role for piece in self.pieces for role in piece.cells}):
             group = clashing(self.pieces, role)
-            if len(group) < 3:
-                continue
-            total = max(group, key=lambda piece: sum(map(abs, piece.cells[role].values())))
-            parts = [piece for piece in group if piece is not total]
-            signs = [-1 if piece.part == "recovery" else 1 for piece in parts]
-            cells = total.cells[role]
-            sums = [
-                sum(
-                    s * abs(p.cells[role].get(key, 0)) if s < 0 else p.cells[role].get(key, 0)
-                    for p, s in zip(parts, signs, strict=True)
-                )
-                for key in cells
-            ]
-            if not are_equal(np.array(list(cells.values())), np.array(sums), 40 + len(parts), 0.9):
-                continue
-            if any(piece.part for piece in parts) and all(
-                p.part or p.table.sheet == total.table.sheet for p in parts
-            ):
-                for piece in parts:
-                    self._drop(piece, f"it is a part of {total.place}", [role])
-            else:
-                self._drop(total, "it is the sum of the other tables", [role])
+            keys = list(dict.fromkeys(key for piece in group for key in piece.cells[role]))
+            amounts = np.array([[p.cells[role].get(key, 0) for key in keys] for p in group])
+            for n, piece in enumerate(group):
+                if piece.part == "recovery":
+                    amounts[n] = -np.abs(amounts[n])
+            names = _own_words(group)
+            for n, total in enumerate(group if group[2:] else ()):
+                found = parts_of(n, amounts, names) if total in self.pieces else []
+                parts = [group[each] for each in found if group[each] in self.pieces]
+                if not found or len(parts) < len(found):
+                    continue
+                if any(piece.part for piece in parts):
+                    for piece in parts:
+                        self._drop(piece, f"it is a part of {total.place}", [role])
+                elif is_named_a_total(names[n], [names[each] for each in found]) or self._agrees(
+                    total,
+                    "total",
+                    f"equals the sum of {first_few([piece.place for piece in parts])}",
+                    "their total, to be left out",
+                ):
+                    self._drop(total, "it is the sum of other tables", [role])
 
-    def _scale(self) -> None:
-        """Sources in different units are brought to the smallest. Sizes prove an unstated one."""
-        money = [piece for piece in self.pieces if piece.cells.keys() & set(MONEY)]
+    def _agrees(self, piece: Piece, name: str, finding: str, meaning: str) -> bool:
+        """Whether the user says that a source is what its amounts suggest."""
+        options = {name: meaning, "segment": "a segment of its own"}
+        text = f"{piece.place} {finding}. What is it?"
+        return self.dialogue.ask(piece.table.question(name), text, options) == name
 
-        def stated(piece: Piece) -> int | None:
-            names = [str(each) for role, each in piece.keys["columns"].items() if role in MONEY]
-            return unit_in([*names, *piece.table.context, *piece.table.notices[:1]])
+    def _settle_origins(self) -> None:
+        """Accident years and underwriting years are two views of the same claims."""
 
-        units = {id(piece): stated(piece) for piece in money}
-        reference = next((piece for piece in money if units[id(piece)]), None)
-        if reference is None:
+        def is_underwritten(piece: Piece) -> bool:
+            return "underwriting" in tags_of(str(piece.keys["columns"]["origin"]))
+
+        claims = [piece for piece in self.pieces if piece.cells.keys() - set(VOLUMES)]
+        if len(set(map(is_underwritten, claims))) < 2:
             return
-        for piece in (each for each in money if not units[id(each)]):
-            peers = [p for p in money if units[id(p)] and _segments(p) & _segments(piece)] or [
-                reference
-            ]
-            unit = units[id(peers[0])] or 1
-            size = _size(peers[0]) * unit / _size(piece)
-            units[id(piece)] = min((1, unit), key=lambda each: abs(log(size / each)))
-        least = min(unit or 1 for unit in units.values())
-        for piece in money:
-            if (scale := (units[id(piece)] or 1) // least) > 1:
-                piece.keys["scale"] = scale * piece.keys.get("scale", 1)
-                piece.notes.append("Its unit is larger than that of other sources.")
-                for role in piece.cells.keys() & set(MONEY):
-                    piece.cells[role] = {key: v * scale for key, v in piece.cells[role].items()}
+        answer = self.dialogue.ask(
+            "origin_basis",
+            "Some tables are by accident period, and some by underwriting period. Which are wanted?",
+            {
+                "accident": "those alone",
+                "underwriting": "those alone",
+                "both": "they are different lines",
+            },
+        )
+        for piece in claims:
+            if answer != "both" and is_underwritten(piece) != (answer == "underwriting"):
+                self._drop(piece, f"{answer} periods are used")
 
     def _settle_clashes(self) -> None:
         for role in sorted({role for piece in self.pieces for role in piece.cells}):
@@ -181,17 +207,22 @@ class Combiner:
                         f"{first_few([p.place for p in group])} all give {role} for the same "
                         "segment, with different amounts. Which is to be used?",
                         {str(n): piece.place for n, piece in enumerate(group, 1)}
-                        | {"lines": "all: each is a line of its own"},
+                        | {"lines": "all: each is a line of its own"}
+                        | ({"add": "all: they are parts of one amount"} if _can_add(group) else {}),
                     )
                 for n, piece in enumerate(group, 1):
-                    if answer == "lines":
+                    if answer == "add":
+                        piece.is_added = True
+                        if piece.part == "recovery" and sum(piece.cells[role].values()) > 0:
+                            piece.keys["scale"] = -abs(piece.keys.get("scale", 1))
+                    elif answer == "lines":
                         piece.label("line", " ".join(filter(None, levels_of(piece)[:4])) + f" {n}")
                     elif str(n) != answer:
                         self._drop(piece, f"{group[int(answer) - 1].place} is used", [role])
 
     @staticmethod
     def _compete(a: Piece, b: Piece, role: str) -> bool:
-        if role not in a.cells or role not in b.cells:
+        if role not in a.cells or role not in b.cells or (a.is_added and b.is_added):
             return False
         if a.keys["kind"] == b.keys["kind"] == "transactions":
             return False
@@ -239,26 +270,14 @@ class Combiner:
             ):
                 self._drop(incurred, "it is less than paid", ["incurred"])
         for piece in [each for each in self.pieces if "open_count" in each.cells]:
-            others = {r for p in self.pieces if _segments(p) & _segments(piece) for r in p.cells}
+            others = {r for p in self.pieces if p.segments & piece.segments for r in p.cells}
             if {"reported_count", "closed_count"} <= others:
                 self._drop(piece, "it follows from the other two counts", ["open_count"])
 
-    def _read_currencies(self) -> None:
-        signs = {"€": "EUR", "£": "GBP"}
-        for piece in (each for each in self.pieces if not each.currencies):
-            texts = " ".join([*piece.table.context, *piece.table.notices[:1]]).replace("_", " ")
-            found = {signs.get(x, x) for x in re.findall(rf"\b(?:{CURRENCY_CODES})\b|[€£]", texts)}
-            if len(found) == 1 and piece.keys.keys() & {"portfolio", "line"}:
-                key = piece.keys.get("portfolio", ""), piece.keys.get("line", "")
-                piece.currencies = {key: found.pop()}
+
+def _can_add(pieces: Sequence[Piece]) -> bool:
+    return len({str(piece.keys.get("basis")) for piece in pieces}) == 1
 
 
-def _segments(piece: Piece) -> set[tuple[str, str]]:
-    return {key[:2] for cells in piece.cells.values() for key in cells}
-
-
-def _size(piece: Piece) -> float:
-    values = [
-        abs(v) for role, cells in piece.cells.items() if role in MONEY for v in cells.values()
-    ]
-    return max(values, default=0) or 1
+def _own_words(pieces: Sequence[Piece]) -> list[str]:
+    return telling_words([" ".join(dict.fromkeys(levels_of(p))) for p in pieces]) if pieces else []

@@ -37,7 +37,7 @@ class Dialogue:
         self.asked.add(name)
         if name not in self.answers and self.prompt:
             while (answer := self.prompt(question)) not in options and not accepts(answer):
-                pass
+                question = question.model_copy(update={"question": f"That is no option. {text}"})
             self.answers[name] = answer
         if name not in self.answers:
             return next(iter(self.open.setdefault(name, question).options))

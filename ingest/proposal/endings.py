@@ -8,6 +8,7 @@ import numpy as np
 
 from ...models.arrays import Floats, Ints, Mask
 from ...models.calendar import MONTHS, Grain, month_end, month_number
+from .columns import count_distinct
 from .pieces import Ending, Setting, YearEndFound
 from .stated_dates import as_at, is_month_end, month_end_in
 from .tables import Table
@@ -40,6 +41,8 @@ class LastDiagonal:
     """If not, zeros fill the future, and the last diagonals may be among them."""
     is_ragged: bool
     """The origins do not end together, as in a full square."""
+    is_sparse: bool = False
+    """Many cells before it are absent or blank, so later ones may be too."""
 
 
 def changed_cells(grid: CellGrid, values: Floats, groups: Ints) -> Mask:
@@ -58,6 +61,10 @@ def last_diagonal(grid: CellGrid, values: Floats, groups: Ints) -> LastDiagonal:
     least = int(ends[filled & (starts == newest) & (ends >= starts)].min())
     last = int(ends[filled].max())
     is_single = newest == starts.min()
+    origins = np.arange(starts.min(), newest + 1, grid.origin_months)
+    lags = np.minimum(last - origins, (ends - starts)[filled].max()) // grid.development_months + 1
+    if count_distinct(starts[filled], ends[filled]) < 0.5 * lags.sum():
+        return LastDiagonal(last, False, False, is_sparse=True)
     if (is_single or grid.reach(filled) > 1) and (
         grid.role != "date" or nonzero[ends == last].any()
     ):
@@ -80,14 +87,21 @@ def weigh_ending(
     if day in (stated, month_end_in(table)) and day <= date.today():
         return Ending(found)
     ahead = month_number(stated) - last.month if stated else 0
-    if stated and is_bare and -step < ahead < 0:
-        return _interim(table, grid, stated, setting)
+    # A month's end in a name is weaker than an "as at", but it is never passed over.
+    named = stated or month_end_in(table)
+    if named and is_bare and -step < month_number(named) - last.month < 0:
+        return _interim(table, grid, named, setting) or Ending(found)
+    if named and not stated and last.is_sparse and (month_number(named) - last.month) % step == 0:
+        stated, ahead = named, month_number(named) - last.month
     if stated and not last.is_blank_beyond and ahead % step == 0 and (ahead > 0 or last.is_ragged):
         return Ending({stated: "the titles say so"})
     # A date soon after the last diagonal is that of an export.
     if stated and (is_month_end(stated) or not 0 < ahead < min(step + 1, 3)):
         doubt = f"{table.place} is as at {stated}, but its filled cells end at {day}."
         return Ending(found | {stated: "as stated"}, doubt)
+    if last.is_sparse:
+        doubt = f"{table.place} has amounts in few cells, so they do not show where it ends."
+        return Ending({day: "the last amount is in the period to then"}, doubt, may_be_later=True)
     if last.is_ragged:
         newest = month_end(int(grid.starts.max()) + grid.origin_months - 1)
         doubt = f"{table.place} is filled beyond its last origin, and not up to one diagonal."
@@ -100,8 +114,8 @@ def weigh_ending(
     return Ending(found, may_be_later=not last.is_blank_beyond)
 
 
-def _interim(table: Table, grid: CellGrid, stated: date, setting: Setting) -> Ending:
-    """Whole periods are counted, and yet the stated date is inside one."""
+def _interim(table: Table, grid: CellGrid, stated: date, setting: Setting) -> Ending | None:
+    """Whole periods are counted, and yet a date is inside the last. None if it does not apply."""
     grain, month = GRAINS[grid.development_months], f"{stated:%B}"
     options = {
         "anniversaries": f"every cell is as at a whole number of {grain}s before {stated}",
@@ -111,13 +125,16 @@ def _interim(table: Table, grid: CellGrid, stated: date, setting: Setting) -> En
         del options["anniversaries"]
     if grid.origin_months == 12 and not setting.is_year_end_known:
         options["financial_years"] = f"the origins are years that end in {month}"
+    options["whole_periods"] = f"that date is not the data's: the last {grain} is complete"
     answer = setting.dialogue.ask(
         "interim",
-        f"{table.place} is as at {stated}, inside a {grain}, and its development is counted in "
+        f"{table.place} is dated {stated}, inside a {grain}, and its development is counted in "
         f"whole {grain}s. To which dates are its cells valued?",
         options,
         accepts=lambda text: text in ("anniversaries", "financial_years"),
     )
+    if answer == "whole_periods":
+        return None
     if answer == "financial_years" and not setting.is_year_end_known:
         raise YearEndFound(stated.month)
     if answer != "anniversaries" or grid.role != "lag":

@@ -54,6 +54,9 @@ def origin_periods(table: Table, origin: Time, setting: Setting) -> tuple[Ints, 
     """The first month of each row's origin, and the origins' length."""
     firsts = sorted({month_number(first) for first, _ in origin.distinct})
     if origin.months > 1:
+        is_range = not origin.is_financial and (firsts[0] - setting.year_end) % origin.months
+        if is_range and not setting.is_year_end_known:
+            raise YearEndFound(firsts[0] % 12 or 12)
         return origin.first_months, origin.months
     length = coarsest_within(12, *np.diff(firsts).tolist())
     month = firsts[0] % 12 + 1
@@ -92,7 +95,10 @@ class GridFinder:
             in_newest = grid.ends[nonzero].max() < grid.starts[nonzero].max() + grid.origin_months
             return grid.reach(filled), bool(in_newest and moved > 1), moved if moved > 2 else 0
 
-        grid = max(self._candidates(), key=score)
+        first, *others = self._candidates()
+        grid = max([first, *others], key=score)
+        if grid.reach(filled) < 3 and self._named_unit() == first.development_months:
+            grid = first
         last = last_diagonal(grid, self.values, self.groups)
         if isinstance(self.origin, Column) and grid.role != "date":
             self._date_numbered_origins(grid, last)
@@ -165,6 +171,13 @@ class GridFinder:
         grid.keys["origin_1"] = self._label(first, length)
         return grid
 
+    def _named_unit(self) -> int | None:
+        """The months in a development period, if a header says so."""
+        if isinstance(self.development, Time):
+            return None
+        texts = [self.development.name or self._caption(), *self.development.texts]
+        return next(filter(None, map(unit_named_in, texts)), None)
+
     def _caption(self) -> str:
         """What stands over a matrix's headers, if it speaks only of them."""
         nearest = self.table.titles[-1] if self.table.titles else ""
@@ -191,9 +204,7 @@ class GridFinder:
 
     def _by_step(self, column: Column, starts: Ints, length: int) -> Iterator[CellGrid]:
         steps = [step for step in map(read_step, column.texts) if step]
-        named = unit_named_in(column.name or self._caption()) or next(
-            (s.unit for s in steps if s.unit), None
-        )
+        named = self._named_unit()
         lengths = sorted((n for n in LENGTHS if length % n == 0), key=lambda n: n != named)
         role, numbers = read_axis(steps, named or 12)
         if role is None:
@@ -264,5 +275,6 @@ class GridFinder:
         # The last filled cells lie in the origin period that holds the date.
         shift = month - (month - setting.year_end) % length - last.month // length * length
         grid.starts, grid.ends = grid.starts + shift, grid.ends + shift
-        grid.keys["origin_1"] = self._label(shift, length)
+        if isinstance(self.origin, Time) or "N" not in self.origin.texts:
+            grid.keys["origin_1"] = self._label(shift, length)
         grid.ending = Ending({day: "the titles say so"})

@@ -49,7 +49,7 @@ def _pieces_of_list(rows: Rows, setting: Setting) -> list[Piece]:
     table, origin = rows.table, rows.origin
     origin_column = origin.column if isinstance(origin, Time) else origin
     by_period = not isinstance(origin, Time) or origin.names_periods
-    step = step_column(table, [*rows.time_columns, *filter(None, [rows.claim])])
+    step = step_column(table, [*rows.time_columns, *filter(None, [rows.claim])], bool(rows.times))
     dates = [
         time
         for time in rows.times

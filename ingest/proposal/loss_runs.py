@@ -151,7 +151,7 @@ class LossRuns:
         was_open = (np.nan_to_num(case[first]) > 1) & (self.runs[first] < self.runs.max())
         is_last = np.diff(claims.claims[first], append=-1) != 0
         lost = was_open & is_last
-        if lost.sum() <= 0.01 * was_open.sum():
+        if not lost.any():
             return "keep"
         return claims.ask(
             "vanished",

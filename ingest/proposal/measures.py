@@ -37,6 +37,14 @@ def choose_measures(
             "which are taken off to leave paid plus case."
         )
         sums["incurred"].terms.append((ibnr, -1))
+    if "incurred" in sums and sums["incurred"].terms[0][0].meaning.has_ibnr and not ibnr:
+        answer = inquiry.ask(
+            "ibnr",
+            "incurred includes IBNR, so it is an estimate and not paid plus case. Is it to be used?",
+            {LEAVE_OUT: "no", "keep": "yes, and its IBNR counts as case reserves"},
+        )
+        if answer == LEAVE_OUT:
+            del sums["incurred"]
     for role in COUNTS:
         if own := [a for a in data if a.measure == role]:
             sums[role] = add_up(inquiry, role, own)

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from ...models.arrays import Ints
+from ...models.text import normalize_label
 from .dialogue import Dialogue
 from .tables import Table
 
@@ -62,6 +63,8 @@ class Piece:
     origin_months: int | None = None
     development_months: int | None = None
     ending: Ending | None = None
+    is_added: bool = False
+    """Other sources give further parts of its cells."""
     days: Ints | None = None
     """The dates of its transactions, as ordinals."""
     currencies: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -81,6 +84,10 @@ class Piece:
         return bool(self.ending and self.ending.doubt)
 
     @property
+    def segments(self) -> set[tuple[str, str]]:
+        return {key[:2] for cells in self.cells.values() for key in cells}
+
+    @property
     def of_claims(self) -> bool:
         return self.keys["kind"] in ("transactions", "snapshots")
 
@@ -89,13 +96,14 @@ class Piece:
         self.keys[role] = text
         place = int(role == "line")
 
-        def moved(key: Any) -> Any:
-            return (*key[:place], text.casefold(), *key[place + 1 :])
+        def moved(key: Any, label: str) -> Any:
+            return (*key[:place], label, *key[place + 1 :])
 
-        self.cells = {r: {moved(k): v for k, v in own.items()} for r, own in self.cells.items()}
-        self.currencies = {
-            (*k[:place], text, *k[place + 1 :])[:2]: v for k, v in self.currencies.items()
-        }  # pyright: ignore[reportAttributeAccessIssue]
+        self.cells = {
+            r: {moved(k, normalize_label(text)): v for k, v in own.items()}
+            for r, own in self.cells.items()
+        }
+        self.currencies = {moved(key, text): each for key, each in self.currencies.items()}
 
     def has(self, role: str) -> bool:
         return role in self.keys or role in self.keys["columns"]

@@ -75,6 +75,8 @@ def propose(
     }
     if finance := _finance(pieces):
         keys["finance"] = finance
+    if any(piece.is_added for piece in pieces):
+        keys["validation"] = {"severity": {"overlapping_sources": "warning"}}
     notes = [piece.notes for _, piece in merged]
     unused = [_unused(piece) for _, piece in merged]
     return Proposal(keys, reason, notes, unused, skipped, list(dialogue.open.values()))

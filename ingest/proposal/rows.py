@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...models.arrays import Mask
-from ...models.text import quote_value
+from ...models.text import first_few, quote_value
 from ..parsing.axes import origin_keys
 from ..parsing.dates import origin_number
 from ..parsing.labels import PRIOR, is_total
 from .columns import Column, depends_on
-from .dialogue import NotUnderstood
+from .dialogue import LEAVE_OUT, NotUnderstood
 from .pieces import Setting
 from .tables import Table
 from .times import Time, choose_origin, times_of
@@ -70,11 +70,29 @@ def data_rows(
             f"{table.place}, row {quote_value(prior[0])}: it has no ages, so it is in no triangle. "
             "Reserve for those years separately."
         )
+    _settle_strays(table, column, ~known & is_data & ~captions & column.filled, keys, setting)
     if not known.all():
         table, parts = table.take(known), parts[known]
     origin, times, claim = _origin(table, setting, keys)
     numbers = Column("", [str(n) for n in range(len(sizes))], parts, column.reading)
     return Rows(list(tables), table, origin, times, claim, numbers, keys, notes)
+
+
+def _settle_strays(
+    table: Table, origin: Column, rows: Mask, keys: dict[str, Any], setting: Setting
+) -> None:
+    """Rows with words in place of an origin. Those with digits are mistyped, and stop a run."""
+    texts = [origin.texts[code] for code in np.unique(origin.codes[rows])]
+    texts = [text for text in texts if not PRIOR.search(text) and not re.search(r"\d", text)]
+    if texts and table.axis:
+        setting.dialogue.ask(
+            table.question("other_rows"),
+            f"{table.place}: the rows {first_few([*map(quote_value, texts)])} have amounts but no "
+            "origin. Can they be left out? If they are lines, lay the pivot table out with a column "
+            "for each field.",
+            {LEAVE_OUT: "they are parts of the origins' rows, or not data"},
+        )
+        keys["exclude"] = {origin.name: [*keys.get("exclude", {}).get(origin.name, []), *texts]}
 
 
 def _origin(

@@ -14,8 +14,8 @@ from ..parsing.amounts import CURRENCY_CODES
 from ..parsing.labels import is_total
 from .columns import Column, count_distinct, depends_on, group_codes
 from .dialogue import Dialogue
-from .sums import are_equal, sums_by
 from .tables import Table
+from .totals import is_named_a_total, parts_of
 from .vocabulary import meaning_of, tags_of
 
 MOST_LABELS = 5000
@@ -174,31 +174,42 @@ def part_repeated_cells(
 
 
 def without_totals(
-    segments: Segments, cell: Sequence[Column | Ints], values: Floats, notes: list[str]
+    table: Table,
+    segments: Segments,
+    cell: Sequence[Column | Ints],
+    values: Floats,
+    dialogue: Dialogue,
+    notes: list[str],
 ) -> Mask:
-    """A label whose amounts are the sum of the other labels' would count them twice."""
+    """Leaves out each label whose amounts are the sum of other labels'. Returns the other rows."""
     kept = np.ones(segments.rows, dtype=bool)
     parting = [*segments.columns.values(), *segments.added]
-    for column in parting:
-        if not 1 < len(column.values) <= MOST_LINES * 10:
-            continue
+    for column in (each for each in parting if len(each.values) > 1):
+        names = column.texts
+        totals = [text for text in names if is_total(text)]
         groups = group_codes([*(c for c in parting if c is not column), *cell], segments.rows)
-        amounts = np.where(kept, np.nan_to_num(values), 0)
-        largest = int(np.argmax(np.bincount(column.codes, np.abs(amounts))))
-        own = column.codes == largest
-        text = column.texts[largest]
-        rest = sums_by(groups, amounts * ~own)
-        is_sum = are_equal(sums_by(groups, amounts * own), rest, len(column.values), 0.9)
-        totals = [
-            t
-            for t in column.values
-            if is_total(t)
-            or (t == text and is_sum and (len(column.values) > 2 or "total" in tags_of(t)))
-        ]
+        amounts = np.zeros((len(names) * (len(names) <= MOST_LINES), groups.max() + 1))
+        if len(amounts):
+            np.add.at(amounts, (column.codes, groups), np.where(kept, np.nan_to_num(values), 0))
+        for n in (n for n in range(len(amounts)) if names[n] not in totals):
+            parts = [names[part] for part in parts_of(n, amounts, names)]
+            if parts and (
+                is_named_a_total(names[n], parts)
+                or _is_their_total(table, names[n], parts, dialogue)
+            ):
+                totals.append(names[n])
         if totals:
             segments.keys.setdefault("exclude", {})[column.name] = totals
-            kept &= ~column.where([each in totals for each in column.texts])
-            notes.append(
-                f"{first_few([*map(quote_value, totals)])} repeats the other rows as a total."
-            )
+            kept &= ~column.where([each in totals for each in names])
+            notes.append(f"{first_few([*map(quote_value, totals)])}: a total of other rows.")
     return kept
+
+
+def _is_their_total(table: Table, name: str, parts: Sequence[str], dialogue: Dialogue) -> bool:
+    answer = dialogue.ask(
+        table.question(f"total_{''.join(filter(str.isalnum, name))}"),
+        f"{table.place}: {quote_value(name)} equals the sum of "
+        f"{first_few([*map(quote_value, parts)])}. What is it?",
+        {"total": "their total, to be left out", "segment": "a segment of its own"},
+    )
+    return answer == "total"

@@ -9,7 +9,7 @@ from ..parsing.dates import month_named
 from .tables import Table
 
 _YEAR_END = re.compile(
-    r"(?i)(?:years? (?:end(?:s|ed|ing)?|to)|jahr endet|exercices? clos)\W+(?:(?:on|in|am|le) )?"
+    r"(?i)(?:years? (?:end(?:s|ed|ing)?|(?:runs? )?(?:from )?(?:\d\d? )?(?:\w{3,9} )?to)|jahr endet|exercices? clos)\W+(?:(?:on|in|am|le) )?"
     r"(?:\d\d?(?:\w{0,2} |\. ?|/))?([^\W\d_]{3,}|(?<=[./])\d\d?(?!\d))"
 )
 
@@ -39,7 +39,8 @@ def month_end_in(table: Table) -> date | None:
     """The same, or else a month's end that stands alone in a title or a name."""
     if day := as_at(table):
         return day
-    for text in (*table.context, *table.notices, table.folder):
+    constants = [c.values[0] for c in table.columns if len(c.values) == 1 and "diagonal" in c.tags]
+    for text in (*constants, *table.context, *table.notices, table.folder):
         written = [found for found in dates_in(text) if len(found) > 4]
         day = day_of(written[0]) if len(written) == 1 else None
         if day and is_month_end(day) and day.year <= date.today().year:

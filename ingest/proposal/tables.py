@@ -14,12 +14,12 @@ from ...models.arrays import Ints, Mask
 from ...models.text import normalize_label, quote_value
 from ..database import Database
 from ..parsing.axes import Axis, axes_in, is_number, origin_keys, period_in
-from ..parsing.captions import spans_of
-from ..parsing.steps import read_step
+from ..parsing.captions import spans_of, stated_date
+from ..parsing.labels import is_total
 from ..readers.blocks import Block, find_blocks
 from ..readers.cell_texts import cell_text
 from ..readers.delimited import read_cells
-from ..readers.extract import Extract
+from ..readers.extract import Extract, titles_above
 from ..readers.files import open_file
 from ..readers.grids import (
     Rows,
@@ -34,6 +34,7 @@ from ..readers.sheets import Sheet, file_type, read_sheets
 from .columns import Column, Reading
 from .vocabulary import meaning_of, tags_of
 
+MOST_NOTICES = 60
 MOST_LINES = 3000
 """A longer text file is taken to be one table under one header."""
 
@@ -48,7 +49,7 @@ class Table:
     titles: tuple[str, ...] = ()
     """The nearest is last."""
     notices: tuple[str, ...] = ()
-    """All the titles of its sheet."""
+    """All the titles and footnotes of its sheet, and the dates that a cover sheet states."""
     axis: Axis | None = None
     """The places in `columns` of a matrix's lags, ages or dates."""
     delimiter: str | None = None
@@ -108,11 +109,19 @@ def _tables_in(
     if kind == "workbook":
         sheets = [sheet for sheet in read_sheets(path, name) if sheet.rows]
         visible = [sheet for sheet in sheets if not sheet.hidden] or sheets
+        short = [texts_of(sheet.rows) for sheet in visible if len(sheet.rows) < MOST_NOTICES]
+        covers = (
+            text
+            for cells in short
+            if not any(b.axis or len(b.columns) > 2 for b in find_blocks(cells))
+            for text in _notices(cells, [])
+        )
+        cover = tuple(text for text in covers if stated_date(text))
         for sheet in sheets:
             place = f"{name}, sheet {quote_value(sheet.title)}"
             reading = Reading(database, True, sheet.counts_from_1904)
             keys = {"sheet": sheet.title} if len(visible) > 1 else {}
-            empty = Table(name, [], sheet.title, keys)
+            empty = Table(name, [], sheet.title, keys, notices=cover)
             found = list(_blocks_of(sheet, empty, reading)) if sheet in visible else []
             if not found:
                 skipped.append(f"{place}: {'it is hidden' if sheet.hidden else 'it has no table'}.")
@@ -149,6 +158,8 @@ def _whole(extract: Extract, reading: Reading) -> Table:
     axis = next(iter(axes_in([column.name for column in columns])), None)
     if axis and (len(axis.columns) < 3 or not columns[axis.columns[0]].is_numeric):
         axis = None
+    if axis is None and columns[0].is_row_number:
+        del columns[0]
     keys = {"encoding": "cp1252"} if extract.code_page_assumed else {}
     titles = extract.titles
     return Table(extract.name, columns, None, keys, titles, titles, axis, extract.delimiter)
@@ -157,7 +168,7 @@ def _whole(extract: Extract, reading: Reading) -> Table:
 def _blocks_of(sheet: Sheet, empty: Table, reading: Reading) -> Iterator[Table]:
     cells = texts_of(sheet.rows)
     blocks = find_blocks(cells)
-    notices = tuple(dict.fromkeys(title for block in blocks for title in block.titles))
+    notices = (*_notices(cells, blocks), *empty.notices)
     for block in blocks:
         header = header_for(block)
         body: Rows = [[sheet.rows[k][c] for c in block.columns] for k in block.rows]
@@ -183,8 +194,11 @@ def _blocks_of(sheet: Sheet, empty: Table, reading: Reading) -> Iterator[Table]:
             Column.of(name, [cell_text(row[i], is_amount=True) for row in body], reading)
             for i, name in enumerate(header)
         ]
+        if axis is None and columns[0].is_row_number and not is_across:
+            del columns[0]
         for i in once:
-            columns[i] = columns[i].filled_down(np.ones(len(body), dtype=bool))
+            is_data = np.array([not any(map(is_total, cells[k])) for k in block.rows])
+            columns[i] = columns[i].filled_down(is_data)
         spot = str(block.range) if len(blocks) > 1 else ""
         yield replace(
             empty,
@@ -196,6 +210,13 @@ def _blocks_of(sheet: Sheet, empty: Table, reading: Reading) -> Iterator[Table]:
             origin=origin,
             spot=spot,
         )
+
+
+def _notices(cells: list[list[str]], blocks: Sequence[Block]) -> tuple[str, ...]:
+    """The titles and footnotes of a sheet: its rows of text that are in no table."""
+    taken = {k for block in blocks for k in (block.header_row, *block.rows)}
+    rows = (row for k, row in enumerate(cells) if k not in taken and sum(map(is_number, row)) < 2)
+    return tuple(dict.fromkeys(titles_above(rows)))[:MOST_NOTICES]
 
 
 def _is_all(cells: list[list[str]], block: Block) -> bool:
@@ -237,11 +258,11 @@ def _runs_across(cells: list[list[str]], block: Block) -> bool:
         corner = tags_of(cells[block.header_row][label])
         return not rows or (left >= right and not (left == 0 and "origin" in corner))
     # With periods on both axes, an origin has no amounts before its own start.
-    heads = [period_in(cells[block.header_row][c]) for c in block.axis.columns]
-    across = [spans_of(head[0])[0] for head in heads if head]
+    heads = {c: period_in(block.header[block.columns.index(c)]) for c in block.axis.columns}
+    across = {c: spans_of(head[0])[0] for c, head in heads.items() if head}
     balance = 0
     for k, text in zip(block.rows, labels, strict=True):
-        for c, head in enumerate(across, first) if spans_of(text) else ():
+        for c, head in across.items() if spans_of(text) else ():
             if re.search("[1-9]", cells[k][c]):
                 balance += (head[1] < spans_of(text)[0][0]) - (spans_of(text)[0][1] < head[0])
     return balance > 0
@@ -252,9 +273,9 @@ def _develops_downwards(cells: list[list[str]], block: Block, label: int) -> boo
     corner = cells[block.header_row][label] or cells[max(block.header_row - 1, 0)][label]
     side = tags_of(re.split(r"[/\\]", corner)[0])
     if block.origin is None:
-        return bool(side & {"origin", "premium"}) or all(
-            read_step(cells[k][label]) for k in block.rows[:2]
-        )
+        return bool(side & {"origin", "premium"})
+    if all(key is None for key in origin_keys([cells[k][label] for k in block.rows])):
+        return True
     return (
         "origin" not in side
         and bool(re.search(r"\b(dev|lag|age)", normalize_label(corner)))

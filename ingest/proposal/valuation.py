@@ -26,7 +26,7 @@ def _as_date(text: str) -> date | None:
 def ask_valuation_date(dialogue: Dialogue, cause: str, options: Mapping[date, str]) -> date:
     answer = dialogue.ask(
         "valuation_date",
-        f"{cause} What is the valuation date? Any date can be given.",
+        f"{cause} What is the valuation date? Any date can be given, as 2024-12-31.",
         {str(day): reason for day, reason in options.items()},
         accepts=_as_date,
     )
@@ -42,7 +42,14 @@ def valuation_date(pieces: Sequence[Piece], dialogue: Dialogue, year_end: int) -
         exact = {e.day for e in endings.values() if not (e.doubt or e.may_be_later)}
         proven = {day: piece for day, piece in proven.items() if day == latest or day in exact}
     options = {day: reason for each in endings.values() for day, reason in each.dates.items()}
-    doubt = next((e.doubt for e in endings.values() if e.doubt and not e.dates.keys() & proven), "")
+    doubt = next(
+        (
+            e.doubt
+            for e in endings.values()
+            if e.doubt and not (e.dates.keys() & proven or (e.may_be_later and proven))
+        ),
+        "",
+    )
     if len(proven) > 1:
         (early, first), *_, (late, last) = sorted(proven.items(), key=lambda item: item[0])
         doubt = f"{first.place} ends at {early}, and {last.place} at {late}."

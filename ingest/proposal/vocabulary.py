@@ -17,6 +17,14 @@ _ASIDE = re.compile(
     rf"\b(?P<how>net of|gross of|incl\w*|inc|excl\w*|ex|after|before|less|with|without|plus|and) "
     rf"(?P<what>{_PARTS}( (and )?{_PARTS})*)"
 )
+_WITH = ("including", "includes", "incl", "inc", "with", "plus", "and")
+_PHRASES = {
+    r"\b(loss|losses|claims) (a?lae|dcce?|and (\w+ ){0,5}expenses?)\b": "loss",
+    r"\bnon cumulative": "incremental",
+    r"\breported (at|as) ": "",
+    r"\breported but not settled": "case",
+    r"^sum of ": "",
+}
 _UNITS = {
     1000: r"(?<![\d,.])['’]?000'?s?\b|thousand|\btsd\b|\bt(eur|€)|\bk(eur|€|usd|gbp|chf)|[$£€]k\b"
     r"|millier",
@@ -58,6 +66,7 @@ class Meaning:
     is_derived: bool = False
     """An estimate, a ratio or a term of the policy: nothing to build a triangle from."""
     after_recoveries: bool | None = None
+    has_ibnr: bool = False
 
 
 def _only(tags: frozenset[str], *choices: str) -> str | None:
@@ -67,15 +76,18 @@ def _only(tags: frozenset[str], *choices: str) -> str | None:
 
 @cache
 def meaning_of(text: str) -> Meaning:
-    words = words_of(text)
-    after, side = None, None
+    words = words_of(re.sub(r"\([^)]*(shaded|italic|grey|colou?r)[^)]*\)", "", text))
+    after, side, has_ibnr = None, None, False
     for aside in _ASIDE.finditer(words):
         less = aside["how"] in ("net of", "after", "less")
         if "recovery" in _tags(aside["what"]):
             after = less or (False if aside["how"] in ("gross of", "before") else None)
         if "reins" in aside["what"]:
             side = "net" if less else "gross"
-    words = re.sub(r"\b(loss|losses) (a?lae|dcce?)\b", "loss", _ASIDE.sub("", words))
+        has_ibnr |= "ibnr" in _tags(aside["what"]) and aside["how"] in _WITH
+    words = _ASIDE.sub("", words)
+    for pattern, plain in _PHRASES.items():
+        words = re.sub(pattern, plain, words)
     tags = _tags(words)
     if re.search(r"\binc\b", words) and "incur" not in words and "paid" in tags:
         tags = (tags - {"incurred"}) | {"incremental"}
@@ -91,6 +103,7 @@ def meaning_of(text: str) -> Meaning:
         is_total="total" in tags,
         is_derived=bool(tags & {"derived", "ibnr"}) or "paid to incurred" in words,
         after_recoveries=after,
+        has_ibnr=has_ibnr,
     )
 
 
@@ -111,13 +124,7 @@ def _measure(words: str, tags: frozenset[str]) -> str | None:
     if money == {"paid", "case"}:
         return "incurred" if "plus" in words else None
     if "reported" in tags and not re.search(r"\b(report|reporting)\b", words):
-        return (
-            None
-            if "paid" in money
-            else "case"
-            if "case" in money and "not" in words
-            else "reported"
-        )
+        return None if "paid" in money else "reported"
     return next(iter(money), None)
 
 

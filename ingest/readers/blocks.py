@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 
 from ...config.cell_ranges import CellRange
 from ...models.text import normalize_label
-from ..parsing.axes import Axis, axes_in, is_number, origin_keys
+from ..parsing.axes import Axis, axes_in, is_number, row_keys
 from ..parsing.captions import spans_of
 from ..parsing.labels import PRIOR, is_total
 from ..parsing.steps import read_step
@@ -66,7 +66,7 @@ class _Finder:
         for r in range(len(self.cells)):
             if min(self.free_from, default=0) > r:
                 continue
-            for find in (self._triangles, self._lists):
+            for find in (self._interleaved, self._triangles, self._lists):
                 row = [t if self.free_from[c] <= r else "" for c, t in enumerate(self.cells[r])]
                 new = list(find(r, row)) if any(row) else []
                 found += self._titled(new, found)
@@ -98,7 +98,9 @@ class _Finder:
         for axis, following in zip(axes, [*axes[1:], None], strict=False):
             first = axis.columns[0]
             rows = self._beneath(r, range(max(first - 1, 0), axis.columns[-1] + 1))
-            if not any(is_number(self.cells[k][c]) for k in rows[:3] for c in axis.columns):
+            if not any(is_number(self.cells[k][c]) for k in rows[:5] for c in axis.columns):
+                continue
+            if axis.kind == "steps" and self._numbers_the_columns(r, axis):
                 continue
             own = self._label_columns(r, rows, first, taken)
             has_origins = self._origin_column(r, rows, own) is not None
@@ -115,6 +117,28 @@ class _Finder:
             taken = columns[-1]
             header, upper = (tuple(self._texts(k, columns)) for k in (r, r - 1))
             block = Block(r, header, (), columns, upper, axis, origin, top=r)
+            yield from self._sections(block, labels)
+
+    def _numbers_the_columns(self, r: int, axis: Axis) -> bool:
+        """As a regulator's return does, above its real header."""
+        beneath = axes_in(self._texts(r + 1, axis.columns))
+        return any(each.kind == "periods" and len(each.columns) > 3 for each in beneath)
+
+    def _interleaved(self, r: int, row: list[str]) -> Iterator[Block]:
+        """Under each age stand several measures, as a pivot table with two values has them."""
+        upper = [(c, text) for c, text in enumerate(self._texts(r - 1, range(self.width))) if text]
+        axis = next((a for a in axes_in([text for _, text in upper]) if len(a.columns) > 2), None)
+        starts = [upper[i][0] for i in axis.columns] if axis else []
+        groups = {tuple(row[c : c + starts[1] - starts[0]]) for c in starts}
+        if axis is None or len(groups) > 1 or len(names := groups.pop()) < 2 or not all(names):
+            return
+        rows = self._beneath(r, range(self.width))
+        labels = self._label_columns(r, rows, starts[0], -1)
+        origin = self._origin_column(r, rows, labels)
+        for offset, name in enumerate(names if origin is not None else ()):
+            across = replace(axis, columns=tuple(c + offset for c in starts), caption=name)
+            header = (*self._texts(r, labels), *(upper[i][1] for i in axis.columns))
+            block = Block(r, header, (), (*labels, *across.columns), (), across, origin, top=r - 1)
             yield from self._sections(block, labels)
 
     def _label_columns(self, r: int, rows: list[int], first: int, taken: int) -> list[int]:
@@ -147,11 +171,13 @@ class _Finder:
         """Periods are preferred to numbered origins, and the innermost column to the others."""
         best, most = None, (0, 0)
         for c in columns:
+            if PRIOR.search(self.cells[r][c]):
+                continue
             texts = [self.cells[k][c] for k in rows]
             texts = [t for t in texts if t and not is_total(t) and not PRIOR.search(t)]
-            keys = [key for key in origin_keys(texts) if key is not None]
+            keys = [key for key in row_keys(texts) if key is not None]
             dated = any(map(spans_of, texts))
-            score = (int(dated), len(set(keys)))
+            score = (int(dated and 2 * len(keys) > len(texts) - 3), len(set(keys)))
             if keys and (len(keys) > 1 or dated) and score >= most:
                 best, most = c, score
         return best
@@ -175,7 +201,8 @@ class _Finder:
         body: list[int] = []
         for k in range(block.header_row + 1, len(self.cells)):
             if any(self._texts(k, block.columns)):
-                if self._is_header(k, block):
+                # Codes or units may stand between a header and its first row.
+                if (body or k > block.header_row + 1) and self._is_header(k, block):
                     break
                 body.append(k)
             elif block.origin is None and body:
@@ -184,9 +211,7 @@ class _Finder:
             body = [k for k in body if any(map(is_number, self._texts(k, block.columns)))]
             yield from [replace(block, rows=tuple(body))] if body else []
             return
-        keys = dict(
-            zip(body, origin_keys([self.cells[k][block.origin] for k in body]), strict=True)
-        )
+        keys = dict(zip(body, row_keys([self.cells[k][block.origin] for k in body]), strict=True))
         dated = [k for k in body if keys[k] is not None]
         if not dated:
             return
@@ -208,8 +233,15 @@ class _Finder:
             after = [k for k in body if run[-1] < k < (following[0] if following else 1 << 30)]
             rows = [k for k in body if end < k <= run[-1] and k not in captions]
             rows = [k for k in rows if k > max(captions, default=0) or self._belongs(k, block)]
+            seen = {tuple(self._texts(k, labels[-1:])) for k in rows if keys[k] is None}
             for k in after:
-                if not self._belongs(k, block) or (following and self._is_prior(k, block)):
+                # In a pivot table, the rows under the last origin repeat earlier labels.
+                is_inner = k == rows[-1] + 1 and tuple(self._texts(k, labels[-1:])) in seen - {
+                    ("",)
+                }
+                if not (is_inner or self._belongs(k, block)) or (
+                    following and self._is_prior(k, block)
+                ):
                     break
                 rows.append(k)
             end = rows[-1]

@@ -10,6 +10,7 @@ from ...config.errors import InputError
 from ...config.sources import Source
 from ...models.text import first_few, normalize_label, normalize_spaces, pluralize, quote_value
 from ..parsing.axes import is_number, origin_keys
+from ..parsing.labels import PRIOR, is_total
 from .blocks import Block, find_blocks, joined_header
 from .cell_texts import cell_text, write_cells
 from .extract import HEADER_SEARCH_ROWS, Extract, header_row, titles_above
@@ -117,7 +118,11 @@ def header_for(block: Block, source: Source | None = None) -> tuple[str, ...]:
 
 
 def label_width(block: Block) -> int:
-    return block.columns.index(block.axis.columns[0]) if block.axis else 1
+    """The columns that label the rows. One for earlier years holds amounts."""
+    if block.axis is None:
+        return 1
+    width = block.columns.index(block.axis.columns[0])
+    return width - bool(width > 1 and PRIOR.search(block.header[width - 1]))
 
 
 def transpose(
@@ -150,7 +155,15 @@ def written_once(cells: Sequence[Sequence[str]], block: Block) -> tuple[int, ...
         and not all(cells[k][c] for k, _ in dated)
     ]
     is_proven = all(any(cells[k][c] or cells[k - 1][c] for c in labels) for k in starts)
-    return tuple(block.columns.index(c) for c in pivot) if is_proven else ()
+    pivot = pivot if is_proven else []
+    # The origin is written once too, where a column to its right parts its rows.
+    inner = [c for c in block.columns[: label_width(block)] if c > block.origin]
+    blank = [
+        k for k in block.rows if not cells[k][block.origin] and not any(map(is_total, cells[k]))
+    ]
+    if len(blank) > 1 and any(all(cells[k][c] for k in blank) for c in inner):
+        pivot.append(block.origin)
+    return tuple(block.columns.index(c) for c in pivot)
 
 
 def matching_blocks(blocks: Sequence[Block], wanted: Sequence[str]) -> list[Block]:
