@@ -50,6 +50,7 @@ _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
     "across": ("matrix",),
     "first_lag": ("cells", "matrix"),
     "lags_as_at": ("cells", "matrix"),
+    "prior_row": ("cells", "matrix"),
     "cut_at": ("cells", "matrix"),
     "whole_period": ("cells", "matrix", "exposure"),
     "first_observed": ("transactions",),
@@ -107,6 +108,8 @@ class Source(Options):
     """The number that the source gives the first lag. With 0, ages may start from 0 too."""
     origin_1: Text | None = None
     """For numbered origins: the period of number 1. Default: the last holds the valuation date."""
+    prior_row: Literal["origin"] | None = None
+    """Carries a row for earlier years as the origin before the first."""
     dated_by: Literal["end", "start", "day_after"] = "end"
     """Whether `date` names a development period by its end, its start or the day after it."""
     scale: int = Field(default=1, ge=-(10**9), le=10**9, strict=True)

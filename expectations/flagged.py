@@ -129,8 +129,9 @@ def _expected(
         remedy = 'A second table starts there. Name one with "block" or "range" on this source.'
     elif role == "origin" and PRIOR.search(text):
         remedy = (
-            "Earlier years have no ages, so they cannot be part of the triangle. Leave the row out "
-            f"with exclude = {{ origin = {quote_value(text)} }}, and reserve for it separately."
+            "Earlier years have no ages, so they would distort the factors. Leave the row out "
+            f"with exclude = {{ origin = {quote_value(text)} }}, and reserve for it separately. "
+            'Or carry it as the first origin, with prior_row = "origin".'
         )
     elif role in STEPS and column.values.get(value or "") == 0:
         remedy = f"If the {role}s count from 0, set first_lag = 0 on this source."

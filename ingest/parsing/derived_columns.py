@@ -10,7 +10,7 @@ from ...models.calendar import Calendar
 from ...models.text import normalize_label, quote_value
 from ..readers.extract import Extract, column_of
 from .captions import dates_in, part_of, stated_date
-from .labels import TOTAL_CAPTION
+from .labels import TOTAL_LABEL
 
 _PLACES = {
     "file": "file's name",
@@ -94,7 +94,7 @@ def _filled_down(extract: Extract, source: Source) -> Extract:
         for i in sorted(columns)
     )
     relation = f"SELECT * REPLACE ({filled}) FROM ({extract.relation})"
-    values = {**extract.values, "total_caption": TOTAL_CAPTION}
+    values = {**extract.values, "total_caption": TOTAL_LABEL}
     return replace(extract, relation=relation, values=values)
 
 

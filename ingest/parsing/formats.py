@@ -15,6 +15,7 @@ from ...config.columns import base_role
 from ...config.errors import InputError
 from ...config.schema import Config
 from ...config.sources import AMOUNTS, DATES, STEPS, Source
+from ...models.calendar import month_number
 from ..database import Database
 from .amounts import read_shape
 from .column_profile import ColumnProfile
@@ -24,9 +25,12 @@ from .dates import (
     MONTH_FIRST,
     YEAR_FIRST,
     DateReader,
+    Span,
     is_iso_day,
     is_two_years,
+    months_from,
 )
+from .labels import PRIOR
 from .periods import named_by_their_ends, numbered_origins, redated
 from .steps import cell_step
 
@@ -175,6 +179,7 @@ def _name_periods(
     origins = [file["origin"] for file in files]
     dates = [file["date"] for file in files if "date" in file]
     assumed = None
+    priors: list[tuple[SourceColumn, dict[str, Span]]] = []
     if not any(column.values for column in origins):
         texts = {key for each in origins for key, n in each.profile.counts["origin"].items() if n}
         numbered, assumed = numbered_origins(texts, source, config)
@@ -185,6 +190,13 @@ def _name_periods(
         if (whole := named_by_their_ends(spans, config.calendar)) is not spans:
             for column in origins:
                 column.formats = {column.format: {key: whole[key] for key in column.values}}
+    for column in (each for each in origins if each.values and source.prior_row):
+        length = config.calendar.origin_months
+        first = month_number(min(span for each in origins for span in each.values.values())[0])
+        earlier = (key for key in column.profile.counts["origin"] if PRIOR.search(key))
+        priors.append((column, dict.fromkeys(earlier, months_from(first - length, length))))
+    for column, spans in priors:
+        column.values.update(spans)
     for column in dates if source.dated_by != "end" else ():
         column.formats = {column.format: redated(column.values, source, config.calendar)}
     return [assumed] if assumed else []

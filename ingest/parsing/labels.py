@@ -12,6 +12,8 @@ from ..readers.extract import Extract
 TOTAL = r"(?:grand |sub-? ?)?(?:totals?|sum|summe|gesamt(?:summe|ergebnis)?|totaal|totale|totaux)"
 TOTAL_CAPTION = rf"(?i)(^|\x1f)\s*({TOTAL}\b[^\x1f]*|[^\x1f]* {TOTAL}:?\s*)($|\x1f)"
 """Finds a total among a row's cells, joined by the unit separator."""
+TOTAL_LABEL = TOTAL_CAPTION.replace("|sum|", r"|sum$|", 1)
+"""The same among labels, where a pivot table's "Sum of Paid" names a measure."""
 PRIOR = re.compile(r"(?i)\b(prior|earlier|before|pre|vorjahre?|früher|antérieure?s?)\b|^[<≤]")
 """A row for all the origins before the first."""
 # A spelling in the configuration counts for more than any number of rows.
@@ -19,7 +21,7 @@ _CONFIGURED = 1 << 60
 
 
 def is_total(text: str) -> bool:
-    return bool(re.search(TOTAL_CAPTION, text))
+    return bool(re.search(TOTAL_LABEL, text))
 
 
 class Labels:

@@ -133,7 +133,7 @@ def cell_pieces(rows: Rows, development: Time | Column | None, setting: Setting)
     kept &= without_totals(table, segments, [*cell, *types], main, dialogue, notes)
     name_blanks(segments)
     numbers = {column: np.where(kept, values, np.nan) for column, values in numbers.items()}
-    is_across = is_matrix or table.keys.get("transposed")
+    is_across = (is_matrix or table.keys.get("transposed")) and "time" not in origin_column.tags
     corner = [origin_column.name] if is_across and meaning_of(origin_column.name).measure else []
     amounts = amounts_of(table, numbers, types, corner)
     if development is None:
@@ -346,8 +346,8 @@ class _Filler:
             if dashes
             else self.setting.dialogue.ask(
                 self.table.question("zeros"),
-                f"{self.table.place}: the earliest diagonals are all zero, though later origins have "
-                "amounts at those ages. What do the zeros mean?",
+                f"{self.table.place}: the earliest diagonals are all zero, though later origins "
+                "have amounts at those ages. What do the zeros mean?",
                 {"unknown": "that history is not available", "zero": "nothing had been paid"},
             )
         )
@@ -355,5 +355,5 @@ class _Filler:
             texts = dashes[:1] or zeros or ["0"]
             piece.keys["missing"] = [*piece.keys.get("missing", []), *texts]
             piece.notes.append(
-                f"{quote_value(texts[0])} fills the earliest diagonals, so it is read as not available."
+                f"{quote_value(texts[0])} fills the earliest diagonals: they are not available."
             )

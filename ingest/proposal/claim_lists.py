@@ -55,7 +55,9 @@ class ClaimList:
         def score(column: Column) -> tuple[bool, int]:
             meaning, values = meaning_of(column.name), self.numbers[column]
             is_plain = bool(column.tags & {"money", "paid"}) and not meaning.is_derived
-            return is_plain and meaning.side != "ceded", np.count_nonzero(np.nan_to_num(values))
+            return is_plain and meaning.side != "ceded", int(
+                np.count_nonzero(np.nan_to_num(values))
+            )
 
         return self.numbers[max(self.numbers, key=score)]
 

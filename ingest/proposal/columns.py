@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -46,10 +46,9 @@ class Column:
     _spans: dict[int, dict[str, list[Span | None]]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, name: str, values: Sequence[str] | pa.ChunkedArray, reading: Reading) -> Self:
-        if isinstance(values, Sequence):
-            values = pa.chunked_array([values], pa.string())
-        array = values.combine_chunks()
+    def of(cls, name: str, values: list[str] | pa.ChunkedArray, reading: Reading) -> Self:
+        array: Any = pa.chunked_array([values], pa.string()) if isinstance(values, list) else values
+        array = array.combine_chunks()
         encoded = pc.call_function(
             "utf8_trim_whitespace", [array.fill_null("")]
         ).dictionary_encode()

@@ -177,7 +177,7 @@ class Combiner:
             return
         answer = self.dialogue.ask(
             "origin_basis",
-            "Some tables are by accident period, and some by underwriting period. Which are wanted?",
+            "Some tables are by accident period, some by underwriting period. Which are wanted?",
             {
                 "accident": "those alone",
                 "underwriting": "those alone",
@@ -262,13 +262,15 @@ class Combiner:
                     )
                     spare = "case" if answer == "incurred" else "incurred"
                 self._drop(beside[spare], f"{spare} follows from the other two measures", [spare])
-            elif is_below(b, a) and LEAVE_OUT == self.dialogue.ask(
-                incurred.table.question("incurred_below_paid"),
-                f"Incurred, in {incurred.place}, is mostly less than paid, in {paid.place}. They "
-                "may be swapped, or in different units. Is incurred to be used?",
-                {LEAVE_OUT: "no", "keep": "yes, it is right as it is"},
-            ):
-                self._drop(incurred, "it is less than paid", ["incurred"])
+            elif is_below(b, a):
+                answer = self.dialogue.ask(
+                    incurred.table.question("incurred_below_paid"),
+                    f"Incurred, in {incurred.place}, is mostly less than paid, in {paid.place}. "
+                    "They may be swapped, or in different units. Is incurred to be used?",
+                    {LEAVE_OUT: "no", "keep": "yes, it is right as it is"},
+                )
+                if answer == LEAVE_OUT:
+                    self._drop(incurred, "it is less than paid", ["incurred"])
         for piece in [each for each in self.pieces if "open_count" in each.cells]:
             others = {r for p in self.pieces if p.segments & piece.segments for r in p.cells}
             if {"reported_count", "closed_count"} <= others:

@@ -70,7 +70,7 @@ class Histories:
     def often_falls(self, values: Floats) -> bool:
         _, own, starts = self._sorted(values)
         changes = np.diff(own, prepend=0)[~starts]
-        return 5 * int((changes < 0).sum()) > np.count_nonzero(changes)
+        return 5 * int((changes < 0).sum()) > int(np.count_nonzero(changes))
 
     def basis(self, values: Floats, is_balance: bool = False) -> Evidence:
         """Amounts to date seldom fall, and never far. A balance falls, but not below zero."""

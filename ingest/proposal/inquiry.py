@@ -34,6 +34,7 @@ def as_options(amounts: Sequence[Amount], inquiry: Inquiry | None = None) -> dic
     """Each with its total. Given the inquiry, that is the total to date."""
 
     def total(values: Floats) -> float:
-        return np.nansum(inquiry.histories.latest(inquiry.to_date(values)) if inquiry else values)
+        latest = inquiry.histories.latest(inquiry.to_date(values)) if inquiry else values
+        return float(np.nansum(latest))
 
     return {each.name: f"adds up to {total(each.values):,.0f}" for each in amounts}

@@ -111,7 +111,7 @@ class LossRuns:
         return *choose_measures(inquiry, amounts), types
 
     def _parting_columns(self) -> list[Column]:
-        """Those that tell a claim's rows of one date apart, such as a claimant or a kind of cost."""
+        """Those that tell a claim's rows of one date apart, such as the claimant."""
         found: list[Column] = []
         while (count := count_distinct(self.states, *found)) < len(self.states):
             gains = {c: count_distinct(self.states, *found, c) for c in self.claims.labels}

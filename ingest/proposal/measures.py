@@ -40,7 +40,7 @@ def choose_measures(
     if "incurred" in sums and sums["incurred"].terms[0][0].meaning.has_ibnr and not ibnr:
         answer = inquiry.ask(
             "ibnr",
-            "incurred includes IBNR, so it is an estimate and not paid plus case. Is it to be used?",
+            "incurred includes IBNR, so it is not paid plus case. Is it to be used?",
             {LEAVE_OUT: "no", "keep": "yes, and its IBNR counts as case reserves"},
         )
         if answer == LEAVE_OUT:

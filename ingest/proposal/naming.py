@@ -1,4 +1,4 @@
-"""Names the line or portfolio of each source that has no column for it, from the words around it."""
+"""Names the line or portfolio of a source that has no column for it, from the words around it."""
 
 import re
 from collections.abc import Sequence
@@ -103,10 +103,10 @@ def name_segments(pieces: list[Piece], dialogue: Dialogue, skipped: list[str]) -
         if group := clashing(pieces, role):
             _label_apart(group, [piece for piece in pieces if piece not in group])
     lines = {id(p): [w for w in _all_words(p) if "business" in tags_of(w)] for p in pieces}
-    if not any(p.has("line") for p in pieces) and all(lines.values()):
-        if len({words[0].casefold() for words in lines.values()}) > 1:
-            for piece in pieces:
-                piece.label("line", lines[id(piece)][0])
+    are_unnamed = not any(piece.has("line") for piece in pieces) and all(lines.values())
+    if are_unnamed and len({words[0].casefold() for words in lines.values()}) > 1:
+        for piece in pieces:
+            piece.label("line", lines[id(piece)][0])
     _take_known_labels(pieces)
     return [piece for piece in pieces if _has_a_segment(piece, pieces, dialogue, skipped)]
 
@@ -182,7 +182,7 @@ def _label_apart(group: Sequence[Piece], others: Sequence[Piece]) -> None:
 def _labels(pieces: Sequence[Piece], role: str) -> list[str]:
     place = int(role == "line")
     written = {normalize_label(p.keys[role]): p.keys[role] for p in pieces if role in p.keys}
-    found = {key[place] for piece in pieces for cells in piece.cells.values() for key in cells}
+    found = {str(key[place]) for piece in pieces for cells in piece.cells.values() for key in cells}
     return [written.get(label, label) for label in sorted(found - {""})]
 
 
@@ -223,7 +223,7 @@ def _has_a_segment(
                 return False
             answer = dialogue.ask(
                 piece.table.question(role),
-                f"{piece.place} names no {role}, and other tables have several. Which is its {role}? "
+                f"{piece.place} names no {role}, and other tables have several. Which is it? "
                 "Any name can be given.",
                 {LEAVE_OUT: f"it is a total, or not of one {role}"}
                 | dict.fromkeys(labels[:8], "that one"),

@@ -164,7 +164,8 @@ def _mark_whole_periods(piece: Piece, calendar: Calendar, day: date) -> None:
     if before > 0 and now > sqrt(float(running.elapsed[0])) * before:
         piece.keys["whole_period"] = True
         piece.notes.append(
-            f"The running origin's {role} is {now / before:.0%} of the one before, so it is for the whole period."
+            f"The running origin's {role} is {now / before:.0%} of the one before, so it is for "
+            "the whole period."
         )
 
 

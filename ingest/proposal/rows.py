@@ -9,7 +9,7 @@ import numpy as np
 
 from ...models.arrays import Mask
 from ...models.text import first_few, quote_value
-from ..parsing.axes import origin_keys
+from ..parsing.captions import dates_in
 from ..parsing.dates import origin_number
 from ..parsing.labels import PRIOR, is_total
 from .columns import Column, depends_on
@@ -58,6 +58,12 @@ def data_rows(
     if table.axis is None:
         table = _filled_down(table, is_data & ~captions, keys)
     origin = _origin(table, setting, {})[0]
+    if isinstance(origin, Time) and table.axis and _is_carried(table, origin.column, setting):
+        keys["prior_row"] = "origin"
+        texts = [dates_in(t)[0] if PRIOR.search(t) else t for t in origin.column.texts]
+        own = Column(origin.column.name, texts, origin.column.codes, origin.column.reading)
+        table = replace(table, columns=[own if c is origin.column else c for c in table.columns])
+        origin = _origin(table, setting, {})[0]
     column = origin.column if isinstance(origin, Time) else origin
     known = (
         origin.known
@@ -78,6 +84,20 @@ def data_rows(
     return Rows(list(tables), table, origin, times, claim, numbers, keys, notes)
 
 
+def _is_carried(table: Table, origin: Column, setting: Setting) -> bool:
+    """For a row such as "2019 and prior", which has an origin of its own."""
+    prior = [text for text in origin.texts if PRIOR.search(text)]
+    if len(prior) != 1 or not re.search(r"\d{4}\W*(&|and|et|und|\+)", prior[0]):
+        return False
+    answer = setting.dialogue.ask(
+        "prior_row",
+        f"{table.place}: the row {quote_value(prior[0])} may hold origins of many ages, which "
+        "would distort the factors. What is to be done with it?",
+        {LEAVE_OUT: "reserve for it separately", "origin": "carry it as the first origin"},
+    )
+    return answer == "origin"
+
+
 def _settle_strays(
     table: Table, origin: Column, rows: Mask, keys: dict[str, Any], setting: Setting
 ) -> None:
@@ -88,8 +108,8 @@ def _settle_strays(
         setting.dialogue.ask(
             table.question("other_rows"),
             f"{table.place}: the rows {first_few([*map(quote_value, texts)])} have amounts but no "
-            "origin. Can they be left out? If they are lines, lay the pivot table out with a column "
-            "for each field.",
+            "origin. Can they be left out? If they are lines, lay the pivot table out with a "
+            "column for each field.",
             {LEAVE_OUT: "they are parts of the origins' rows, or not data"},
         )
         keys["exclude"] = {origin.name: [*keys.get("exclude", {}).get(origin.name, []), *texts]}
@@ -130,7 +150,7 @@ def _is_numbered(column: Column, in_matrix: bool) -> bool:
         return False
     numbers = sorted({n for n in map(origin_number, column.values[:700]) if n is not None})
     is_whole = len(numbers) >= max(2, len(column.values) - 2)
-    return is_whole and numbers[0] <= 1 and None not in origin_keys([str(n) for n in numbers])
+    return is_whole and numbers[0] <= 1 and numbers[-1] - numbers[0] < 2 * len(numbers)
 
 
 def _claim_column(table: Table, times: Sequence[Time]) -> Column | None:

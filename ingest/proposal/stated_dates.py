@@ -9,7 +9,9 @@ from ..parsing.dates import month_named
 from .tables import Table
 
 _YEAR_END = re.compile(
-    r"(?i)(?:years? (?:end(?:s|ed|ing)?|(?:runs? )?(?:from )?(?:\d\d? )?(?:\w{3,9} )?to)|jahr endet|exercices? clos)\W+(?:(?:on|in|am|le) )?"
+    r"(?i)(?:years? (?:end(?:s|ed|ing)?"
+    r"|(?:runs? )?(?:from )?(?:\d\d? )?(?:\w{3,9} )?to)"
+    r"|jahr endet|exercices? clos)\W+(?:(?:on|in|am|le) )?"
     r"(?:\d\d?(?:\w{0,2} |\. ?|/))?([^\W\d_]{3,}|(?<=[./])\d\d?(?!\d))"
 )
 

@@ -16,7 +16,7 @@ from ..database import Database
 from ..parsing.axes import Axis, axes_in, is_number, origin_keys, period_in
 from ..parsing.captions import spans_of, stated_date
 from ..parsing.labels import is_total
-from ..readers.blocks import Block, find_blocks
+from ..readers.blocks import find_blocks
 from ..readers.cell_texts import cell_text
 from ..readers.delimited import read_cells
 from ..readers.extract import Extract, titles_above
@@ -30,6 +30,7 @@ from ..readers.grids import (
     transpose,
     written_once,
 )
+from ..readers.sheet_cells import Block
 from ..readers.sheets import Sheet, file_type, read_sheets
 from .columns import Column, Reading
 from .vocabulary import meaning_of, tags_of

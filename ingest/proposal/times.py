@@ -146,7 +146,7 @@ def _order_of(
     dialogue: Dialogue,
     keys: dict[str, Any],
 ) -> str:
-    """01/04/2020 among 01/07/2020 and 01/10/2020 starts a quarter, and is not the 4th of January."""
+    """01/04/2020 among 01/07/2020 and 01/10/2020 starts a quarter: it is not 4 January."""
     column = next(iter(unsure))
     example = next(t for t in column.values if re.match(r"\d", t) and not is_iso_day(t))
     gap = found[0] if (found := re.search(r"[-/. ]", example)) else ""

@@ -67,7 +67,8 @@ class Transactions:
             answer = self.claims.ask(
                 f"flagged_{''.join(filter(str.isalnum, column.name))}",
                 f"in {rows.sum():,} rows, which add up to {values.sum():,.0f}, "
-                f"{quote_value(column.name)} is {' or '.join(map(quote_value, texts))}. Do they count?",
+                f"{quote_value(column.name)} is {' or '.join(map(quote_value, texts))}. "
+                "Do they count?",
                 {LEAVE_OUT: "no, they are void", "subtract": "they undo other rows", "keep": "yes"},
             )
             if answer == LEAVE_OUT:

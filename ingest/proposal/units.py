@@ -93,5 +93,5 @@ def read_currencies(pieces: Sequence[Piece]) -> None:
             signs = _CURRENCY.findall(" ".join(texts).replace("_", " "))
             if len(found := {code or _SIGNS.get(sign, sign) for code, sign in signs}) == 1:
                 key = piece.keys.get("portfolio", ""), piece.keys.get("line", "")
-                piece.currencies = {(str(key[0]), str(key[1])): found.pop()}
+                piece.currencies = {key: str(found.pop())}
                 break

@@ -61,7 +61,8 @@ def valuation_date(pieces: Sequence[Piece], dialogue: Dialogue, year_end: int) -
         if not options:
             options, doubt = own, cause
         elif not own.keys() & options.keys() and not doubt:
-            doubt = f"The transactions end near {next(iter(own))}, and the other tables at {next(iter(options))}."
+            first, other = next(iter(own)), next(iter(options))
+            doubt = f"The transactions end near {first}, and the other tables at {other}."
             options |= own
     if doubt or "valuation_date" in dialogue.answers:
         return ask_valuation_date(
@@ -80,9 +81,9 @@ def _end_of_transactions(pieces: Sequence[Piece], year_end: int) -> tuple[dict[d
     gap = float(np.diff(days).mean()) if len(days) > 1 else 365.0
     quiet = max(_QUIET_GAPS * gap, 7)
     tables = [table for piece in pieces for table in piece.tables]
-    if stated := [day for day in map(as_at, tables) if day]:
-        if (max(stated) - last).days <= max(4 * quiet, 45):
-            return {max(stated): "the files say that they are as at that date"}, ""
+    stated = sorted(day for day in map(as_at, tables) if day)
+    if stated and (stated[-1] - last).days <= max(4 * quiet, 45):
+        return {stated[-1]: "the files say that they are as at that date"}, ""
     named = [day for day in map(month_end_in, tables) if day]
     if named and 0 <= (max(named) - last).days <= max(4 * quiet, 45):
         return {max(named): f"it is in the files' names, and the last transaction is on {last}"}, ""
@@ -95,13 +96,6 @@ def _end_of_transactions(pieces: Sequence[Piece], year_end: int) -> tuple[dict[d
     )
     if len(fitting) == 1 and fitting[0] <= date.today() and not is_stray and not stated:
         return {fitting[0]: reason}, ""
-    if (
-        fitting[:1] == [ends[3]] != [ends[1]]
-        and ends[3] <= date.today()
-        and gap < 8
-        and not is_stray
-    ):
-        fitting = [ends[3], ends[1]]
     options = dict.fromkeys(stated[-1:], "as the files say")
     options |= dict.fromkeys(
         (end for end in fitting if end <= date.today()), "a period end soon after it"

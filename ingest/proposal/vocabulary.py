@@ -12,7 +12,10 @@ from ...models.triangle import Basis
 
 _WORDS = tomllib.loads((Path(__file__).parent / "templates" / "words.toml").read_text("utf-8"))
 _PATTERNS = {tag: re.compile("|".join(patterns)) for tag, patterns in _WORDS.items()}
-_PARTS = r"(recov\w*|salv\w*|subro\w*|s s|a?lae|dcce?|(claims? )?expenses?|costs|fees|ibnr|bulk|reins\w*)"
+_PARTS = (
+    r"(recov\w*|salv\w*|subro\w*|s s|a?lae|dcce?"
+    r"|(claims? )?expenses?|costs|fees|ibnr|bulk|reins\w*)"
+)
 _ASIDE = re.compile(
     rf"\b(?P<how>net of|gross of|incl\w*|inc|excl\w*|ex|after|before|less|with|without|plus|and) "
     rf"(?P<what>{_PARTS}( (and )?{_PARTS})*)"
@@ -93,7 +96,7 @@ def meaning_of(text: str) -> Meaning:
         tags = (tags - {"incurred"}) | {"incremental"}
     part = _only(tags, "recovery") or _only(tags, "indemnity", "expense")
     basis = _only(tags, "cumulative", "incremental")
-    if "ceded" in tags and part == "recovery":
+    if ("ceded" in tags and part == "recovery") or ("business" in tags and part == "indemnity"):
         part = None
     return Meaning(
         _measure(words, tags),

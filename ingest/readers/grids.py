@@ -11,9 +11,10 @@ from ...config.sources import Source
 from ...models.text import first_few, normalize_label, normalize_spaces, pluralize, quote_value
 from ..parsing.axes import is_number, origin_keys
 from ..parsing.labels import PRIOR, is_total
-from .blocks import Block, find_blocks, joined_header
+from .blocks import find_blocks
 from .cell_texts import cell_text, write_cells
 from .extract import HEADER_SEARCH_ROWS, Extract, header_row, titles_above
+from .sheet_cells import Block, joined_header
 
 Rows = Sequence[Sequence[object]]
 

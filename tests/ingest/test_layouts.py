@@ -12,6 +12,7 @@ from ultimo.config import Config, InputError
 PAID = [[10, 30, 60], [20, 50], [40]]
 INCURRED = [[70, 65, 61], [80, 75], [90]]
 MATRIX = 'kind = "matrix"\nmeasure = "paid"\nbasis = "cumulative"\n'
+EXPOSURE = 'kind = "exposure"\ncolumns = { origin = "AY", premium = "EP" }'
 ROWS = "2020,10,30,60\n2021,20,50,\n2022,40,,\n"
 
 
@@ -336,12 +337,19 @@ def test_a_pattern_takes_a_label_from_part_of_a_name(project):
 @pytest.mark.parametrize(
     ("content", "keys"),
     [
-        ("AY,12,24,36\n2020,90,99,100\n2021,180,200,\n2022,300,,", 'kind = "matrix"\nmeasure = "premium"\ncolumns.origin = "AY"'),
-        ("Year,2020,2021,2022\nEP,100,200,300", 'kind = "exposure"\ntransposed = true\ncolumns = { origin = "Year", premium = "EP" }'),
-        ("AY,At,EP\n2020,2020,100\n2020,2021,100\n2020,2022,100\n2021,2021,200\n2021,2022,200\n2022,2022,300", 'kind = "exposure"\ncolumns = { origin = "AY", premium = "EP" }'),
+        (
+            "AY,12,24,36\n2020,90,99,100\n2021,180,200,\n2022,300,,",
+            'kind = "matrix"\nmeasure = "premium"\ncolumns.origin = "AY"',
+        ),
+        ("AY,2020,2021,2022\nEP,100,200,300", f"{EXPOSURE}\ntransposed = true"),
+        (
+            "AY,At,EP\n2020,2020,100\n2020,2021,100\n2020,2022,100\n2021,2021,200\n2021,2022,200\n"
+            "2022,2022,300",
+            EXPOSURE,
+        ),
     ],
     ids=["triangle", "years across", "repeated"],
-)  # fmt: skip
+)
 def test_premium_is_taken_once_for_each_origin(project, content, keys):
     project.write("p", content)
     book = matrix(project, "AY,12,24,36\n" + ROWS, calendar=f'[[sources]]\npath = "p"\n{keys}')
@@ -416,3 +424,43 @@ def test_dashes_on_the_earliest_diagonals_warn(project):
 def test_a_point_that_could_part_thousands_warns(project):
     book = matrix(project, "AY,12,24\n2021,1.100,2.050\n2022,1.450,\n")
     assert "each could part thousands" in book.found["assumed_formats"]
+
+
+def test_a_balance_stays_through_rows_of_other_types_and_other_claimants(project):
+    rows = ["A,1,2021-02-01,Set,100", "A,2,2021-03-01,Set,1000", "A,1,2021-04-01,Pay,30"]
+    rows += ["A,1,2022-01-09,Set,50", "A,2,2022-02-01,Pay,5"]
+    content = "Claim,Who,Booked,Type,Amount,Loss\n" + "".join(f"{r},2021-01-05\n" for r in rows)
+    terms = (
+        f'{r} = {{ column = "Amount", where.Type = "{t}" }}\n'
+        for r, t in (("paid", "Pay"), ("case", "Set"))
+    )
+    book = source(project, content, "transactions", CLAIMS + "".join(terms), 'add_over = "Who"')
+    assert book.cells("case")[0] == [1100, 1050]
+
+
+def test_files_may_differ_in_their_headers_and_share_rows(project):
+    project.write("1.csv", "Loss,Booked,Amount\n2021-01-05,2021-02-01,1\n2021-01-05,2022-01-01,2\n")
+    rows = "2021-01-05,2022-01-01,2,\n2021-01-05,2022-01-01,2,\n2021-01-05,2022-05-01,4,8\n"
+    project.write("2.csv", "Loss,Booked,Paid,Fees\n" + rows)
+    book = project.read(
+        '[[sources]]\nkind = "transactions"\npath = "*.csv"\naliases.Paid = "Amount"\n'
+        'optional = "Fees"\noverlap = "once"\n'
+        'columns = { origin = "Loss", date = "Booked", paid = ["Paid", "Fees"] }'
+    )
+    assert (book.cells()[0], book.rows[0]["filtered"]) == ([1, 17], 1)
+
+
+def test_a_total_is_never_added_to_its_parts(project):
+    content = "AY,Lag,Part,Paid\n2022,1,A,1\n2022,1,B,2\n2022,1,Total,3\n"
+    columns, keys = (
+        'origin = "AY"\nlag = "Lag"\npaid = "Paid"',
+        'basis = "cumulative"\nadd_over = "Part"',
+    )
+    with pytest.raises(InputError, match='line 4: "add_over" would add "Total" to its parts'):
+        source(project, content, "cells", columns, keys)
+
+
+def test_a_prior_row_may_be_carried_and_blanks_may_be_zeros(project):
+    content = "AY,12,24,36\n" + ROWS.replace("2020,10", "2020 & prior,")
+    book = matrix(project, content, 'prior_row = "origin"\nblanks_are_zero = true')
+    assert book.cells() == [[0, 30, 60], *PAID[1:]]

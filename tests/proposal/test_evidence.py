@@ -72,7 +72,8 @@ EVIDENT = {
         TOTALS | {"premium": 7500}),
     "parts beside their total, and net beside gross": (
         cells("AY,Dev,Indemnity paid,Expenses paid,Total paid,Net paid",
-              lambda y, j, p, i, c: (y, 12 * j + 12, p - 7 * j, 7 * j, p, 0.6 * p)), {"paid": 4490}),
+              lambda y, j, p, i, c: (y, 12 * j + 12, p - 7 * j, 7 * j, p, 0.6 * p)),
+        {"paid": 4490}),
     "months counted from zero": (
         cells("accident_month,lag_months,paid_amount",
               lambda y, j, p, i, c: (f"2024-{y - 2012:02}-01", j, i)), {"paid": 4490}),
@@ -94,6 +95,35 @@ EVIDENT = {
         {"d.csv": matrix(PAID, title="Paid (£000)"),
          "p.csv": "AY,Earned premium\n" + "".join(f"{y},1500000\n" for y in range(2020, 2025))},
         {"paid": 4_490_000, "premium": 7_500_000}),
+    "Solvency II's template": (
+        "Reporting reference date: 31/12/2024\nGross Claims Paid (non-cumulative)\n"
+        "Year,,0,1,2,3,4\n,,C0010,C0020,C0030,C0040,C0050\n"
+        + "".join(f"N{k - 4 or ''},R0{k}60,{','.join(map(str, np.diff([0, *row])))}\n"
+                  for k, row in enumerate(PAID)), {"paid": 4490}),
+    "an annual report's table": (
+        "Accident year,2022,2023,2024,Total\nCumulative claim payments\n"
+        "At end of accident year,(470),(520),(560)\nOne year later,(810),(930)\n"
+        "Two years later,(1010)\nEstimate of ultimate claims\nAt end of accident year,9,8,7\n"
+        "One year later,9,8\nTwo years later,9\nLiability recognised,1,2,3,6\n", {"paid": 2500}),
+    "a pivot table with two values": (
+        "AY,Values,1,2,3,4,5\n" + "".join(
+            f"{2020 + k},Sum of Paid,{','.join(map(str, row))}\n"
+            f",Sum of Incurred,{','.join(map(str, np.add(row, CASE[k])))}\n"
+            for k, row in enumerate(PAID)), TOTALS),
+    "debits and credits, in two currencies": (
+        "Claim,Loss date,Booked,Type,DR/CR,Currency,Amount,Amount EUR\n"
+        "A,2023-03-15,2023-04-20,Reserve,DR,USD,2000,1000\n"
+        "A,2023-03-15,2024-04-20,Reserve,CR,USD,1200,600\n"
+        "A,2023-03-15,2024-04-20,Payment,DR,USD,1400,700\n"
+        "B,2024-01-15,2024-12-19,Payment,DR,EUR,90,90\n"
+        "B,2024-01-15,2024-12-30,Payment,CR,EUR,40,40\n",
+        {"paid": 750, "case": 400, "incurred": 1150, "reported_count": 2}),
+    "loss runs whose names and headers change": (
+        {"LR 12.31.23.csv": "Claim No,Loss date,Paid,Reserve\nA,2023-03-15,100,50\n",
+         "Loss run 2024-12-31 final.csv":
+             "Claim #,Accident date,Total paid,Outstanding\nA,2023-03-15,160,0\n"
+             "B,2024-05-15,70,90\n"},
+        {"paid": 230, "case": 90, "incurred": 320, "reported_count": 2}),
     "reserves, payments and recoveries in one column": (
         "Claim Number,Date of Loss,Transaction Date,Transaction Type,Payment Type,Gross,Ceded\n"
         "A1,03/15/2023,04/20/2023,Reserve,Indemnity,1000,200\n"
@@ -121,14 +151,27 @@ def test_the_values_decide(propose, name):
 
 OPEN = {
     "measure": (matrix(PAID, title=""), "incurred", {"incurred": 4490}),
-    "decimal": (matrix([[f"{v / 400:.3f}" for v in row] for row in PAID]), "comma", {"paid": 11225}),
+    "decimal": (
+        matrix([[f"{v / 400:.3f}" for v in row] for row in PAID]), "comma", {"paid": 11225}),
     "valuation_date": (matrix(PAID, "AY,1,2,3,4,5", first=1), "2024-12-31", {"paid": 4490}),
     "dated_by": (
         cells("origin,development,paid",
-              lambda y, j, p, i, c: (f"{2023 + (y - 2020) // 4}Q{(y - 2020) % 4 + 1}",
-                                     f"{2023 + (y + j - 2020) // 4}-{(y + j - 2020) % 4 * 3 + 1:02}", p)),
+              lambda y, j, p, i, c: (f"{2023 + (y - 2020) // 4}Q{y % 4 + 1}",
+                                     f"{2023 + (y + j - 2020) // 4}-{(y + j) % 4 * 3 + 1:02}", p)),
         "start", {"paid": 4490}),
     "interim": (matrix(PAID, title="Paid as at 30 June 2024"), "period_ends", {"paid": 4490}),
+    "total_Group": (
+        "Line,AY,Lag,Paid\n" + "".join(
+            cells("", lambda y, j, p, i, c, line=line, n=n: (line, y, j, n * p)).lstrip()
+            for line, n in (("A", 1), ("B", 3), ("Group", 4))), "total", {"paid": 17960}),
+    "flagged_Deleted": (
+        "Claim,Loss date,Paid on,Paid,Deleted\nA,2024-03-15,2024-04-20,5,0\n"
+        "A,2024-03-15,2024-05-20,70,1\nB,2024-06-15,2024-12-30,2,0\n", "leave_out",
+        {"paid": 7, "reported_count": 2}),
+    "vanished": (
+        "As of,Claim,Loss date,Paid,Reserve\n2023-12-31,A,2023-03-15,100,50\n"
+        "2024-12-31,New-A,2023-04-15,120,20\n", "reverse",
+        {"paid": 120, "case": 20, "incurred": 140, "reported_count": 1}),
     "incurred_below_paid": (
         cells("AY,Lag,Paid,Incurred", lambda y, j, p, i, c: (y, j, p + c, p)), "swapped", TOTALS),
     "recoveries_in_paid": (
