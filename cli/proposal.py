@@ -44,6 +44,10 @@ def write_proposal(
         tables = read_tables(inputs.files, database, Path(scratch), inputs.skipped)
         dialogue = Dialogue(dict(answers or {}), prompt)
         proposal = propose(tables, dialogue, inputs.as_path, inputs.skipped)
+        if dialogue.answers.keys() - dialogue.asked:
+            # One answer can make another needless, so the questions with none count too.
+            with suppress(InputError):
+                propose(tables, Dialogue(asked=dialogue.asked), inputs.as_path)
         for name in dialogue.answers.keys() - dialogue.asked:
             raise InputError(f"--answer {name}: that is not asked. {suggest(name, dialogue.asked)}")
         effects: dict[tuple[str, str], list[str] | None] = {}

@@ -10,7 +10,8 @@ from pathlib import Path
 from ..config.checks import CHECKS
 from ..config.columns import DateParts, base_role
 from ..config.sources import STEPS
-from ..ingest.loading import MAX_PERIODS, MAX_YEARS, Intake, LoadedSource
+from ..ingest.loaded_source import LoadedSource
+from ..ingest.loading import MAX_PERIODS, MAX_YEARS, Intake
 from ..ingest.parsing.dates import EVIDENT
 from ..ingest.parsing.labels import PRIOR
 from ..models.text import escape_formula, normalize_label, pluralize, quote_value

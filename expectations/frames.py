@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from ..config.sources import AMOUNTS, DATES, MEASURES, STEPS, VOLUMES
 from ..ingest.database import KEY_TYPES, sql
-from ..ingest.loading import Intake, LoadedSource
+from ..ingest.loaded_source import LoadedSource
+from ..ingest.loading import Intake
 from ..ingest.parsing.rows import attribute_names
 from ..models.arrays import Mask
 from ..models.calendar import Grid

@@ -5,7 +5,8 @@ from itertools import pairwise
 from statistics import median
 
 from ..ingest.database import sql
-from ..ingest.loading import Intake, LoadedSource
+from ..ingest.loaded_source import LoadedSource
+from ..ingest.loading import Intake
 from ..models.calendar import MONTHS, month_start
 from ..models.text import pluralize
 from .verdicts import Observation

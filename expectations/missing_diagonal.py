@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from ..ingest.database import sql
-from ..ingest.loading import Intake, LoadedSource
+from ..ingest.loaded_source import LoadedSource
+from ..ingest.loading import Intake
 from ..models.calendar import Grid, month_start
 from ..models.text import listed
 from .verdicts import Observation, in_segment

@@ -7,7 +7,9 @@ from decimal import Context, Decimal, localcontext
 from typing import Any
 
 from ..config.sources import MEASURES, VOLUMES
-from ..ingest.loading import ROW_STATUSES, Intake, LoadedSource, totals_query
+from ..ingest.loaded_source import LoadedSource
+from ..ingest.loading import ROW_STATUSES, Intake
+from ..ingest.row_repairs import totals_query
 from ..models.text import pluralize
 from .verdicts import Observation
 

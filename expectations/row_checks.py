@@ -5,7 +5,8 @@ import pyarrow as pa
 
 from ..config.errors import InputError
 from ..ingest.database import sql
-from ..ingest.loading import Intake, LoadedSource, earliest_origin
+from ..ingest.loaded_source import LoadedSource
+from ..ingest.loading import Intake, earliest_origin
 from ..ingest.parsing.rows import EARLIEST, latest_date
 from ..ingest.triangles.claims import pool_transactions, summarise_claims
 

@@ -1,24 +1,23 @@
 """Loads every source into a table of typed rows, in two passes: profile, then parse."""
 
 from copy import deepcopy
-from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
 import duckdb
 
-from ..config.columns import base_role, term_role
+from ..config.columns import term_role
 from ..config.errors import InputError
 from ..config.schema import Config
-from ..config.sources import AMOUNTS, DATES, MEASURES, STEPS, Source
+from ..config.sources import AMOUNTS, DATES, STEPS
 from ..models.calendar import Grid, month_end, month_number, month_start
 from ..models.segment_key import LABELS, SegmentKey
-from ..models.text import pluralize, quote_value
-from .balances import difference_balances
-from .database import Database, sql
+from ..models.text import quote_value
+from .database import Database
+from .loaded_source import LoadedSource
 from .parsing.column_profile import ColumnProfile, check_filters, profile_columns
 from .parsing.format_inference import UNEXPECTED
-from .parsing.formats import SourceColumn, prove_formats
+from .parsing.formats import prove_formats
 from .parsing.grain import check_grain
 from .parsing.labels import Labels
 from .parsing.rows import parsed_rows
@@ -27,6 +26,7 @@ from .readers.files import open_tables
 from .readers.finding import find_files
 from .readers.partitions import files_under
 from .readers.queries import Secrets, open_query
+from .row_repairs import repair_rows
 
 MAX_PERIODS = 600
 MAX_YEARS = 120
@@ -45,63 +45,6 @@ ROW_STATUSES = (
 
 class LagsAtAnotherDate(InputError):
     """A source that is given by lag has no diagonal at the valuation date."""
-
-
-@dataclass
-class LoadedSource:
-    """A source whose rows are in the database."""
-
-    number: int
-    source: Source
-    title: str
-    files: dict[int, dict[str, SourceColumn]] = field(default_factory=dict)
-    """The columns of each extract, by a file number that is unique in the run."""
-    assumed: list[str] = field(default_factory=list)
-
-    @property
-    def table(self) -> str:
-        return f"rows{self.number}"
-
-    @property
-    def profiles(self) -> dict[int, ColumnProfile]:
-        return {file: columns["origin"].profile for file, columns in self.files.items()}
-
-    @property
-    def roles(self) -> set[str]:
-        read = {base_role(role) for profile in self.profiles.values() for role in profile.columns}
-        if self.source.cut_at and "lag" in read:
-            read = read - {"lag"} | {"age"}
-        return read | {*self.source.amounts, *(["closed"] if self.source.closed_when else [])}
-
-    def applies(self, role: str) -> str:
-        """SQL for the rows that give a measure, which a type column may choose."""
-        return f"{role}_applies" if isinstance(self.source.columns.get(role), tuple) else "true"
-
-    @property
-    def has_measure(self) -> str:
-        """SQL for a row that gives an amount or a count of claims."""
-        measures = (role for role in self.source.amounts if role in MEASURES)
-        return " OR ".join(["false", *(f'"{role}" IS NOT NULL' for role in measures)])
-
-    @property
-    def age(self) -> str:
-        """SQL for the age of a cell, in months."""
-        if "age" in self.roles:
-            return "age"
-        month = "month_of(date)" if "date" in self.roles else "period_month(period)"
-        return f"{month} + 1 - origin_month"
-
-    @property
-    def regrouped_part(self) -> str:
-        """SQL for the part of its segment that a row is in; null if nothing is regrouped."""
-        return "part" if self.source.regroup else "NULL::INTEGER"
-
-    def amount(self, role: str) -> str:
-        """SQL for an amount of a claim: a blank is zero, and only an unmapped role is null."""
-        return f'coalesce("{role}", 0)' if role in self.roles else "NULL::DECIMAL(18, 6)"
-
-    def day(self, role: str) -> str:
-        return role if role in self.roles else "NULL::DATE"
 
 
 class Intake:
@@ -170,12 +113,8 @@ class Intake:
                 raise InputError(
                     f"{name}: it changed while it was read. Run again when it is complete."
                 )
-        self._mark_bare_totals(loaded)
-        self._refuse_unmapped_rows(loaded)
-        if source.overlap == "once":
-            self.database.run(sql(__file__, "overlap").format(rows=loaded.table))
-        loaded.source = difference_balances(self.database, source, loaded.table)
-        loaded.assumed += self._date_lags(loaded) + self._take_volumes_once(loaded)
+        repair_rows(self.database, loaded)
+        loaded.assumed += self._date_lags(loaded)
         return loaded
 
     def _parse(
@@ -204,58 +143,6 @@ class Intake:
             insert = f"INSERT INTO {loaded.table} BY NAME"
             database.stream(f"{create if file == first else insert} {query}", **values)
 
-    def _mark_bare_totals(self, loaded: LoadedSource) -> None:
-        """A last row with no caption and no dates is a total if it is the sum of the others."""
-        if not loaded.source.amounts:
-            return
-        bare = "origin IS NULL AND unreadable IS NULL AND row_status IN ('used', 'later')"
-        if loaded.source.of_claims and next(iter(loaded.profiles.values())).dates_by_row:
-            bare += " AND date IS NULL"
-        if self.database.rows(f"SELECT 1 FROM {loaded.table} WHERE {bare} LIMIT 1"):
-            self.database.run(
-                f"UPDATE {loaded.table} SET row_status = 'total' WHERE (file, record) IN ("
-                f"SELECT (file, record) FROM ({totals_query(loaded, bare)}) GROUP BY file, record "
-                "HAVING max(abs(stated - summed)) < 0.005)"
-            )
-
-    def _refuse_unmapped_rows(self, loaded: LoadedSource) -> None:
-        """A new type must not drop out of the triangles, nor a total be added to its parts."""
-        first = next(iter(loaded.profiles.values()))
-        faults = {}
-        if first.sums.untyped(first.columns):
-            faults["untyped"] = (
-                "no term takes the amount of a row of the type {} ({}). Add that type to the "
-                '"where" of a term, or leave it out with "exclude".'
-            )
-        if loaded.source.add_over:
-            faults["subtotal"] = (
-                '"add_over" would add {} to its parts ({}). Leave it out with "exclude".'
-            )
-        for column, message in faults.items():
-            for file, record, text, count in self.database.rows(
-                f"SELECT file, record, {column}, count(*) OVER () FROM {loaded.table} "
-                f"WHERE row_status = 'used' AND {column} IS NOT NULL ORDER BY ALL LIMIT 1"
-            ):
-                profile = loaded.profiles[file]
-                extract, (line,) = profile.extract, profile.extract.lines([record], profile.records)
-                cause = message.format(quote_value(text), pluralize(count, "such row"))
-                raise InputError(f"{extract.name}, {extract.unit} {line}: {cause}")
-
-    def _take_volumes_once(self, loaded: LoadedSource) -> list[str]:
-        """Returns what had to be assumed."""
-        if loaded.source.kind != "exposure" or loaded.source.add_over:
-            return []
-        roles = ", ".join(loaded.source.amounts)
-        repeats = sql(__file__, "repeated_volumes").format(rows=loaded.table, roles=roles)
-        (count,) = self.database.one(
-            f"UPDATE {loaded.table} SET row_status = 'filtered' WHERE rowid IN ({repeats})"
-        )
-        note = (
-            f"{loaded.title}: each origin's rows repeat one amount in the shape of a triangle, so "
-            'it is taken once; confirm with kind = "cells" and a "date", "lag" or "age"'
-        )
-        return [note] if count else []
-
     def _date_lags(self, loaded: LoadedSource) -> list[str]:
         """A lag has an age only once its date is known. Returns what had to be assumed."""
         calendar, day = self.config.calendar, self.config.valuation_date
@@ -283,19 +170,6 @@ def earliest_origin(intake: Intake) -> date:
     calendar, now = intake.config.calendar, month_number(intake.config.valuation_date)
     months = min(MAX_PERIODS * calendar.development_months, 12 * MAX_YEARS)
     return calendar.origin_of(month_start(now - months + calendar.origin_months))
-
-
-def totals_query(loaded: LoadedSource, is_total: str) -> str:
-    """Each file's last totals row beside the sums of its other rows."""
-    source = loaded.source
-    across = loaded.roles & {*STEPS, "date"} if source.kind == "matrix" else ()
-    amounts = [source.measure] if source.measure else source.amounts
-    return " UNION ALL ".join(
-        sql(__file__, "totals").format(
-            rows=loaded.table, role=role, is_total=is_total, across=next(iter(across), "file")
-        )
-        for role in amounts
-    )
 
 
 def _refuse_copies(profiles: list[ColumnProfile]) -> None:

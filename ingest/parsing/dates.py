@@ -66,6 +66,7 @@ _THREE_NUMBERS = re.compile(
 )
 _EXCEL_EPOCHS = {False: date(1899, 12, 30), True: date(1904, 1, 1)}
 _RANGE = re.compile(r"(?<=[/.-]\d\d) (?:-|–|to) |(?<=[/. ]\d{4}) (?:-|–|to) ")
+_POLICY_YEAR = re.compile(r"(\d\d?[/.]\d\d?[/.])(\d{4}) ?[-–] ?(?:\d\d|\d{4})")
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _TWO_YEARS = re.compile(r"(?i)(?:[afup]y ?)?(\d{4}|\d\d) ?[-/–] ?(\d\d|\d{4})")
 _NUMBERED = re.compile(r"(?i)(?:[aup]y|(?:accident |origin )?(?:year|period)|origin)? ?(\d{1,3})")
@@ -107,6 +108,8 @@ class DateReader:
         }
 
     def read(self, parse: Callable[[str], Span | None], text: str) -> Span | None:
+        if year := _POLICY_YEAR.fullmatch(text.strip()):
+            text = f"{year[1]}{year[2]} - {year[1]}{int(year[2]) + 1}"
         try:
             first, *last = (parse(_plain(each)) for each in _RANGE.split(" ".join(text.split())))
             if not (last and first and last[-1]):

@@ -19,7 +19,8 @@ from .vocabulary import meaning_in, meaning_of, words_of
 def holds_amounts(column: Column) -> bool:
     if not column.is_numeric or any(text.endswith("%") for text in column.sample):
         return False
-    return bool(meaning_of(column.name).measure) or not column.tags & {"identifier", "claim"}
+    is_named = meaning_of(column.name).measure or words_of(column.name) in ("loss", "claim")
+    return bool(is_named) or not column.tags & {"identifier", "claim"}
 
 
 def read_numbers(

@@ -6,10 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...config.sources import VOLUMES
-from ...models.arrays import Floats, Mask
-from ...models.calendar import month_number
-from ...models.text import quote_value
-from ..parsing.axes import period_in
+from ...models.arrays import Floats
 from ..parsing.steps import read_axis, read_step
 from .amounts import (
     amounts_of,
@@ -17,19 +14,15 @@ from .amounts import (
     holds_amounts,
     in_one_currency,
     read_numbers,
-    unused_types,
 )
-from .columns import Column, count_distinct, depends_on
+from .cell_measures import CellMeasures
+from .columns import Column, depends_on
 from .dialogue import LeftOut
-from .endings import CellGrid
+from .endings import CellGrid, doubt_uneven_ends
 from .grid import GridFinder, need_year_end, origin_periods
-from .histories import Histories
-from .inquiry import Inquiry
-from .measures import choose_measures
-from .pieces import CellKey, Piece, Setting
+from .pieces import Piece, Setting
 from .rows import Rows
 from .segments import (
-    Segments,
     is_currency,
     is_label,
     name_blanks,
@@ -39,10 +32,10 @@ from .segments import (
     part_repeated_cells,
     without_totals,
 )
-from .sums import Amount, Sum, sums_by
+from .sums import Amount, Sum
 from .tables import Table
 from .times import Time
-from .vocabulary import meaning_of, tags_of
+from .vocabulary import meaning_of, tags_of, words_of
 
 
 def step_column(table: Table, taken: Sequence[Column], has_dates: bool) -> Column | None:
@@ -61,63 +54,12 @@ def step_column(table: Table, taken: Sequence[Column], has_dates: bool) -> Colum
     return min(found)[-1] if found else None
 
 
-def unpivoted(table: Table) -> Table:
-    """A matrix with a row a cell. Its last two columns are the header and the amount."""
-    across = table.axis.columns if table.axis else ()
-    cells = [table.columns[i] for i in across]
-    rows = np.tile(np.arange(len(table)), len(cells))
-    heads = [column.name for column in cells]
-    if table.axis and table.axis.kind == "periods":
-        heads = [period[0] for period in map(period_in, heads) if period]
-    codes = np.repeat(np.arange(len(cells)), len(table))
-    others = [c.take(rows) for i, c in enumerate(table.columns) if i not in across]
-    header = Column(
-        "Development date" if table.axis and table.axis.kind == "periods" else "",
-        heads,
-        codes,
-        cells[0].reading,
-    )
-    return replace(table, columns=[*others, header, replace(Column.joined(cells), name="")])
-
-
-def are_ratios(table: Table) -> bool:
-    """Link ratios fall towards 1 along a row, and shares never pass it by much."""
-    if table.axis is None:
-        return False
-    columns = [table.columns[i] for i in table.axis.columns]
-    if table.axis.kind == "links" and not columns[0].name.startswith(("0", "1-")):
-        return True
-    if any(text.endswith("%") for column in columns for text in column.values):
-        return True
-    values = np.array([column.numbers() for column in columns])
-    known = values[np.isfinite(values) & (values != 0)]
-    if not len(known) or (known % 1 == 0).all() or np.median(known) > 5:
-        return False
-    last = next(row for row in values[::-1] if np.nan_to_num(row).any())
-    is_named = meaning_of(table.titles[-1]).measure if table.titles else None
-    ends_at_one = 0.9 < np.median(last[np.nan_to_num(last) != 0]) < 1.25
-    return bool(ends_at_one and (not is_named or np.nanmedian(values[0]) > 1))
-
-
 def cell_pieces(rows: Rows, development: Time | Column | None, setting: Setting) -> list[Piece]:
+    """One source; or several, where a matrix has a measure a row or a table has a line a column."""
     table, origin, keys, notes = rows.table, rows.origin, dict(rows.keys), list(rows.notes)
     dialogue, is_matrix = setting.dialogue, table.axis is not None
-    timed = [*rows.time_columns, *([development] if isinstance(development, Column) else [])]
-    free = [column for column in table.columns if column not in timed]
-    labels = [column for column in free if is_label(column) or column is rows.claim]
-    numeric = [c for c in free if c not in labels and holds_amounts(c)]
-    if is_matrix:
-        cells = table.columns[-1]
-        labels = [column for column in labels if column is not cells]
-        numeric = [c for c in numeric if c is not cells and meaning_of(c.name).measure in VOLUMES]
-        numeric.append(cells)
-    origin_column = origin.column if isinstance(origin, Time) else origin
-    cell = [origin_column]
-    if development is not None:
-        cell.append(development.column if isinstance(development, Time) else development)
-        numeric = [c for c in numeric if not _is_another_step(c, cell)]
-    if not numeric:
-        raise LeftOut("it holds no amounts")
+    cell = [_column(each) for each in (origin, development) if each is not None]
+    labels, numeric = _labels_and_numbers(rows, cell)
     numeric, is_converted = in_one_currency(table, numeric, dialogue, notes)
     numbers = read_numbers(table, numeric, dialogue, keys)
     if blanks := blank_texts(numeric):
@@ -129,39 +71,24 @@ def cell_pieces(rows: Rows, development: Time | Column | None, setting: Setting)
         segments.added, segments.currency = [segments.currency], None
     part_currencies(segments, notes)
     kept = part_repeated_cells(table, segments, labels, [*cell, *types], dialogue)
-    main = numbers[numeric[-1] if is_matrix else max(numeric, key=lambda c: _varies(c, cell))]
+    main = numbers[numeric[-1] if is_matrix else max(numeric, key=_variety)]
     kept &= without_totals(table, segments, [*cell, *types], main, dialogue, notes)
     name_blanks(segments)
     numbers = {column: np.where(kept, values, np.nan) for column, values in numbers.items()}
-    is_across = (is_matrix or table.keys.get("transposed")) and "time" not in origin_column.tags
-    corner = [origin_column.name] if is_across and meaning_of(origin_column.name).measure else []
-    amounts = amounts_of(table, numbers, types, corner)
+    amounts = amounts_of(table, numbers, types, _corner(table, cell[0]))
     if development is None:
         grid = _volume_grid(table, origin, setting)
-        amounts = [a for a in amounts if a.meaning.measure in VOLUMES]
+        amounts = [amount for amount in amounts if amount.measure in VOLUMES]
     else:
-        sized = [a for a in amounts if not a.meaning.is_derived]
-        sized = (
-            [a for a in sized if a.meaning.measure not in (None, *VOLUMES)]
-            or [a for a in sized if a.meaning.measure not in VOLUMES]
-            or sized
-        )
-        if not sized:
-            raise LeftOut("it holds estimates or ratios, and not data")
-        sizes = Sum([(replace(a, values=np.abs(a.values)), 1) for a in sized]).values
-        groups = segments.codes(*segments.added, *types)
+        sizes, groups = _sizes(amounts), segments.codes(*segments.added, *types)
         grid = GridFinder(table, setting, origin, development, sizes, groups).find()
+        doubt_uneven_ends(table, grid, segments.codes(), sizes)
     for name, values in segments.keys.items():
         keys[name] = {**keys.get(name, {}), **values}
     keys |= grid.keys | ({"add_over": [c.name for c in segments.added]} if segments.added else {})
-    columns = {
-        **segments.mapped(),
-        "origin": origin.mapped if isinstance(origin, Time) else origin.name,
-    }
+    columns = {**segments.mapped(), "origin": _mapped(origin)}
     if development is not None and not is_matrix:
-        columns[str(grid.role)] = (
-            development.mapped if isinstance(development, Time) else development.name
-        )
+        columns[str(grid.role)] = _mapped(development)
     kind = "matrix" if is_matrix else "cells" if development is not None else "exposure"
     empty = Piece(
         rows.tables,
@@ -172,22 +99,63 @@ def cell_pieces(rows: Rows, development: Time | Column | None, setting: Setting)
         ending=grid.ending,
         currencies=segments.currencies(),
     )
+    batches = [amounts]
     if is_matrix:
-        batches = [
-            [a for a in amounts if a.where == own.where] for own in amounts if not own.column
-        ]
+        cells = sorted((a for a in amounts if not a.column), key=lambda a: a.measure != "paid")
+        batches = [[a for a in amounts if a.where == own.where] for own in cells]
+    elif "line" not in segments.columns and len(lines := _by_line(amounts)) > 1:
+        batches = lines
     elif "line" not in segments.columns and not types and _are_lines(amounts):
         batches = [[amount] for amount in amounts]
-    else:
-        batches = [amounts]
-    filler = _Filler(table, setting, segments, grid, types, len(batches) > 1)
-    pieces = [piece for batch in batches if (piece := filler.fill(empty, batch))]
+    measures = CellMeasures(table, setting, segments, grid, types, len(batches) > 1)
+    pieces = [piece for batch in batches if (piece := measures.fill(empty, batch))]
     if not pieces:
         raise LeftOut("it holds no claims by development period, and no premium or exposure")
     return pieces
 
 
-def _varies(column: Column, cell: Sequence[Column]) -> int:
+def _column(time: Time | Column) -> Column:
+    return time.column if isinstance(time, Time) else time
+
+
+def _mapped(time: Time | Column) -> object:
+    return time.mapped if isinstance(time, Time) else time.name
+
+
+def _labels_and_numbers(rows: Rows, cell: Sequence[Column]) -> tuple[list[Column], list[Column]]:
+    """Beside the cells of a matrix, only premium and exposure are amounts."""
+    table = rows.table
+    cells = table.columns[-1:] if table.axis else []
+    free = [c for c in table.columns if c not in (*rows.time_columns, *cell, *cells)]
+    labels = [column for column in free if is_label(column) or column is rows.claim]
+    numeric = [c for c in free if c not in labels and holds_amounts(c)]
+    numeric = [c for c in numeric if not (cell[1:] and _is_another_step(c, cell))]
+    numeric = [c for c in numeric if not cells or meaning_of(c.name).measure in VOLUMES] + cells
+    if not numeric:
+        raise LeftOut("it holds no amounts")
+    return labels, numeric
+
+
+def _corner(table: Table, origin: Column) -> list[str]:
+    """The cell above a triangle's origins may name its measure, and not them."""
+    is_corner = (table.axis or table.keys.get("transposed")) and not origin.tags >= {
+        "time",
+        "incurred",
+    }
+    return [origin.name] if is_corner and meaning_of(origin.name).measure else []
+
+
+def _sizes(amounts: Sequence[Amount]) -> Floats:
+    """How much each row holds of what are likeliest to be its claims."""
+    data = [amount for amount in amounts if not amount.meaning.is_derived]
+    if not data:
+        raise LeftOut("it holds estimates or ratios, and not data")
+    claims = [amount for amount in data if amount.measure not in VOLUMES]
+    named = [amount for amount in claims if amount.measure]
+    return Sum.add([np.abs(amount.values) for amount in named or claims or data])
+
+
+def _variety(column: Column) -> int:
     return len(column.values) * (not meaning_of(column.name).is_derived)
 
 
@@ -195,6 +163,15 @@ def _is_another_step(column: Column, cell: Sequence[Column]) -> bool:
     """A lag beside a date, or a calendar year beside a lag."""
     is_named = column.tags & {"step", "time"} and not meaning_of(column.name).measure
     return bool(is_named) and depends_on(column, *cell) and "money" not in column.tags
+
+
+def _by_line(amounts: Sequence[Amount]) -> list[list[Amount]]:
+    """For rows whose one label gives both the line and the measure, as "MotorPaid" does."""
+    lines: dict[str, list[Amount]] = {}
+    for amount in amounts:
+        words = words_of(" ".join(amount.where.values())).split()
+        lines.setdefault(" ".join(w for w in words if not meaning_of(w).measure), []).append(amount)
+    return list(lines.values()) if all("business" in tags_of(name) for name in lines) else []
 
 
 def _are_lines(amounts: Sequence[Amount]) -> bool:
@@ -218,142 +195,7 @@ def _volume_grid(table: Table, origin: Time | Column, setting: Setting) -> CellG
         need_year_end(table, setting, origin.column.values[0])
     starts, length = origin.first_months, origin.months or 1
     if origin.names_periods:
-        starts, length = origin_periods(table, origin, replace(setting, is_year_end_known=True))
+        # Policy years prove their end. Premium dated at period ends does not.
+        is_known = setting.is_year_end_known or origin.months < 12
+        starts, length = origin_periods(table, origin, replace(setting, is_year_end_known=is_known))
     return CellGrid(starts, np.zeros(len(table), dtype=np.int64), length)
-
-
-class _Filler:
-    """Chooses the measures of a piece, among amounts that are gathered by cell."""
-
-    def __init__(
-        self,
-        table: Table,
-        setting: Setting,
-        segments: Segments,
-        grid: CellGrid,
-        types: Sequence[Column],
-        is_shared: bool,
-    ) -> None:
-        self.table, self.setting, self.grid, self.is_shared = table, setting, grid, is_shared
-        self.types = types
-        self.cell_of = segments.codes(grid.starts, grid.ends)
-        first = np.unique(self.cell_of, return_index=True)[1]
-        self.starts, self.ends = grid.starts[first], grid.ends[first]
-        self.labels = segments.labels(first)
-        last = month_number(grid.ending.day) if grid.ending else 0
-        if grid.ending:
-            last += -(last - int(self.ends.max())) % grid.development_months
-        self.is_past = (self.ends <= last) & ((self.ends >= self.starts) | (not grid.role))
-        age = last - int(self.starts.min()) + 1 if grid.role else 0
-        self.histories = Histories(segments.codes(grid.starts)[first], self.ends, months=age)
-        self.repeats = count_distinct(self.cell_of, *segments.added, *types) < len(table)
-
-    def _by_cell(self, values: Floats) -> Floats:
-        known = np.bincount(self.cell_of, np.isfinite(values)) > 0
-        return np.where(known & self.is_past, sums_by(self.cell_of, values), np.nan)
-
-    def fill(self, empty: Piece, amounts: Sequence[Amount]) -> Piece | None:
-        piece = replace(empty, keys=dict(empty.keys), notes=list(empty.notes), cells={})
-        gathered = [replace(a, values=self._by_cell(a.values)) for a in amounts]
-        inquiry = Inquiry(self.table, self.histories, self.setting.dialogue, piece.notes)
-        is_matrix = piece.keys["kind"] == "matrix"
-        own = next((a for a in gathered if not a.column), gathered[0] if gathered else None)
-        if own is None or (is_matrix and own.meaning.is_derived):
-            return None
-        if is_matrix:
-            piece.part = own.meaning.part
-            gathered = [
-                a.means(part=None, measure=a.meaning.measure or "paid")
-                if a is own and piece.part
-                else a
-                for a in gathered
-            ]
-        sums, side = choose_measures(inquiry, gathered)
-        measures = {role: each for role, each in sums.items() if role not in VOLUMES}
-        in_cells = [role for role, each in sums.items() if not each.terms[0][0].column]
-        if not sums or (is_matrix and not in_cells):
-            return None
-        piece.side = side or own.meaning.side
-        piece.words = (*own.where.values(), *([own.column] if self.is_shared else []))
-        if is_matrix:
-            self._map_matrix(piece, sums, in_cells[0], own)
-        else:
-            mapped = {role: each.mapped for role, each in sums.items()}
-            piece.keys["columns"] = piece.keys["columns"] | mapped
-            used = [amount for each in sums.values() for amount, _ in each.terms]
-            if unused := unused_types(self.types, used):
-                piece.keys["exclude"] = piece.keys.get("exclude", {}) | unused
-        if bases := {role: each.basis for role, each in measures.items()}:
-            first, *others = set(bases.values())
-            piece.keys["basis"] = bases if others else first
-        else:
-            piece.ending, piece.development_months = None, None
-        for role, each in sums.items():
-            piece.cells[role] = self._cells(role, each)
-        if measures and piece.keys["basis"] == "incremental":
-            self._mark_blanks(piece, next(iter(measures.values())).values)
-        if measures and piece.keys["basis"] == "cumulative":
-            self._mark_unknown_history(piece, next(iter(measures.values())).values)
-        return piece
-
-    def _map_matrix(self, piece: Piece, sums: dict[str, Sum], role: str, own: Amount) -> None:
-        volumes = {name: each.terms[0][0].column for name, each in sums.items() if name != role}
-        piece.keys["columns"] = piece.keys["columns"] | volumes
-        piece.keys["measure"] = role
-        if own.where:
-            wanted = {name: [text] for name, text in own.where.items()}
-            piece.keys["where"] = piece.keys.get("where", {}) | wanted
-        if sums[role].terms[0][1] < 0:
-            piece.keys["scale"] = -1
-
-    def _cells(self, role: str, measure: Sum) -> dict[CellKey, float]:
-        values = self.histories.to_date(measure.values, measure.basis)
-        rows = np.flatnonzero(np.isfinite(values))
-        rows = rows[np.argsort(self.ends[rows], kind="stable")]
-        is_volume = role in VOLUMES
-        return {
-            (*self.labels[k], int(self.starts[k]), 0 if is_volume else int(self.ends[k])): float(
-                values[k]
-            )
-            for k in rows
-            if values[k] or not is_volume
-        }
-
-    def _mark_blanks(self, piece: Piece, values: Floats) -> None:
-        """Increments with no zero among them, and with blanks between their amounts."""
-        filled = np.isfinite(values)
-        holes = self.is_past & ~filled & (self.ends >= self.ends[filled].min())
-        if not holes.any() or piece.keys["kind"] != "matrix":
-            return
-        if holes.sum() > 2 and not (values == 0).any():
-            piece.notes.append(
-                "No increment is written as 0, so the blanks between them are zeros."
-            )
-            piece.keys["blanks_are_zero"] = True
-
-    def _mark_unknown_history(self, piece: Piece, values: Floats) -> None:
-        """Dashes or zeros that fill exactly the earliest diagonals stand for "not available"."""
-        moved = np.nan_to_num(values) != 0
-        early: Mask = np.isfinite(values) & (self.ends < self.ends[moved].min())
-        later = np.isfinite(values) & ~early
-        has_later_origins = len(set(self.starts[self.starts > self.ends[early].max(initial=0)])) > 1
-        if len(set(self.ends[early])) < 2 or not moved[later].all() or not has_later_origins:
-            return
-        dashes = [t for c in self.table.columns for t in c.texts if t in ("-", "–", "—")]
-        zeros = [t for c in self.table.columns[-1:] for t in c.texts if t.strip("0.,") == "" != t]
-        answer = (
-            "unknown"
-            if dashes
-            else self.setting.dialogue.ask(
-                self.table.question("zeros"),
-                f"{self.table.place}: the earliest diagonals are all zero, though later origins "
-                "have amounts at those ages. What do the zeros mean?",
-                {"unknown": "that history is not available", "zero": "nothing had been paid"},
-            )
-        )
-        if answer == "unknown":
-            texts = dashes[:1] or zeros or ["0"]
-            piece.keys["missing"] = [*piece.keys.get("missing", []), *texts]
-            piece.notes.append(
-                f"{quote_value(texts[0])} fills the earliest diagonals: they are not available."
-            )

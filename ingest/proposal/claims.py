@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from ...models.arrays import Ints
+from ...models.text import quote_value
 from .amounts import blank_texts, unused_types
 from .claim_lists import claim_list
 from .dialogue import LeftOut, NotUnderstood
-from .grid import need_year_end
+from .grid import is_month, need_year_end
 from .histories import Histories
 from .loss_runs import LossRuns, run_ends
-from .pieces import CellKey, Piece, Setting
+from .pieces import CellKey, Piece, Setting, YearEndFound
 from .rows import Rows
 from .segments import Segments, name_blanks, part_currencies
 from .sums import Sum, sums_by
@@ -32,13 +33,20 @@ def claim_piece(rows: Rows, setting: Setting) -> Piece:
     kind = LossRuns(claims) if rows.claim and run_ends(claims.dates["date"]) else None
     if kind is None or not kind.are_proven():
         kind = Transactions(claims)
+    notes = list(claims.notes)
     sums, side, types = kind.measures()
+    if isinstance(kind, LossRuns) and any(each.basis == "incremental" for each in sums.values()):
+        # Balances beside the payments of each period.
+        claims.notes[:] = notes
+        kind = Transactions(claims)
+        sums, side, types = kind.measures()
+    _settle_policy_year(rows, setting)
     if not sums:
         raise LeftOut("it holds no paid, case or incurred amounts")
     amounts = [amount for each in sums.values() for amount, _ in each.terms]
-    if blanks := blank_texts(
-        [c for c in claims.numbers if any(a.column == c.name for a in amounts)]
-    ):
+    # In a column that is nearly always filled, "NaN" is a lost amount, and a run stops at it.
+    sparse = [c for c in claims.numbers if c.filled.mean() < 0.8]
+    if blanks := blank_texts([c for c in sparse if any(a.column == c.name for a in amounts)]):
         keys["missing"] = blanks
     if unused := unused_types(types, amounts):
         keys["exclude"] = keys.get("exclude", {}) | unused
@@ -60,6 +68,22 @@ def claim_piece(rows: Rows, setting: Setting) -> Piece:
     for role, each in sums.items():
         piece.cells[role] = _totals(segments, starts, kind.histories, each)
     return piece
+
+
+def _settle_policy_year(rows: Rows, setting: Setting) -> None:
+    """Claims that carry a policy year of their own may be wanted by those years."""
+    years = [time for time in rows.times if time.months == 12 and "underwriting" in time.tags]
+    month = next((time.distinct[0][1].month for time in years), 12)
+    if month == 12 or setting.is_year_end_known:
+        return
+    answer = setting.dialogue.ask(
+        "year_end",
+        f"{rows.table.place} has policy years such as {quote_value(years[0].column.values[0])}. In "
+        "which month, from 1 to 12, are the accident years to end?",
+        {str(month): "with the policy years", "12": "in December"},
+        accepts=is_month,
+    )
+    raise YearEndFound(int(answer))
 
 
 def _totals(

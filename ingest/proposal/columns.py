@@ -16,6 +16,7 @@ from ...models.calendar import Calendar
 from ..database import Database
 from ..parsing.amounts import read_shape
 from ..parsing.axes import is_number
+from ..parsing.captions import spans_of
 from ..parsing.dates import YEAR_FIRST, DateReader, Span
 from .vocabulary import tags_of
 
@@ -111,13 +112,9 @@ class Column:
     @property
     def is_row_number(self) -> bool:
         """As data frames write in their first column, with no name."""
-        are_whole = all(text.isdigit() for text in self.sample)
-        return (
-            are_whole
-            and not self.name.split("Unnamed")[0]
-            and len(self.texts) > 3
-            and bool(np.mean(np.diff(self.numbers()) == 1) > 0.8)
-        )
+        if self.name.partition("Unnamed")[0] or not all(text.isdigit() for text in self.sample):
+            return False
+        return len(self.texts) > 3 and not all(map(spans_of, self.sample))
 
     @cached_property
     def amounts(self) -> dict[str, Floats]:

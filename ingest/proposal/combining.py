@@ -58,6 +58,7 @@ class Combiner:
         def worth(piece: Piece) -> tuple[object, ...]:
             last = max((key[3] for cells in piece.cells.values() for key in cells), default=0)
             return (
+                not self._measure_questions(piece),
                 not piece.is_doubtful,
                 last,
                 len(piece.cells),
@@ -73,6 +74,13 @@ class Combiner:
             ]
             if roles and self._is_a_copy(second, first):
                 self._drop(second, f"it repeats the amounts of {first.place}", roles)
+                for name in (
+                    () if self._measure_questions(first) else self._measure_questions(second)
+                ):
+                    del self.dialogue.open[name]  # The copy that is named has answered it.
+
+    def _measure_questions(self, piece: Piece) -> list[str]:
+        return [name for name in self.dialogue.open if name == piece.table.question("measure")]
 
     def _is_a_copy(self, copy: Piece, piece: Piece) -> bool:
         """Equal amounts under the names of two lines are left to the user."""

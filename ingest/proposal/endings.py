@@ -8,6 +8,7 @@ import numpy as np
 
 from ...models.arrays import Floats, Ints, Mask
 from ...models.calendar import MONTHS, Grain, month_end, month_number
+from ...models.text import pluralize
 from .columns import count_distinct
 from .pieces import Ending, Setting, YearEndFound
 from .stated_dates import as_at, is_month_end, month_end_in
@@ -140,3 +141,21 @@ def _interim(table: Table, grid: CellGrid, stated: date, setting: Setting) -> En
     if answer != "anniversaries" or grid.role != "lag":
         grid.keys["cut_at"] = stated
     return Ending({stated: "the titles say so"})
+
+
+def doubt_uneven_ends(table: Table, grid: CellGrid, segments: Ints, values: Floats) -> None:
+    """Triangles of different dates in one table cannot all be valued at the latest."""
+    if grid.ending is None or grid.ending.doubt:
+        return
+    last, filled = month_number(grid.ending.day), np.isfinite(values)
+    ends = np.zeros(segments.max() + 1, dtype=np.int64)
+    np.maximum.at(ends, segments[filled], grid.ends[filled])
+    # A line with few rows may simply have had no movement.
+    early = ends[(ends < last) & (np.bincount(segments, filled) >= 10)]
+    if len(early):
+        doubt = (
+            f"In {table.place}, {pluralize(len(early), 'segment')} of {len(ends)} end before "
+            f"{grid.ending.day}, the first at {month_end(int(early.min()))}."
+        )
+        dates = {grid.ending.day: "the latest", month_end(int(early.min())): "the earliest"}
+        grid.ending = Ending(dates, doubt)

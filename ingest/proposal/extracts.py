@@ -109,6 +109,8 @@ def _aligned(first: list[Table], second: list[Table]) -> list[Table] | None:
             right.remove(column)
     shared = [column for column in ours.values() if column not in left]
     odd = [column for column in (*left, *right) if _kind_of(column)]
+    if {"paid", "case"} <= {meaning_of(column.name).measure for column in shared}:
+        odd = [column for column in odd if meaning_of(column.name).measure != "incurred"]
     are_parts = all(meaning_of(column.name).part in ("expense", "recovery") for column in odd)
     if not are_parts or not any(meaning_of(c.name).measure == "paid" for c in shared):
         return None

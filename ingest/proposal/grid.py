@@ -23,11 +23,17 @@ from .times import ANY_YEAR_END, Time
 from .valuation import ask_valuation_date
 from .vocabulary import meaning_of, tags_of
 
+MOST_YEARS = 20
+"""More numbered origins than this may well be quarters or months."""
 LENGTHS = tuple(MONTHS.values())
 
 
 def coarsest_within(*gaps: int) -> int:
     return next(length for length in LENGTHS if gcd(*gaps) % length == 0)
+
+
+def is_month(text: str) -> bool:
+    return text.isdigit() and 1 <= int(text) <= 12
 
 
 def need_year_end(table: Table, setting: Setting, example: str, found: int | None = None) -> None:
@@ -44,7 +50,7 @@ def need_year_end(table: Table, setting: Setting, example: str, found: int | Non
             f"{table.place}: origins such as {quote_value(example)} are financial years, and "
             "nothing says in which month they end. What is year_end, from 1 to 12?",
             {str(number): name for number, name in names.items()},
-            accepts=lambda text: text.isdigit() and 1 <= int(text) <= 12,
+            accepts=is_month,
         )
         month = int(answer)
     raise YearEndFound(month)
@@ -58,6 +64,8 @@ def origin_periods(table: Table, origin: Time, setting: Setting) -> tuple[Ints, 
         if is_range and not setting.is_year_end_known:
             raise YearEndFound(firsts[0] % 12 or 12)
         return origin.first_months, origin.months
+    if len({first.day for first, _ in origin.distinct}) > 4:
+        return origin.first_months - (origin.first_months - setting.year_end) % 12, 12
     length = coarsest_within(12, *np.diff(firsts).tolist())
     month = firsts[0] % 12 + 1
     by_end = origin.on_last_days and not origin.months
@@ -100,7 +108,7 @@ class GridFinder:
         if grid.reach(filled) < 3 and self._named_unit() == first.development_months:
             grid = first
         last = last_diagonal(grid, self.values, self.groups)
-        if isinstance(self.origin, Column) and grid.role != "date":
+        if isinstance(self.origin, Column) and isinstance(self.development, Column):
             self._date_numbered_origins(grid, last)
             return grid
         self._settle_year_end(grid, last.month)
@@ -121,6 +129,8 @@ class GridFinder:
             numbers = np.array([origin_number(text) or 0 for text in self.origin.texts])
             named = unit_named_in(self.origin.name)
             lengths = [named] if named else LENGTHS
+            if not named and len(self.origin.values) > MOST_YEARS and self._named_unit() is None:
+                lengths = [self._ask_length()]
             if isinstance(self.development, Time):
                 lengths = [self._length_from_dates(self.development, numbers[self.origin.codes])]
             origins = [((numbers[self.origin.codes] - 1) * n, n) for n in lengths]
@@ -131,6 +141,15 @@ class GridFinder:
                 yield self._by_date(self.development, starts, length)
             else:
                 yield from self._by_step(self.development, starts, length)
+
+    def _ask_length(self) -> int:
+        answer = self.setting.dialogue.ask(
+            "origin",
+            f"{self.table.place}: the origins are numbered, and nothing says how long they are. "
+            "What is one period?",
+            {grain: f"{length} months" for length, grain in GRAINS.items()},
+        )
+        return next(length for length, grain in GRAINS.items() if grain == answer)
 
     def _length_from_dates(self, dates: Time, numbers: Ints) -> int:
         """The usual gap between the first dates of two numbered origins."""
@@ -213,6 +232,12 @@ class GridFinder:
             )
         plain = [step.number for step in steps]
         is_matrix = self.table.axis is not None
+        if isinstance(self.origin, Column) and not is_matrix:
+            # Numbered periods that never precede their origins are diagonals, and not lags.
+            ends = np.array(plain)[column.codes] * length - 1
+            if len(set(starts.tolist())) > 2 and (ends >= starts)[np.isfinite(self.values)].all():
+                yield CellGrid(starts, ends, length, length, "date")
+                return
         if role == "age" and set(np.diff(sorted(set(numbers)))) != {1}:
             ends = starts + np.array(numbers)[column.codes] - 1
             earlier = ends[np.isfinite(self.values)]

@@ -67,6 +67,11 @@ class Histories:
         _, own, starts = self._sorted(values)
         return float(np.abs(np.where(starts, own, np.diff(own, prepend=0))).sum())
 
+    def never_moves(self, values: Floats) -> bool:
+        """As a company's posted reserve does, when it is repeated on every row."""
+        _, own, starts = self._sorted(values)
+        return bool(own.any() and (~starts).any() and not np.diff(own, prepend=0)[~starts].any())
+
     def often_falls(self, values: Floats) -> bool:
         _, own, starts = self._sorted(values)
         changes = np.diff(own, prepend=0)[~starts]

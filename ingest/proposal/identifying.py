@@ -59,6 +59,9 @@ def _money_or_count(inquiry: Inquiry, amount: Amount, amounts: Sequence[Amount])
     is_large = bool(money) and amount.size > 0.7 * max(money)
     words = words_of(" ".join([amount.name, *inquiry.table.context]))
     if amount.measure == "reported":
+        is_large = is_large or 0 < 0.5 * inquiry.largest_paid < np.nanmax(amount.values)
+        if amount.meaning.part:
+            return amount.means(measure="incurred")
         if amount.is_whole and money and amount.size * _SMALLEST_CLAIM < max(money):
             return amount.means(measure="reported_count")
         is_money = re.search(r"loss|amount|\bamt", words) or np.nanmax(amount.values) > _MOST_CLAIMS
@@ -72,6 +75,13 @@ def _money_or_count(inquiry: Inquiry, amount: Amount, amounts: Sequence[Amount])
         return _ask_measure(inquiry, amount, cause, "incurred")
     if amount.measure != "count":
         return amount
+    if (
+        "claim" in amount.tags
+        and "time" not in amount.tags
+        and not re.search("count|cnt|claims|anzahl", words_of(amount.name))
+        and not inquiry.table.axis
+    ):
+        return amount.means(measure=None, is_derived=True)  # A claim's number.
     of_claims = re.search(r"claim|clm|schaden|sinistre|^counts?\b", words_of(amount.name) or words)
     return amount.means(measure="reported_count" if of_claims else None)
 
@@ -91,6 +101,8 @@ def _in_its_whole(part: Amount, amounts: Sequence[Amount]) -> Amount:
 def _as_a_reserve(inquiry: Inquiry, amount: Amount) -> Amount:
     """Case reserves run down. A name such as "Reserves.xlsx" may stand over any triangle."""
     histories = inquiry.histories
+    if not histories.of_claims and histories.months > 24 and histories.never_moves(amount.values):
+        return amount.means(measure=None, is_derived=True)
     if "case" in amount.tags or histories.of_claims:
         return amount
     if histories.basis(amount.values).basis != "cumulative":
@@ -105,7 +117,11 @@ def _with_paid_found(inquiry: Inquiry, amounts: list[Amount]) -> list[Amount]:
     least = max((a.size for a in amounts if a.measure in MONEY), default=0) / 20
 
     def is_unknown(a: Amount) -> bool:
-        return not a.measure and a.size > least and not a.tags & {"count", "time", "step"}
+        return (
+            not (a.measure or a.meaning.is_derived)
+            and a.size > least
+            and not a.tags & {"count", "time", "step"}
+        )
 
     cause = "no column is named as paid."
     return [_ask_measure(inquiry, a, cause) if is_unknown(a) else a for a in amounts]

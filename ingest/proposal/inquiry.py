@@ -21,6 +21,8 @@ class Inquiry:
     notes: list[str]
     usual_basis: Basis | None = None
     """What the kind of row implies, where values and names say nothing."""
+    largest_paid: float = 0
+    """The largest cell of payments in the tables that have been read before this one."""
 
     def ask(self, name: str, text: str, options: Mapping[str, str]) -> str:
         return self.dialogue.ask(self.table.question(name), f"{self.table.place}: {text}", options)

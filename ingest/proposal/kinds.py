@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...models.text import normalize_label
-from .cells import are_ratios, cell_pieces, step_column, unpivoted
+from ...models.text import normalize_label, quote_value
+from .cells import cell_pieces, step_column
 from .claim_dates import caption_date
 from .claims import claim_piece
 from .columns import Column, count_distinct, depends_on
-from .dialogue import LeftOut
+from .dialogue import LeftOut, NotUnderstood
 from .extracts import without_repeats
+from .matrices import are_ratios, column_without_a_step, unpivoted
 from .pieces import Piece, Setting
 from .rows import Rows, data_rows
 from .segments import is_label
@@ -25,6 +26,10 @@ def pieces_of(tables: list[Table], setting: Setting) -> list[Piece]:
             raise LeftOut("it holds ratios, and not amounts")
         if meaning_in(first.context).is_derived and first.titles:
             raise LeftOut("its title says that it holds estimates or averages, and not data")
+        if lost := column_without_a_step(first):
+            raise NotUnderstood(
+                f"its first column of amounts, {quote_value(lost.name)}, has no age"
+            )
         table = unpivoted(first)
         rows = data_rows(tables, table, [len(table)], setting)
         header = rows.table.columns[-2]
@@ -57,7 +62,8 @@ def _pieces_of_list(rows: Rows, setting: Setting) -> list[Piece]:
         if "other_time" not in time.tags and "underwriting" not in time.tags
     ]
     if rows.claim is not None:
-        if step and by_period and not dates and len(rows.claim.values) < len(table):
+        diagonals = [time for time in dates if not time.tags & {"reported", "closed"}]
+        if step and by_period and not diagonals and len(rows.claim.values) < len(table):
             return cell_pieces(rows, step, setting)
         return [claim_piece(rows, setting)]
     periods = [

@@ -62,7 +62,7 @@ class LossRuns:
         claims = self.claims
         amounts = [
             a
-            for a in claims.amounts([])
+            for a in _with_brought_forward(claims.amounts([]))
             if a.measure in ("paid", "incurred", "reported", None) and not a.meaning.is_derived
         ]
 
@@ -75,6 +75,14 @@ class LossRuns:
             )
 
         main = min(amounts, key=rank, default=None)  # pyright: ignore[reportArgumentType]
+        if main and (
+            parts := [
+                a
+                for a in amounts
+                if a.meaning.part == main.meaning.part == "indemnity" and a.measure == main.measure
+            ]
+        ):
+            main = replace(main, values=Sum.of(parts).values)
         basis = main and (
             self.histories.basis(self._by_state(main.values)).basis or main.meaning.basis
         )
@@ -104,7 +112,10 @@ class LossRuns:
                 claims.exclude(column, totals)
         if added := [c.name for c in (*parting, *claims.segments.added) if c not in types]:
             claims.keys["add_over"] = added
-        amounts = [replace(a, values=self._by_state(a.values)) for a in claims.amounts(types)]
+        amounts = [
+            replace(a, values=self._by_state(a.values))
+            for a in _with_brought_forward(claims.amounts(types))
+        ]
         inquiry = Inquiry(
             claims.table, self.histories, claims.setting.dialogue, claims.notes, "cumulative"
         )
@@ -164,6 +175,20 @@ class LossRuns:
                 "reverse": "they were renumbered or moved, so their payments leave too",
             },
         )
+
+
+def _with_brought_forward(amounts: Sequence[Amount]) -> list[Amount]:
+    """A bordereau gives paid to date as "previously paid" and "paid this month"."""
+    paid = [amount for amount in amounts if amount.measure == "paid"]
+    earlier = [a for a in paid if re.search(r"previous|prior|brought", words_of(a.name))]
+    now = [a for a in paid if a.meaning.basis == "incremental" and a not in earlier]
+    if not (earlier and now):
+        return list(amounts)
+    changes = {"basis": None, "is_derived": False}
+    return [
+        a.means(**changes, part=a.meaning.part or "indemnity") if a in earlier + now else a
+        for a in amounts
+    ]
 
 
 def _needs_terms(column: Column) -> bool:

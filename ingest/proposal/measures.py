@@ -83,6 +83,8 @@ def _basis(inquiry: Inquiry, role: str, sums: dict[str, Sum]) -> Basis:
     named = first.meaning.basis
     # A title such as "Incremental claims" need not speak of every column beneath it.
     is_shared = named not in first.tags and len(sums) > 1
+    if role == "incurred" and inquiry.usual_basis == "incremental" and "paid" in sums and not named:
+        return _basis_that_meets_paid(inquiry, sums["incurred"], sums["paid"])
     if evidence.basis and (named in (None, evidence.basis) or is_shared):
         if evidence.basis != inquiry.usual_basis:
             inquiry.notes.append(f"{role} is {evidence.basis}: {evidence.seen}.")
@@ -103,6 +105,24 @@ def _basis(inquiry: Inquiry, role: str, sums: dict[str, Sum]) -> Basis:
         dict(sorted(options.items(), key=lambda option: option[0] != evidence.basis)),
     )
     return "cumulative" if answer == "cumulative" else "incremental"
+
+
+def _basis_that_meets_paid(inquiry: Inquiry, incurred: Sum, paid: Sum) -> Basis:
+    """On a settled claim, incurred to date is what has been paid."""
+    histories = inquiry.histories
+    settled = histories.latest(histories.to_date(np.nan_to_num(paid.values), paid.basis))
+
+    def meetings(basis: Basis) -> int:
+        values = histories.to_date(np.nan_to_num(incurred.values), basis)
+        return int(np.sum(np.abs(histories.latest(values) - settled) < 1))
+
+    by_basis: dict[Basis, int] = {
+        "incremental": meetings("incremental"),
+        "cumulative": meetings("cumulative"),
+    }
+    if by_basis["incremental"] == by_basis["cumulative"]:
+        return histories.basis(incurred.values).basis or "incremental"
+    return max(by_basis, key=lambda basis: by_basis[basis])
 
 
 def _check_money(inquiry: Inquiry, sums: dict[str, Sum]) -> None:
@@ -155,6 +175,12 @@ def _volume(inquiry: Inquiry, role: str, amounts: Sequence[Amount], side: str | 
     own = [a for a in own if "written" not in a.tags] or own
     own = [a for a in own if "earned" in a.tags] or own
     same = [a for a in own if a.meaning.side == (side or "gross")]
+    if (
+        side is None
+        and len({a.meaning.side for a in own}) > 1
+        and any(a.measure == "paid" for a in amounts)
+    ):
+        same = own  # Nothing says whether the claims are gross or net.
     own = without_twins(inquiry, same or [a for a in own if not a.meaning.side] or own)
     if len(own) > 1:
         text = f"several columns could be {role}. Which is it?"

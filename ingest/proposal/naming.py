@@ -165,6 +165,9 @@ def _label_apart(group: Sequence[Piece], others: Sequence[Piece]) -> None:
     best = max(choices, key=score, default=None)
     if best is None or not free or distinct(best) == 1:
         return
+    is_business = all("business" in tags_of(name) for name in best)
+    if not is_business and any(_are_versions(a, b) for a, b in combinations(group, 2)):
+        return
     found = {free[0]: best}
     if len(free) == 2 and distinct(best) < len(group):
         for a, b in combinations(choices, 2):
@@ -177,6 +180,18 @@ def _label_apart(group: Sequence[Piece], others: Sequence[Piece]) -> None:
     for role, names in found.items():
         for piece, name in zip(group, names, strict=True):
             piece.label(role, name)
+
+
+def _are_versions(a: Piece, b: Piece) -> bool:
+    """Two lines are not within a tenth of each other in most cells, nor equal in several."""
+    for role in a.cells.keys() & b.cells.keys() & {"paid", "incurred", "case"}:
+        first, second = overlap(a, b, role)
+        gaps = np.abs(first - second)[first != 0] / np.abs(first[first != 0])
+        if len(gaps) > 5 and (
+            np.mean(gaps < 0.1) > 0.8 or np.sum(gaps < 1e-9) > max(2, len(gaps) ** 0.5)
+        ):
+            return True
+    return False
 
 
 def _labels(pieces: Sequence[Piece], role: str) -> list[str]:

@@ -20,6 +20,7 @@ def money_of(inquiry: Inquiry, amounts: Sequence[Amount]) -> dict[str, Sum]:
     recovered: dict[str, Sum] = {}
     for role in MONEY:
         own = [a for a in amounts if a.measure == role]
+        own = [a for a in own if not a.meaning.has_ibnr] or own
         if back := [a for a in own if a.meaning.part == "recovery"]:
             recovered[role] = add_up(inquiry, role, back)
             if np.nansum(recovered[role].values) > 0:
@@ -37,7 +38,7 @@ def money_of(inquiry: Inquiry, amounts: Sequence[Amount]) -> dict[str, Sum]:
         inquiry.notes.append("These are recoveries, which come off the payments of other sources.")
         return {"paid": recovered["paid"]}
     if "paid" in recovered and np.nan_to_num(recovered["paid"].values).any():
-        _take_off_recoveries(inquiry, sums, recovered["paid"])
+        _take_off_recoveries(inquiry, sums, recovered["paid"], recovered.get("incurred"))
     return sums
 
 
@@ -119,8 +120,13 @@ def _subsets(amounts: Sequence[Amount]) -> list[tuple[Amount, ...]]:
     return [each for n in range(len(few), 0, -1) for each in combinations(few, n)]
 
 
-def _take_off_recoveries(inquiry: Inquiry, sums: dict[str, Sum], recovered: Sum) -> None:
-    """Unless they have been taken off already, which an identity or the rows may show."""
+def _take_off_recoveries(
+    inquiry: Inquiry, sums: dict[str, Sum], recovered: Sum, expected: Sum | None
+) -> None:
+    """Unless they have been taken off already, which an identity or the rows may show.
+
+    `expected` is the recoveries with those still to come, which come off incurred.
+    """
     back = np.nan_to_num(recovered.values)
     is_net = {
         role: _shows_itself_net(sums[role], back) for role in ("paid", "incurred") if role in sums
@@ -151,7 +157,7 @@ def _take_off_recoveries(inquiry: Inquiry, sums: dict[str, Sum], recovered: Sum)
             )
             is_net[role] = answer == "included"
         if not is_net[role]:
-            sums[role].terms += recovered.terms
+            sums[role].terms += (expected if expected and role == "incurred" else recovered).terms
             inquiry.notes.append(f"Recoveries are taken off {role}.")
 
 

@@ -21,6 +21,8 @@ class Setting:
     dialogue: Dialogue
     year_end: int = 12
     is_year_end_known: bool = False
+    largest_paid: float = 0
+    """In any cell so far. Reported claims of that size are money, and not a count."""
     skipped: list[str] = field(default_factory=list)
     """What is left out, and why."""
 

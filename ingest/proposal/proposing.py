@@ -19,7 +19,7 @@ from .kinds import pieces_of
 from .pieces import Piece, Setting, YearEndFound
 from .tables import Table
 from .valuation import valuation_date
-from .vocabulary import meaning_of
+from .vocabulary import meaning_in, meaning_of
 
 MOST_SUMMARY_ROWS = 15
 """A longer list with no dates is more than a summary of the other tables."""
@@ -83,9 +83,8 @@ def propose(
 
 
 def _pieces(tables: Sequence[Table], setting: Setting, skipped: list[str]) -> list[Piece]:
-    """Tables with development come first, for they can prove the year end that premium needs."""
     pieces: list[Piece] = []
-    for group in sorted(grouped(tables), key=lambda group: (not group[0].axis, -len(group[0]))):
+    for group in sorted(grouped(tables), key=_order):
         try:
             pieces += pieces_of(group, setting)
         except LeftOut as reason:
@@ -98,6 +97,12 @@ def _pieces(tables: Sequence[Table], setting: Setting, skipped: list[str]) -> li
                     {LEAVE_OUT: "it is not needed"},
                 )
     return sorted(pieces, key=lambda piece: piece.table.number)
+
+
+def _order(group: Sequence[Table]) -> tuple[bool, bool, int]:
+    """Triangles can prove the year end that premium needs, and payments the size of money."""
+    table = group[0]
+    return not table.axis, meaning_in(table.context).measure != "paid", -len(table)
 
 
 def _speaks_of_claims(table: Table) -> bool:

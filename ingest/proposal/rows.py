@@ -156,6 +156,7 @@ def _is_numbered(column: Column, in_matrix: bool) -> bool:
 def _claim_column(table: Table, times: Sequence[Time]) -> Column | None:
     """Named as a claim number, or a code of which each value has one accident date."""
     dated = [time.column for time in times]
+    dated += [column for column in table.columns if _is_numbered(column, in_matrix=False)]
     free = [c for c in table.columns if c not in dated and c.filled.mean() > 0.9]
 
     def has_one_date(column: Column) -> bool:

@@ -42,7 +42,9 @@ def names_amounts(column: Column) -> bool:
     meanings = [meaning_of(text) for text in column.values]
     telling = [m for m in meanings if m.measure or m.side or m.part or m.basis or m.is_derived]
     is_business = any("business" in tags_of(text) for text in column.values)
-    return 2 * len(telling) > len(meanings) and not is_business
+    return 2 * len(telling) > len(meanings) and (
+        not is_business or all(m.measure for m in meanings)
+    )
 
 
 @dataclass

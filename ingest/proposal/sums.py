@@ -96,7 +96,7 @@ class Sum:
                     break
             else:
                 terms.append(term)
-        short = [{key: value for key, value in term.items() if value} for term in terms]
+        short = [{key: value for key, value in term.items() if value != {}} for term in terms]
         plain = [term if len(term) > 1 else term["column"] for term in short]
         return plain[0] if len(plain) == 1 and isinstance(plain[0], str) else plain
 

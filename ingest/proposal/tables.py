@@ -58,6 +58,8 @@ class Table:
     """The place of the column that a triangle's shape shows to hold its origins."""
     spot: str = ""
     """Its cells, if the sheet has other tables too."""
+    is_titled: bool = False
+    """Whether the nearest title is its own, and not that of a table above it."""
     number: int = 0
     """Tells its questions from those of other tables."""
 
@@ -67,7 +69,7 @@ class Table:
     @property
     def place(self) -> str:
         sheet = f", sheet {quote_value(self.sheet)}" if self.sheet else ""
-        title = f" {quote_value(self.titles[-1])}" if self.spot and self.titles else ""
+        title = f" {quote_value(self.titles[-1])}" if self.spot and self.is_titled else ""
         return f"{self.file}{sheet}" + (f", block{title} at {self.spot}" if self.spot else "")
 
     @property
@@ -210,6 +212,7 @@ def _blocks_of(sheet: Sheet, empty: Table, reading: Reading) -> Iterator[Table]:
             axis=axis,
             origin=origin,
             spot=spot,
+            is_titled=bool(block.own_titles),
         )
 
 

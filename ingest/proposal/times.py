@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...config.sources import VOLUMES
 from ...models.arrays import Ints, Mask
 from ...models.calendar import month_end, month_number
 from ...models.text import quote_value
@@ -109,6 +110,14 @@ def times_of(table: Table, year_end: int, dialogue: Dialogue, keys: dict[str, An
         for column, found in formats.items()
         if {DAY_FIRST, MONTH_FIRST} <= found.keys() and found[DAY_FIRST] != found[MONTH_FIRST]
     ]
+    # 01/01/17 is one day either way round, but a run could still take it for the year 2001.
+    short = [
+        c
+        for c in formats
+        if c.sample and re.fullmatch(r"01(\D)01\1\d\d", c.sample[0]) and c not in unsure
+    ]
+    if short and not proven & {DAY_FIRST, MONTH_FIRST}:
+        keys["date_format"] = "%d{0}%m{0}%y".format(short[0].sample[0][2])
     order = next(iter(proven & {DAY_FIRST, MONTH_FIRST}), None)
     if unsure and len(proven & {DAY_FIRST, MONTH_FIRST}) != 1:
         order = _order_of(table, {column: formats[column] for column in unsure}, dialogue, keys)
@@ -214,7 +223,9 @@ def choose_origin(
 
     def precedes(time: Time, others: Sequence[Time]) -> bool:
         later = (each for each in others if each is not time and "underwriting" not in each.tags)
-        return all(np.mean((time.first_days > o.last_days) & o.known) < 0.2 for o in later)
+        # An origin may be named by its last day.
+        first = time.first_days - (365 if time.on_last_days and "origin" in time.tags else 0)
+        return all(np.mean((first > each.last_days) & each.known) < 0.2 for each in later)
 
     earliest = [time for time in usable if precedes(time, usable)]
     events = [time for time in times if time.tags & {"diagonal", "reported", "closed"}]
@@ -226,8 +237,10 @@ def choose_origin(
     unnamed = [t for t in earliest if not t.tags & {"diagonal", "reported", "closed"}]
     if unnamed and (len(usable) <= 2 or claim is None):
         return max(unnamed, key=lambda time: len(time.distinct))
-    if not usable or (claim is None and not earliest[1:] and len(times) == 1):
-        return None
+    if not usable or (claim is None and len(times) == 1):
+        # Premium is earned by calendar period, which is that of the accidents.
+        has_volume = any(meaning_of(column.name).measure in VOLUMES for column in table.columns)
+        return usable[0] if usable and has_volume else None
     options = {
         time.column.name: f"such as {time.column.values[0]}" for time in (*earliest, *usable)
     }

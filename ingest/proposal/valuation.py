@@ -102,6 +102,9 @@ def _end_of_transactions(pieces: Sequence[Piece], year_end: int) -> tuple[dict[d
     )
     before = (month_end(month - 1 - (month - year_end) % n) for n in (3, 12, 1))
     options |= {day: "later rows are left out" for day in before if day not in options}
+    newest = max(key[2] for piece in pieces for cells in piece.cells.values() for key in cells)
+    if newest + 12 <= month:
+        options[month_end(newest + 11)] = "the last accident year ends; later rows are left out"
     options |= {last: "the last transaction"}
     return (
         options,

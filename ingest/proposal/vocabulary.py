@@ -27,7 +27,10 @@ _PHRASES = {
     r"\breported (at|as) ": "",
     r"\breported but not settled": "case",
     r"^sum of ": "",
+    r"\bincur\w* (date|month|quarter|year|period)|(date|month|year) incurred": "origin period",
+    r"^(closed|settled|open)$": r"\1 count",
 }
+_COUNTED = re.compile("count|cnt|anzahl|claim|clm|schaden|sinistre")
 _UNITS = {
     1000: r"(?<![\d,.])['’]?000'?s?\b|thousand|\btsd\b|\bt(eur|€)|\bk(eur|€|usd|gbp|chf)|[$£€]k\b"
     r"|millier",
@@ -134,7 +137,10 @@ def _measure(words: str, tags: frozenset[str]) -> str | None:
 def meaning_in(texts: Iterable[str]) -> Meaning:
     """From the nearest text to the farthest. Those beyond the measure add only side and basis."""
     found: dict[str, object] = {}
-    for meaning in map(meaning_of, texts):
+    for text in texts:
+        meaning = meaning_of(text)
+        if meaning.measure == "count" and not _COUNTED.search(words_of(text)):
+            continue  # Such as "Sheet no. 2".
         is_settled = "measure" in found or found.get("is_derived")
         for key, value in vars(meaning).items():
             wanted = key in ("side", "basis") or not is_settled

@@ -16,7 +16,8 @@ from ...models.segment_key import SegmentKey
 from ...models.text import quote_value
 from ...models.triangle import Measure, Segment, Triangle
 from ..database import KEY_TYPES, sql
-from ..loading import Intake, LoadedSource, earliest_origin
+from ..loaded_source import LoadedSource
+from ..loading import Intake, earliest_origin
 from .claims import gather_movements
 from .like_for_like import build_like_for_like
 from .volumes import enter_volumes, volumes_by_origin

@@ -13,7 +13,8 @@ from ...config.large_losses import LargeLosses
 from ...models.calendar import month_number
 from ...models.text import normalize_label
 from ..database import sql
-from ..loading import Intake, LoadedSource
+from ..loaded_source import LoadedSource
+from ..loading import Intake
 from ..parsing.rows import attribute_names
 
 

@@ -8,7 +8,8 @@ import pyarrow as pa
 from ...config.sources import MEASURES
 from ...models.calendar import Grid
 from ..database import sql
-from ..loading import Intake, LoadedSource
+from ..loaded_source import LoadedSource
+from ..loading import Intake
 
 _DAILY = 5
 """With this many different days of the month, dates are real days, and not labels of periods."""

@@ -11,7 +11,8 @@ from ...models.arrays import Floats
 from ...models.calendar import Grid, month_number
 from ...models.segment_key import SegmentKey
 from ..database import sql
-from ..loading import Intake, LoadedSource
+from ..loaded_source import LoadedSource
+from ..loading import Intake
 from .like_for_like import months_per_date
 
 

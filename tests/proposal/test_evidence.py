@@ -124,6 +124,16 @@ EVIDENT = {
              "Claim #,Accident date,Total paid,Outstanding\nA,2023-03-15,160,0\n"
              "B,2024-05-15,70,90\n"},
         {"paid": 230, "case": 90, "incurred": 320, "reported_count": 2}),
+    "a bordereau": (
+        "As at,Claim ref,Date of loss,Paid this month,Previously paid,Reserve\n"
+        "2024-11-30,A,2024-03-15,10,100,50\n2024-12-31,A,2024-03-15,5,110,45\n"
+        "2024-12-31,B,2024-05-15,70,0,90\n",
+        {"paid": 185, "case": 135, "incurred": 320, "reported_count": 2}),
+    "the line and the measure in one label": (
+        "name,origin,dev,value\n" + "".join(
+            cells("", lambda y, j, p, i, c, name=name, n=n: (name, y, j, p + n * c)).lstrip()
+            for name, n in (("MotorPaid", 0), ("MotorIncurred", 1), ("FireIncurred", 2))),
+        {"paid": 4490, "case": 950, "incurred": 5440 + 6390}),
     "reserves, payments and recoveries in one column": (
         "Claim Number,Date of Loss,Transaction Date,Transaction Type,Payment Type,Gross,Ceded\n"
         "A1,03/15/2023,04/20/2023,Reserve,Indemnity,1000,200\n"
@@ -202,3 +212,9 @@ def test_currencies_are_never_added(propose):
     euros = cells("Ccy,AY,Lag,Paid", lambda y, j, p, i, c: ("EUR", y, j, p))
     propose(euros + cells("", lambda y, j, p, i, c: ("USD", y, j, 2 * p)).lstrip())
     assert [propose.config.finance.currency_of(each) for each in propose.segments] == ["EUR", "USD"]
+
+
+def test_a_second_version_of_a_triangle_is_not_taken_for_a_line(propose):
+    revised = [[*(1.03 * value for value in row[:-1]), row[-1]] for row in PAID]
+    found = propose({"Data.csv": matrix(PAID), "Method.csv": matrix(revised)})
+    assert "Which is to be used?" in found["paid_1"]
