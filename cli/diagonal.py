@@ -18,7 +18,7 @@ from ..expectations.verdicts import blocking_message, verdicts_of
 from ..ingest.loading import Intake
 from ..ingest.triangles.building import build_segments
 from ..models.arrays import Floats
-from ..models.text import format_amount
+from ..models.text import format_amount, pluralize
 from ..models.triangle import Segment
 from .text import aligned
 
@@ -104,4 +104,11 @@ def preview(config: Config) -> tuple[list[str], bool]:
         lines += [f"The latest diagonal at {config.valuation_date}, to check against the ledger:"]
         lines += ["", *by_origin(segments)] if add_up else []
         lines += ["", *by_segment(segments, add_up), ""]
+        unknown = sum(not t.present.all() for s in segments for t in s.triangles.values())
+        if unknown:
+            lines += [
+                f"In {pluralize(unknown, 'triangle')}, some origins have no known amount to date. "
+                "If their blanks are zeros, set blanks_are_zero = true.",
+                "",
+            ]
     return [*lines, *([f"A run would stop: {fault}", ""] if fault else [])], not fault

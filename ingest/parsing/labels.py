@@ -15,7 +15,7 @@ TOTAL_CAPTION = rf"(?i)(^|\x1f)\s*({TOTAL}\b[^\x1f]*|[^\x1f]* {TOTAL}:?\s*)($|\x
 TOTAL_LABEL = TOTAL_CAPTION.replace("|sum|", r"|sum$|", 1)
 """The same among labels, where a pivot table's "Sum of Paid" names a measure."""
 PRIOR = re.compile(
-    r"(?i)(\b|_)(prior|earlier|before|pre|vorjahre?|früher|antérieure?s?)(\b|_)|^[<≤]"
+    r"(?i)(\b|_)(prior|earlier|before|pre|vorjahre?|früher|antérieure?s?)(\b|_)|^[<≤]=? ?\d"
 )
 """A row for all the origins before the first."""
 # A spelling in the configuration counts for more than any number of rows.

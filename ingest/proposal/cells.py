@@ -86,6 +86,8 @@ def cell_pieces(rows: Rows, development: Time | Column | None, setting: Setting)
     for name, values in segments.keys.items():
         keys[name] = {**keys.get(name, {}), **values}
     keys |= grid.keys | ({"add_over": [c.name for c in segments.added]} if segments.added else {})
+    if any("claim" in column.tags for column in segments.added):
+        keys["blanks_are_zero"] = True  # A claim that has not yet been reported.
     columns = {**segments.mapped(), "origin": _mapped(origin)}
     if development is not None and not is_matrix:
         columns[str(grid.role)] = _mapped(development)

@@ -69,9 +69,14 @@ def without_twins(inquiry: Inquiry, amounts: Sequence[Amount]) -> list[Amount]:
     kept: list[Amount] = []
     for amount in amounts:
         for i, other in enumerate(kept if amount.size else ()):
-            if are_equal(amount.values, other.values, share=1, most=1e-4):
+            # Two parts may be equal by chance, so their names must be alike too.
+            a, b = (set(words_of(each.name).split()) for each in (amount, other))
+            is_alike = a <= b or b <= a or amount.measure not in MONEY or "total" in a | b
+            if is_alike and are_equal(amount.values, other.values, share=1, most=1e-4):
                 break
-            if twin := _better_twin(inquiry, amount, other):
+            if not are_equal(amount.values, other.values) and (
+                twin := _better_twin(inquiry, amount, other)
+            ):
                 kept[i] = twin
                 break
         else:

@@ -186,7 +186,7 @@ def _blocks_of(sheet: Sheet, empty: Table, reading: Reading) -> Iterator[Table]:
         if origin is not None and not block.header[origin] and meaning_of(header[origin]).measure:
             header = tuple(block.header[i] if i == origin else t for i, t in enumerate(header))
         is_across = _runs_across(cells, block)
-        if block.axis and block.origin is None and not is_across:
+        if block.axis and block.origin is None and not is_across and len(block.rows) < 3:
             continue  # Such as selected factors under their ages.
         if is_across:
             origin = 0
