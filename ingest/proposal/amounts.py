@@ -130,7 +130,11 @@ def amounts_of(
                 or column.tags & {"money", "direction"}
                 or not column.name
             )
-            if own.is_derived or (not own.measure and not is_plain and has_plainer):
+            if (
+                own.is_derived
+                or own.measure in ("count", "other_count")
+                or (not own.measure and not is_plain and has_plainer)
+            ):
                 meaning = own
             elif is_named and not own.measure:
                 meaning = meaning_in(texts)

@@ -182,7 +182,9 @@ def _with_brought_forward(amounts: Sequence[Amount]) -> list[Amount]:
     paid = [amount for amount in amounts if amount.measure == "paid"]
     earlier = [a for a in paid if re.search(r"previous|prior|brought", words_of(a.name))]
     now = [a for a in paid if a.meaning.basis == "incremental" and a not in earlier]
-    if not (earlier and now):
+    if not (earlier and now) or len(earlier + now) < len(
+        [a for a in paid if a.meaning.part != "recovery"]
+    ):
         return list(amounts)
     changes = {"basis": None, "is_derived": False}
     return [

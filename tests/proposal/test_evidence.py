@@ -124,6 +124,10 @@ EVIDENT = {
              "Claim #,Accident date,Total paid,Outstanding\nA,2023-03-15,160,0\n"
              "B,2024-05-15,70,90\n"},
         {"paid": 230, "case": 90, "incurred": 320, "reported_count": 2}),
+    "a register of cheques": (
+        "Check register\nCheck No,Check Date,Claim Number,DOI,Pay Type,Check Amount\n"
+        "1001,2024-04-20,A,2024-03-15,Medical,5\n1002,2024-12-30,A,2024-03-15,Legal,2\n",
+        {"paid": 7, "reported_count": 1}),
     "a bordereau": (
         "As at,Claim ref,Date of loss,Paid this month,Previously paid,Reserve\n"
         "2024-11-30,A,2024-03-15,10,100,50\n2024-12-31,A,2024-03-15,5,110,45\n"
