@@ -32,6 +32,8 @@ def identify(inquiry: Inquiry, amounts: Sequence[Amount]) -> list[Amount]:
     if inquiry.histories.of_claims:
         amounts = [a for a in amounts if a.measure not in (*COUNTS, "count")]
     named = [_money_or_count(inquiry, amount, amounts) for amount in amounts]
+    # Claims are counted by their numbers. A small "reported" figure on one is a delay.
+    named = [a for a in named if not (inquiry.histories.of_claims and a.measure in COUNTS)]
     named = [_in_its_whole(a, named) if a.meaning.part and not a.measure else a for a in named]
     named = [_as_a_reserve(inquiry, a) if a.measure == "case" else a for a in named]
     if any(a.measure in (*MONEY, *COUNTS, LEAVE_OUT) for a in named):
