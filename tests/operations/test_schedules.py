@@ -57,6 +57,7 @@ def test_a_faulty_schedule_is_named(ultimo, tmp_path, cron, zone, message):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it is stopped by a POSIX signal")
+@pytest.mark.slow
 def test_a_served_schedule_fires_on_a_real_server(tmp_path):
     write_project(tmp_path, {("A", "Motor"): NEW_JERSEY}, models=MACK)
     words = [*ULTIMO, "serve", "--cron", "* * * * * */20", "--timezone", "Asia/Tokyo"]

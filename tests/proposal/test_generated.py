@@ -13,7 +13,7 @@ from ultimo.storage.reader import PublishedRunReader
 
 @pytest.mark.parametrize(
     "seeds",
-    [range(50), pytest.param(range(50, 500), marks=pytest.mark.slow)],
+    [range(30), pytest.param(range(30, 500), marks=pytest.mark.slow)],
     ids=["some", "hundreds"],
 )
 def test_a_proposal_is_never_wrong_and_seldom_asks(tmp_path, seeds):
