@@ -25,7 +25,6 @@ from .dates import (
     MONTH_FIRST,
     YEAR_FIRST,
     DateReader,
-    Span,
     is_iso_day,
     is_two_years,
     months_from,
@@ -179,7 +178,6 @@ def _name_periods(
     origins = [file["origin"] for file in files]
     dates = [file["date"] for file in files if "date" in file]
     assumed = None
-    priors: list[tuple[SourceColumn, dict[str, Span]]] = []
     if not any(column.values for column in origins):
         texts = {key for each in origins for key, n in each.profile.counts["origin"].items() if n}
         numbered, assumed = numbered_origins(texts, source, config)
@@ -190,13 +188,13 @@ def _name_periods(
         if (whole := named_by_their_ends(spans, config.calendar)) is not spans:
             for column in origins:
                 column.formats = {column.format: {key: whole[key] for key in column.values}}
-    for column in (each for each in origins if each.values and source.prior_row):
+    dated = [column for column in origins if column.values]
+    if source.prior_row and dated:
         length = config.calendar.origin_months
-        first = month_number(min(span for each in origins for span in each.values.values())[0])
-        earlier = (key for key in column.profile.counts["origin"] if PRIOR.search(key))
-        priors.append((column, dict.fromkeys(earlier, months_from(first - length, length))))
-    for column, spans in priors:
-        column.values.update(spans)
+        first = month_number(min(span for each in dated for span in each.values.values())[0])
+        for column in dated:
+            earlier = filter(PRIOR.search, column.profile.counts["origin"])
+            column.values.update(dict.fromkeys(earlier, months_from(first - length, length)))
     for column in dates if source.dated_by != "end" else ():
         column.formats = {column.format: redated(column.values, source, config.calendar)}
     return [assumed] if assumed else []

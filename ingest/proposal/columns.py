@@ -21,7 +21,6 @@ from ..parsing.dates import YEAR_FIRST, DateReader, Span
 from .vocabulary import tags_of
 
 SAMPLE = 200
-MOST_DATES = 80_000
 NO_VALUE = ("", "na", "n/a", "nan", "nat", "null", "none", "\\n", "n.a.", "#n/a", "xxx", "x")
 _TIME_OF_DAY = re.compile(r"(T|,? +|:)\d\d?:\d\d.*")
 

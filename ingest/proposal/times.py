@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -250,7 +249,3 @@ def choose_origin(
         options,
     )
     return next(time for time in usable if time.column.name == answer)
-
-
-def last_day_of(time: Time) -> date:
-    return time.distinct[-1][1]
