@@ -20,7 +20,7 @@ from ..ingest.triangles.building import build_segments
 from ..models.arrays import Floats
 from ..models.text import format_amount, pluralize
 from ..models.triangle import Segment
-from .text import aligned
+from .text import aligned, key_cells
 
 MOST_ROWS = 20
 _ROLES = (*MEASURES[:5], "premium")
@@ -75,7 +75,7 @@ def _sums(segments: Sequence[Segment], origin: str | None = None) -> dict[str, f
 
 def by_segment(segments: Sequence[Segment], add_up: bool = True) -> list[str]:
     rows = [
-        ([*s.key, f"{s.grid.labels[0]} to {s.grid.labels[-1]}"], _sums([s]))
+        ([*key_cells(s.key), f"{s.grid.labels[0]} to {s.grid.labels[-1]}"], _sums([s]))
         for s in segments[:MOST_ROWS]
     ]
     if others := segments[MOST_ROWS:]:

@@ -14,7 +14,7 @@ from ..models.text import decimals_for, format_amount, pluralize
 from ..reports.page import report_folder
 from ..storage import Run
 from .causes import SEGMENT, findings, troubles
-from .text import aligned, wrapped
+from .text import aligned, key_cells, wrapped
 
 MOST_ROWS = 20
 Row = Mapping[Hashable, Any]
@@ -72,7 +72,7 @@ def _reserves(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int) -> l
         if not few:
             return [row["line"], f"{row['segments']:,}"]
         override = ["override"] if key in overridden else []
-        return [*key, ", ".join([*bases.get(key, []), *override])]
+        return [*key_cells(key), ", ".join([*bases.get(key, []), *override])]
 
     def figures(row: Row) -> list[str]:
         names = "reserve", "p50", "se", "p5", "p95"
@@ -189,5 +189,7 @@ def _model_table(totals: pd.DataFrame, decimals: int) -> list[str]:
         owed = row["unpaid"] if pd.notna(row["unpaid"]) else row["reserve"]
         text = format_amount(owed, decimals) if row["status"] == "ok" else row["status"]
         cells[SegmentKey.of(row)][row["model"]] = text
-    rows = [[*key, *(row.get(model, "") for model in models)] for key, row in cells.items()]
+    rows = [
+        [*key_cells(key), *(row.get(model, "") for model in models)] for key, row in cells.items()
+    ]
     return aligned(["By model", "", *models], rows, range(2, 2 + len(models)))

@@ -51,3 +51,9 @@ def aligned(
         return "  ".join(g + c if i in right else c + g for i, (c, g) in padded).rstrip()
 
     return [line(row) for row in cells]
+
+
+def key_cells(key: tuple[str, ...]) -> list[str]:
+    """A segment in two columns: its portfolio, and its line with any perspective or cost."""
+    portfolio, line, *kind = key
+    return [portfolio, ", ".join([line, *(each for each in kind if each not in ("gross", "loss"))])]

@@ -37,7 +37,7 @@ class CloseSettings(ModelSettings):
                 int(grid.origin_named(o.origin).argmax()), o.ultimate, o.unpaid, o.author, o.reason
             )
             for o in self.overrides
-            if o.where.matches(segment) and o.applies_on(grid.valuation_date)
+            if o.is_for(segment) and o.applies_on(grid.valuation_date)
         ]
         return CloseTerms(
             models={entry.name: entry.model for entry in self.models},

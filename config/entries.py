@@ -9,7 +9,7 @@ from ..models.close.estimate import COSTS
 from ..models.model import Model
 from ..models.options import Options, as_list, as_text, reject_unknown, suggest
 from ..models.registry import METHODS
-from ..models.segment_key import LABELS, SegmentKey
+from ..models.segment_key import LABELS, USUAL_KIND, Cost, Perspective, SegmentKey, of_one_kind
 from ..models.triangle import Segment
 
 
@@ -18,10 +18,12 @@ def _labels(value: Any) -> Any:
 
 
 Labels = Annotated[tuple[str, ...], BeforeValidator(_labels), Field(min_length=1)]
+Perspectives = Annotated[tuple[Perspective, ...], BeforeValidator(as_list), Field(min_length=1)]
+Costs = Annotated[tuple[Cost, ...], BeforeValidator(as_list), Field(min_length=1)]
 
 
-class Where(Options):
-    """A choice of segments. A key that is left out matches every segment."""
+class LineWhere(Options):
+    """A choice of lines. A key that is left out matches every line."""
 
     portfolio: Labels | None = None
     """A portfolio, or a list of them."""
@@ -32,7 +34,7 @@ class Where(Options):
         return self.matches_key(segment.key)
 
     def matches_key(self, key: SegmentKey) -> bool:
-        wanted = (getattr(self, label) for label in LABELS)
+        wanted = (getattr(self, label, None) for label in LABELS)
         return all(w is None or own in w for own, w in zip(key, wanted, strict=True))
 
     def fault(self, segments: Sequence[Segment]) -> str | None:
@@ -40,22 +42,38 @@ class Where(Options):
         matched = [segment for segment in segments if self.matches(segment)]
         for key in LABELS:
             known = {getattr(segment, key) for segment in segments}
-            for label in getattr(self, key) or ():
+            for label in getattr(self, key, None) or ():
                 if label not in known:
                     return f'no segment has the {key} "{label}". {suggest(label, known)}'
         for key in LABELS:
-            for label in getattr(self, key) or ():
+            for label in getattr(self, key, None) or ():
                 if all(getattr(segment, key) != label for segment in matched):
                     return (
-                        f'the {key} "{label}" matches no segment together with the other key. '
+                        f'the {key} "{label}" matches no segment together with the other keys. '
                         "Change one of them."
                     )
         return None
 
 
+class Where(LineWhere):
+    """A choice of segments. A key that is left out matches every segment."""
+
+    perspective: Perspectives | None = None
+    """A perspective: "gross", "ceded" or "net", or a list of them."""
+    cost: Costs | None = None
+    """A cost: "loss", "expense" or "recovery", or a list of them."""
+
+    def narrowed(self, segments: Sequence[Segment]) -> list[Segment]:
+        """The segments that match, of one perspective and one cost unless it names several."""
+        matched = [segment for segment in segments if self.matches(segment)]
+        named = [label for label in USUAL_KIND if getattr(self, label)]
+        keys = of_one_kind([segment.key for segment in matched], named)
+        return [segment for segment in matched if segment.key in keys]
+
+
 class _Scoped(Protocol):
     @property
-    def where(self) -> Where: ...
+    def where(self) -> LineWhere: ...
 
 
 Entry = TypeVar("Entry", bound=_Scoped)
@@ -117,6 +135,12 @@ class ModelEntry(Options):
         """Given factors or a priori amounts describe one line, and not its large losses."""
         options = ("factors", "pattern", "loss_ratio", "priors")
         return any(getattr(self.model, option, None) for option in options)
+
+    def suits(self, segment: Segment) -> bool:
+        """Figures that are stated for a line are those of its losses, unless `where` says so."""
+        if not self.states_figures:
+            return True
+        return self.where.matches(segment) and (segment.cost == "loss" or bool(self.where.cost))
 
     @model_serializer
     def _as_written(self) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from ..models.close.finance import Curve, Margin
 from ..models.close.totals import Loadings, correlation_root
 from ..models.options import Options, published_as
 from ..models.triangle import Segment
-from .entries import Where, entries_for
+from .entries import LineWhere, entries_for
 from .selection import NonBlank
 from .sources import Text
 
@@ -25,7 +25,7 @@ Rate = Annotated[float, Field(gt=-0.5, lt=1)]
 class SegmentCurrency(Options):
     """The currency of some segments' amounts."""
 
-    where: Where
+    where: LineWhere
     """The segments."""
     currency: NonBlank
     """Their currency."""
@@ -100,7 +100,7 @@ class Correlation(Options):
         """A large-loss segment with no row of its own has its parent's, and so moves with it."""
         row = self.row_of(segment)
         if row is None:
-            own, shared, weights = tuple(segment.parent or segment.key), self.others, np.ones(1)
+            own, shared, weights = (segment.parent or segment.key).names, self.others, np.ones(1)
         else:
             own, shared = (segment.portfolio,), self.between_portfolios
             weights = correlation_root(np.array(self.matrix))[row]

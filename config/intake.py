@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..models.calendar import Calendar
 from ..models.options import Options
+from ..models.segment_key import LABELS, LINE_LABELS, Label
 from .large_losses import LargeLosses
 from .questions import Question
 from .sources import Source
@@ -36,6 +37,11 @@ class IntakeSettings(Options):
             s.cell_basis in ("cumulative", "mixed") or s.kind == "snapshots" for s in self.sources
         )
 
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        """The key columns of claims and of users' expectations, where attributes stand too."""
+        return LINE_LABELS if all(source.is_gross_loss for source in self.sources) else LABELS
+
     @field_validator("valuation_date")
     @classmethod
     def _a_real_year(cls, day: date) -> date:
@@ -47,8 +53,11 @@ class IntakeSettings(Options):
     def _sources_suffice(self) -> Self:
         if not any(source.measures or source.has_claims for source in self.sources):
             raise ValueError("every source is of exposure. Add a source of claims or of cells.")
+        for name in (name for source in self.sources for name in source.attributes):
+            if name.casefold() in self.labels:
+                raise ValueError(f'"{name}" is a column of every claim. Remove it from attributes.')
         for source in self.sources if self.large_losses else ():
-            if source.measures and not source.has_claims:
+            if source.measures and source.may_be_gross_loss and not source.has_claims:
                 raise ValueError(
                     f"[large_losses] needs single claims, and {source.title} has none. "
                     'Map its "claim" column, or remove [large_losses].'

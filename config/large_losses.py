@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from ..models.options import Options
 from ..models.segment_key import SegmentKey
 from ..models.triangle import Segment
-from .entries import Where
+from .entries import LineWhere
 
 Size = Annotated[float, Field(gt=0, lt=1e15)]
 
@@ -17,7 +17,7 @@ Size = Annotated[float, Field(gt=0, lt=1e15)]
 class SegmentThreshold(Options):
     """The threshold of some segments."""
 
-    where: Where
+    where: LineWhere
     """The segments."""
     threshold: Size
     """Their threshold, in their own currency."""
@@ -47,6 +47,8 @@ class LargeLosses(Options):
 
     def threshold_of(self, key: SegmentKey) -> float | None:
         """In the base year. None for a segment that stays whole."""
+        if not key.is_gross_loss:
+            return None
         own = (each.threshold for each in self.thresholds if each.where.matches_key(key))
         return next(own, self.threshold)
 
@@ -57,4 +59,5 @@ class LargeLosses(Options):
     def with_parents(self, segments: Sequence[Segment]) -> list[Segment]:
         """Tells each large-loss segment which segment it comes from."""
         parents = {self.derived_key(segment.key): segment.key for segment in segments}
+        parents = {key: parent for key, parent in parents.items() if key.is_gross_loss}
         return [replace(segment, parent=parents.get(segment.key)) for segment in segments]

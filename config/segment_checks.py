@@ -54,9 +54,11 @@ def _override_faults(config: CloseSettings, segments: Sequence[Segment]) -> Iter
         if not override.applies_on(segments[0].grid.valuation_date):
             continue
         place = f"[[overrides]] number {number}"
-        own = [segment for segment in segments if override.where.matches(segment)]
+        own = [segment for segment in segments if override.is_for(segment)]
         if fault := override.where.fault(segments):
             yield f'{place}, key "where": {fault}'
+        elif not own:
+            yield f'{place}: it matches no gross loss. Name the perspective and cost in "where".'
         elif len(own) > 1:
             yield f'{place}: it matches {len(own)} segments. Name just one in "where".'
         elif not (named := own[0].grid.origin_named(override.origin)).any():

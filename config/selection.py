@@ -10,6 +10,8 @@ from pydantic import BeforeValidator, Field, StringConstraints, field_validator,
 from ..models.arrays import Mask
 from ..models.calendar import Grid
 from ..models.options import Options, as_list
+from ..models.segment_key import USUAL_KIND
+from ..models.triangle import Segment
 from .columns import Text, Texts
 from .entries import Where
 
@@ -64,7 +66,7 @@ class Override(Options):
     """An amount set by hand for one origin of one segment."""
 
     where: Where = Where()
-    """The one segment."""
+    """The one segment: of gross loss, unless this names another perspective or cost."""
     origin: Text
     """The origin, by label."""
     ultimate: float | None = Field(default=None, strict=True)
@@ -83,6 +85,11 @@ class Override(Options):
         if (self.ultimate is None) == (self.unpaid is None):
             raise ValueError('an override sets either "ultimate" or "unpaid". Give one of them.')
         return self
+
+    def is_for(self, segment: Segment) -> bool:
+        """It is for gross loss, unless `where` names another perspective or cost."""
+        unnamed = (label for label in segment.key.stated if getattr(self.where, label) is None)
+        return self.where.matches(segment) and USUAL_KIND.keys().isdisjoint(unnamed)
 
     def applies_on(self, day: date) -> bool:
         return self.valuation_date in (None, day)

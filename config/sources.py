@@ -10,7 +10,16 @@ from zoneinfo import available_timezones
 from pydantic import Field, field_serializer, field_validator, model_validator
 
 from ..models.options import Options, reject_unknown, suggest
-from ..models.segment_key import LABELS, Label
+from ..models.segment_key import (
+    COST_TYPES,
+    LABELS,
+    LINE_LABELS,
+    PERSPECTIVES,
+    USUAL_KIND,
+    Cost,
+    Label,
+    Perspective,
+)
 from ..models.triangle import Basis, Measure
 from .cell_ranges import CellRange
 from .columns import Caption, DateParts, Mapped, Text, Texts, names_in
@@ -59,7 +68,7 @@ _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
     "closed_when": ("snapshots",),
     "attributes": ("transactions", "snapshots"),
 }
-_CLAIM_COLUMNS = (*LABELS, "claim", "origin", "reported", "closed", "paid", "case")
+_CLAIM_COLUMNS = (*LINE_LABELS, "claim", "origin", "reported", "closed", "paid", "case")
 _PASSWORDS = (r"(?<=://)[^:/]*:(.+)@", r"(?i)(?:password|pwd)\s*=\s*('[^']*'|[^&\s]+)")
 
 
@@ -97,6 +106,10 @@ class Source(Options):
     """The portfolio, where no column is mapped."""
     line: Text = "all"
     """The line, where no column is mapped."""
+    perspective: Perspective = "gross"
+    """Whether the amounts are before reinsurance, ceded to it or after it. Or map a column."""
+    cost: Cost = "loss"
+    """Claims, their expenses (ALAE), or salvage and subrogation. Or map a column."""
 
     basis: Basis | dict[str, Basis] | None = None
     """Whether amounts are to date or of the period; or a table that says so for each measure."""
@@ -233,6 +246,15 @@ class Source(Options):
     def amounts(self) -> tuple[str, ...]:
         """The roles that hold numbers."""
         return tuple(role for role in AMOUNTS if role in self.columns or role == self.measure)
+
+    @property
+    def is_gross_loss(self) -> bool:
+        constants = all(getattr(self, label) == usual for label, usual in USUAL_KIND.items())
+        return constants and USUAL_KIND.keys().isdisjoint(self.columns)
+
+    @property
+    def may_be_gross_loss(self) -> bool:
+        return (self.perspective, self.cost) == ("gross", "loss")
 
     @property
     def has_claims(self) -> bool:
@@ -383,11 +405,13 @@ class Source(Options):
             label = getattr(self, role)
             if not label.strip():
                 raise ValueError(f'"{role}" is blank. Give it a name, or remove it.')
-            if role in self.columns and label != "all":
+            if role in self.columns and label != USUAL_KIND.get(role, "all"):
                 raise ValueError(f'"{role}" is both a constant and a column. Remove one of them.')
         for role, groups in self.regroup.items():
             if role not in self.columns:
                 raise ValueError(f'regroup names "{role}", which has no column. Add it to columns.')
+            if role in USUAL_KIND:
+                reject_unknown(groups, PERSPECTIVES if role == "perspective" else COST_TYPES)
             seen: dict[str, str] = {}
             for group, members in groups.items():
                 for member in members:

@@ -29,7 +29,8 @@ class ControlTotal(Options):
     amount: float
     """The total to date, or the movement after `since`."""
     where: dict[Label, Texts] = Field(default_factory=dict)
-    """The segments to add up. By default all."""
+    """The segments to add up. By default all of gross loss. Among several costs, recoveries are
+    taken off."""
     as_at: date | None = None
     """The diagonal of the figure; earlier valuations skip it. By default the valuation date."""
     since: date | None = None

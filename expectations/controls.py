@@ -16,7 +16,7 @@ from ..ingest.loading import Intake
 from ..ingest.parsing.grain import period_of
 from ..models.options import suggest
 from ..models.period_ends import lacks_interim_cells
-from ..models.segment_key import LABELS, SegmentKey
+from ..models.segment_key import SegmentKey, of_one_kind
 from ..models.text import normalize_label, pluralize, quote_value
 from ..models.triangle import Segment
 from ..storage.store import Store
@@ -40,7 +40,7 @@ def choose(keys: Sequence[SegmentKey], where: Mapping[Any, Sequence[str]], place
                 raise InputError(f"{place}: there is no {role} {quote_value(label)}. {hint}")
         chosen = [i for i in chosen if normalized[i] in map(normalize_label, wanted)]
     if not chosen:
-        raise InputError(f'{place}: no segment has that {" and ".join(LABELS)}. Correct "where".')
+        raise InputError(f'{place}: no segment has that {" and ".join(where)}. Correct "where".')
     return list(chosen)
 
 
@@ -56,6 +56,10 @@ def control_totals(
         if day > config.valuation_date:
             continue
         chosen = [segments[i] for i in choose(keys, control.where, place)]
+        alike = of_one_kind([segment.key for segment in chosen], control.where)
+        chosen = [segment for segment in chosen if segment.key in alike]
+        if len({segment.perspective for segment in chosen}) > 1:
+            raise InputError(f"{place}: it would add up several perspectives. Name one of them.")
         portfolios = {segment.portfolio for segment in chosen}
         if not portfolios.isdisjoint(blocked):
             continue
@@ -83,8 +87,8 @@ def _total(
     intake: Intake, segments: list[Segment], control: ControlTotal, day: date, place: str
 ) -> float:
     period = period_of(day, intake.config)
-    large_losses = intake.large_loss_parents()
-    parts = []
+    parts, priced = [], set()
+    is_net_of_recoveries = len({segment.cost for segment in segments}) > 1
     if segments[0].grid.period_end(period) != day:
         raise InputError(
             f"{place}: {day} does not end a diagonal. Use {segments[0].grid.period_end(period)}, "
@@ -94,8 +98,9 @@ def _total(
         grid, first = segment.grid, next(iter(segment.triangles.values()))
         if control.measure in VOLUMES:
             volume = getattr(first, control.measure)
-            # A large-loss segment repeats the premium of the segment that it comes from.
-            if volume is not None and segment.key not in large_losses:
+            # Large losses, expenses and recoveries repeat the premium of their line.
+            if volume is not None and not segment.parent and segment.priced_key not in priced:
+                priced.add(segment.priced_key)
                 parts.append(volume[np.array(grid.origins) <= day])
         elif triangle := segment.triangles.get(control.measure):  # pyright: ignore[reportArgumentType]
             for amounts, steps, periods in zip(
@@ -104,7 +109,8 @@ def _total(
                 # The last known amount, and whatever movements are known after it.
                 known = np.flatnonzero(~np.isnan(amounts) & (periods <= period))[-1:]
                 after = np.arange(grid.n_lags) > known.max(initial=-1)
-                parts += [amounts[known], steps[after & (periods <= period)]]
+                sign = segment.key.sign if is_net_of_recoveries else 1
+                parts += [sign * amounts[known], sign * steps[after & (periods <= period)]]
     if not parts:
         raise InputError(f'{place}: these segments have no {control.measure}. Change "measure".')
     return math.fsum(np.nan_to_num(np.concatenate(parts)))

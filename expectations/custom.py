@@ -12,7 +12,7 @@ from ..config.sources import DATES
 from ..config.validation import Expectation
 from ..ingest.loading import Intake
 from ..models.options import suggest
-from ..models.segment_key import LABELS, SegmentKey
+from ..models.segment_key import SegmentKey
 from ..models.text import first_few, pluralize, quote_value
 from ..models.triangle import Segment
 from .context import GX_SEVERITY, Suites, exception_of, gx_expectations
@@ -57,6 +57,7 @@ class OwnExpectation:
 
 
 def check_own_rows(suites: Suites, intake: Intake) -> tuple[list[Verdict], list[FlaggedRow]]:
+    labels = intake.config.labels
     available = [row_columns(intake, loaded) for loaded in intake.sources]
     known = list(dict.fromkeys(name for columns in available for name in columns))
     verdicts = []
@@ -73,7 +74,7 @@ def check_own_rows(suites: Suites, intake: Intake) -> tuple[list[Verdict], list[
             raise InputError(
                 f"{first.place}: no one source has all of its columns. Map them in one."
             )
-        names = known if first.tests_column_names else list(dict.fromkeys(LABELS + first.columns))
+        names = known if first.tests_column_names else list(dict.fromkeys(labels + first.columns))
         frame, places = row_frame(intake, sources, names, segments)
         for own, result, failing in _run(suites, group, frame):
             intake.database.connection.register("unexpected", places.take(failing.index.to_numpy()))
@@ -96,7 +97,7 @@ def check_own_cells(suites: Suites, config: Config, segments: Sequence[Segment])
     if all(own.on != "cells" for own in config.validation.expectations):
         return []
     keys = [segment.key for segment in segments]
-    cells = wide_cell_frame(segments)
+    cells = wide_cell_frame(segments, config.labels)
     known = list(cells.dropna(axis="columns", how="all"))
     verdicts = []
     for group in _groups(config, "cells", known):
@@ -104,8 +105,8 @@ def check_own_cells(suites: Suites, config: Config, segments: Sequence[Segment])
         frame = cells
         if first.settings.where:
             chosen = choose(keys, first.settings.where, first.place)
-            frame = wide_cell_frame([segments[i] for i in chosen])
-        names = [*LABELS, "origin", "lag", *first.columns]
+            frame = wide_cell_frame([segments[i] for i in chosen], config.labels)
+        names = [*config.labels, "origin", "lag", *first.columns]
         if first.tests_column_names:
             names = known if "column" in first.settings.kwargs else list(frame)
         for own, result, failing in _run(suites, group, frame[list(dict.fromkeys(names))]):

@@ -132,13 +132,13 @@ def by_segment(
         yield SegmentKey(*key), list(zip(*values, strict=True))
 
 
-def wide_cell_frame(segments: Sequence[Segment]) -> "pd.DataFrame":
+def wide_cell_frame(segments: Sequence[Segment], labels: Sequence[str]) -> "pd.DataFrame":
     """For users' expectations: one row per past cell, and two columns per measure."""
     parts = []
     for segment in segments:
         past = segment.grid.past
         unknown = np.full(past.sum(), np.nan)
-        part = {**segment.key.columns, **_cell_places(segment.grid)}
+        part = {**{name: getattr(segment, name) for name in labels}, **_cell_places(segment.grid)}
         for measure in MEASURES:
             found = segment.triangles.get(measure)
             part[measure] = found.cumulative[past] if found else unknown
@@ -146,12 +146,12 @@ def wide_cell_frame(segments: Sequence[Segment]) -> "pd.DataFrame":
         for role, volume in _volumes(segment).items():
             part[role] = unknown if volume is None else volume[np.nonzero(past)[0]]
         parts.append(part)
-    return _stack(parts).astype(dict.fromkeys(LABELS, "str"))
+    return _stack(parts).astype(dict.fromkeys(labels, "str"))
 
 
 def row_columns(intake: Intake, loaded: LoadedSource) -> dict[str, str]:
     """The SQL of each column that a user's expectation can name in the rows of a source."""
-    columns: dict[str, str] = {label: label for label in LABELS}
+    columns: dict[str, str] = {label: label for label in intake.config.labels}
     for role in ("claim", *DATES, *STEPS, *AMOUNTS):
         if role in loaded.roles:
             columns[role] = f'nearest("{role}")' if role in AMOUNTS else role

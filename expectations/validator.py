@@ -16,7 +16,7 @@ from ..ingest.loading import Intake
 from ..ingest.triangles.building import Triangles
 from ..models.close.review import Doubt
 from ..models.segment_key import SegmentKey
-from ..models.text import format_amounts, quote_value
+from ..models.text import first_few, format_amounts, quote_value
 from .context import Suites
 from .controls import check_history, control_totals
 from .custom import check_own_cells, check_own_rows
@@ -99,6 +99,11 @@ class Validator:
             more = f", and {len(merged) - 1} more labels likewise" if merged[1:] else ""
             notes.append(
                 f"{' and '.join(map(quote_value, merged[0][:3]))} are read as one label{more}"
+            )
+        if built.reversed_keys:
+            notes.append(
+                "Cessions and recoveries that add up to less than zero are read with their sign "
+                f"reversed: {first_few(built.reversed_keys, 3)}"
             )
         if any(t.period_ends for segment in segments for t in segment.triangles.values()):
             day = config.calendar.last_origin_end(config.valuation_date)

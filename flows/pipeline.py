@@ -110,7 +110,7 @@ def reserve(
 
     def opening_of(segment: Segment) -> Opening | None:
         opening = previous.opening(segment) if previous else None
-        earned = book.restated_volumes.get((segment.parent or segment.key).normalized)
+        earned = book.restated_volumes.get(segment.priced_key.normalized)
         return opening and replace(opening, restated_volume=earned)
 
     def reserve_batch(segments: list[Segment]) -> ClosedBatch:

@@ -12,7 +12,7 @@ from ..ingest.book import Book
 from ..ingest.claim_details import attach_claims
 from ..models import Segment
 from ..models.close.held import RESTATED_VOLUME
-from ..models.segment_key import LABELS, SegmentKey
+from ..models.segment_key import LINE_LABELS, SegmentKey
 from ..storage import Run, Store
 from ..storage.close_draft import CloseDraft
 from ..storage.corrections import (
@@ -81,7 +81,7 @@ def reproduce(store: Store, run_id: str) -> Reproduction:
 def _restated_volumes(run: Run, segments: Mapping[SegmentKey, Segment]) -> dict[SegmentKey, float]:
     rows = run.arrow("statistics").filter(pc.field("name") == RESTATED_VOLUME).to_pylist()
     keys = ((SegmentKey.of(row), row["value"]) for row in rows)
-    return {(segments[key].parent or key).normalized: value for key, value in keys}
+    return {segments[key].priced_key.normalized: value for key, value in keys}
 
 
 def _compare(run: Run, draft: Draft, names: list[str]) -> Reproduction:
@@ -100,7 +100,7 @@ def _compare(run: Run, draft: Draft, names: list[str]) -> Reproduction:
                 figures += len(stored) - stored[column].null_count
             if differs.any() and name not in faults:
                 row = int(differs.argmax())
-                labels = (stored[key][row].as_py() for key in LABELS)
+                labels = (stored[key][row].as_py() for key in LINE_LABELS)
                 faults[name] = (
                     f'{differs.sum():,} values of "{column}" differ; first, for '
                     f"{' / '.join(label or 'all' for label in labels)}, {stored[column][row]} "

@@ -28,16 +28,16 @@ def attach_claims(config: Config, book: Book) -> Book:
         models = [e.model for e in config.models_for(segment) if isinstance(e.model, ClaimGLM)]
         if models and book.claims:
             names = sorted({name for model in models for name in model.attributes})
-            segment = replace(segment, claims=_read(book.claims, segment, names))
+            segment = replace(segment, claims=_read(book.claims, config, segment, names))
         segments.append(segment)
     return replace(book, segments=tuple(segments))
 
 
-def _read(path: Path, segment: Segment, attributes: list[str]) -> Claims:
+def _read(path: Path, config: Config, segment: Segment, attributes: list[str]) -> Claims:
     table = pq.read_table(
         path,
         columns=["origin", "reported", "closed", "paid", *attributes],
-        filters=[(label, "=", name) for label, name in segment.key.columns.items()],
+        filters=[(label, "=", getattr(segment, label)) for label in config.labels],
     )
     return Claims(
         origin=table["origin"].to_numpy(),

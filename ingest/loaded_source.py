@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from ..config.columns import base_role
 from ..config.sources import MEASURES, Source
+from ..models.segment_key import USUAL_KIND
 from .parsing.column_profile import ColumnProfile
 from .parsing.formats import SourceColumn
 
@@ -55,7 +56,8 @@ class LoadedSource:
     @property
     def regrouped_part(self) -> str:
         """SQL for the part of its segment that a row is in; null if nothing is regrouped."""
-        return "part" if self.source.regroup else "NULL::INTEGER"
+        has_synonyms = not USUAL_KIND.keys().isdisjoint(self.source.columns)
+        return "part" if self.source.regroup or has_synonyms else "NULL::INTEGER"
 
     def amount(self, role: str) -> str:
         """SQL for an amount of a claim: a blank is zero, and only an unmapped role is null."""

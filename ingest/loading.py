@@ -70,7 +70,7 @@ class Intake:
         """The key of each segment that [large_losses] can add, and the key that it comes from."""
         large = self.config.large_losses
         keys = self.labels.segment_keys()
-        return {large.derived_key(key): key for key in keys} if large else {}
+        return {large.derived_key(key): key for key in keys if key.is_gross_loss} if large else {}
 
     def segment_keys(self) -> list[SegmentKey]:
         """By segment number: the segments of the sources, then their large-loss segments."""

@@ -79,7 +79,7 @@ class PatternResolver:
             self.files[record["name"], record.get("sheet")] = record
             return resolved
         source_model = self._source_model(entry, pattern.model, chain) if pattern.model else None
-        segment = self._segment(entry, pattern) if pattern.portfolio or pattern.line else None
+        segment = self._segment(entry, pattern) if pattern.names_a_segment else None
         sources = [segment] if segment else filter(entry.where.matches, self.segments)
         for source in sources:
             if source_model and not source_model.where.matches(source):
@@ -110,7 +110,7 @@ class PatternResolver:
         where = Where.model_validate(pattern.model_dump(include=set(LABELS), exclude_none=True))
         if fault := where.fault(self.segments):
             raise self._fault(entry, fault, "pattern")
-        first, *others = filter(where.matches, self.segments)
+        first, *others = where.narrowed(self.segments)
         if others:
             message = (
                 f"{len(others) + 1} segments match, such as {_name(first)} and {_name(others[0])}. "
@@ -121,4 +121,4 @@ class PatternResolver:
 
 
 def _name(segment: Segment) -> str:
-    return ", ".join(f'{label} "{name}"' for label, name in segment.key.columns.items())
+    return ", ".join(f'{label} "{name}"' for label, name in segment.key.stated.items())

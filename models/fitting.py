@@ -58,4 +58,4 @@ class NamedFit:
             return {}  # `uncertainty` meets the same trouble, and records it.
 
     def _stream(self, error: str, seed: int) -> SeedSequence:
-        return stream(seed, *self.segment.key, self.name, error)
+        return stream(seed, *self.segment.key.names, self.name, error)

@@ -1,9 +1,14 @@
 """The one value that identifies a segment. Its fields are the key columns of every table."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, get_args
 
 from .text import normalize_label
+
+Perspective = Literal["gross", "ceded", "net"]
+Cost = Literal["loss", "expense", "recovery"]
+PERSPECTIVES: tuple[Perspective, ...] = get_args(Perspective)
+COST_TYPES: tuple[Cost, ...] = get_args(Cost)
 
 
 class SegmentKey(NamedTuple):
@@ -11,11 +16,14 @@ class SegmentKey(NamedTuple):
 
     portfolio: str = "all"
     line: str = "all"
+    perspective: str = "gross"
+    cost: str = "loss"
 
     @classmethod
     def of(cls, row: Mapping[Any, Any]) -> "SegmentKey":
-        """The key of a row of any table."""
-        return cls(*(row[label] for label in cls._fields))
+        """The key of a row of any table. With no perspective or cost, it is of gross loss."""
+        kind = (row.get(label) or usual for label, usual in USUAL_KIND.items())
+        return cls(row["portfolio"], row["line"], *kind)
 
     @property
     def columns(self) -> dict[str, Any]:
@@ -23,13 +31,53 @@ class SegmentKey(NamedTuple):
         return self._asdict()
 
     @property
+    def stated(self) -> dict[str, str]:
+        """The same without "gross" and "loss", as messages and random streams name a segment."""
+        return {
+            name: label for name, label in self.columns.items() if label != USUAL_KIND.get(name)
+        }
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.stated.values())
+
+    @property
+    def gross_loss(self) -> "SegmentKey":
+        """The key that stands for all the perspectives and costs of this portfolio and line."""
+        return SegmentKey(self.portfolio, self.line)
+
+    @property
+    def is_gross_loss(self) -> bool:
+        return self == self.gross_loss
+
+    @property
+    def sign(self) -> int:
+        """Recoveries are held as positive amounts, and are taken off a total."""
+        return -1 if self.cost == "recovery" else 1
+
+    @property
     def normalized(self) -> "SegmentKey":
         """The form in which keys of two runs are matched: case and spacing are ignored."""
         return SegmentKey(*map(normalize_label, self))
 
     def __str__(self) -> str:
-        return " / ".join(self)
+        return " / ".join(self.names)
 
 
-Label = Literal["portfolio", "line"]
+Label = Literal["portfolio", "line", "perspective", "cost"]
 LABELS: tuple[Label, ...] = get_args(Label)
+LINE_LABELS: tuple[Label, ...] = ("portfolio", "line")
+USUAL_KIND: dict[str, str] = {"perspective": "gross", "cost": "loss"}
+
+
+def of_one_kind(keys: Sequence[SegmentKey], named: Collection[str]) -> set[SegmentKey]:
+    """The keys of the first perspective and cost that any has, for those labels not `named`.
+
+    Gross comes before net, and loss before expense, so that nothing is added across them.
+    """
+    for label, order in (("cost", COST_TYPES), ("perspective", ("gross", "net", "ceded"))):
+        found = {getattr(key, label) for key in keys}
+        if label not in named and found:
+            first = next(each for each in order if each in found)
+            keys = [key for key in keys if getattr(key, label) == first]
+    return set(keys)

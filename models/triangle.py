@@ -253,6 +253,10 @@ class Segment:
     triangles: Mapping[Measure, Triangle]
     portfolio: str = field(default="all", kw_only=True)
     line: str = field(default="all", kw_only=True)
+    perspective: str = field(default="gross", kw_only=True)
+    """One of "gross", "ceded" or "net"."""
+    cost: str = field(default="loss", kw_only=True)
+    """One of "loss", "expense" (ALAE) or "recovery" (salvage and subrogation)."""
     claims: Claims | None = field(default=None, kw_only=True)
     """Its single claims, for a model that needs them."""
     parent: SegmentKey | None = field(default=None, kw_only=True)
@@ -267,11 +271,23 @@ class Segment:
 
     @property
     def key(self) -> SegmentKey:
-        return SegmentKey(self.portfolio, self.line)
+        return SegmentKey(self.portfolio, self.line, self.perspective, self.cost)
+
+    @property
+    def priced_key(self) -> SegmentKey:
+        """The segment whose premium it has."""
+        return (self.parent or self.key)._replace(cost="loss")
 
     @property
     def grid(self) -> Grid:
         return next(iter(self.triangles.values())).grid
+
+    def negated(self) -> Segment:
+        """With the sign of its money reversed."""
+        triangles: dict[Measure, Triangle] = {
+            m: each if m.endswith("count") else each.negated() for m, each in self.triangles.items()
+        }
+        return replace(self, triangles=triangles)
 
     def as_at(self, day: date) -> Segment:
         """The triangles as far as an earlier diagonal. Volumes stay as they are known today."""

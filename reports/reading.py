@@ -14,6 +14,7 @@ from ..models.segment_key import LABELS, SegmentKey
 from ..models.text import first_few, pluralize
 from ..storage import Run, Store
 from ..storage.approvals import Approval
+from ..storage.key_columns import with_key_columns
 
 Row = dict[str, Any]
 
@@ -32,9 +33,15 @@ class Reading:
                 parquet = pq.ParquetFile(stream)
                 held = parquet.schema_arrow.names
                 wanted = columns or [c for c in held if c not in ("run_id", "valuation_date")]
-                for batch in parquet.iter_batches(columns=[c for c in wanted if c in held]):
+                read = [c for c in held if c in wanted or c in LABELS]
+                for batch in parquet.iter_batches(columns=read):
+                    rows = with_key_columns(name, pa.Table.from_batches([batch]))
+                    names = rows.column_names
                     yield pa.table(
-                        {c: batch[c] if c in held else pa.nulls(len(batch)) for c in wanted}
+                        {
+                            c: rows[c] if c in names else pa.nulls(len(rows))
+                            for c in columns or names
+                        }
                     )
         except (OSError, pa.ArrowException):
             raise InputError(

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from xlsxwriter import Workbook
 
 from ..models.fit import is_finding
-from ..models.segment_key import LABELS, SegmentKey
+from ..models.segment_key import LABELS, LINE_LABELS, SegmentKey
 from ..models.text import decimals_for
 from ..storage import Run
 from ..storage.files import write_atomically
@@ -63,7 +63,7 @@ def write_workbook(run: Run, folder: Path | None = None) -> Path:
         sheets = _Sheets(workbook, decimals_for(row["ultimate"] for row in reading.totals))
         sheets.add("Run", _record(reading))
         # One level a sheet, so that a sum down a column counts nothing twice.
-        for level in ("group", *LABELS, "segment"):
+        for level in ("group", *LINE_LABELS, "segment"):
             rows = [row for row in reading.aggregates if row["level"] == level]
             sheets.add("Group" if level == "group" else f"{words(level)}s", _filled(rows))
         sheets.add("Needs a look", _findings(reading))

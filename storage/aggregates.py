@@ -69,7 +69,14 @@ class Aggregates:
         margins = position.margins_for(self._settings.finance.margins)
         rows = position_rows(position, margins, last.grid, self._settings, facts)
         level, portfolio, line, currency = key
-        self._tables.extend(rows, level=level, portfolio=portfolio, line=line, currency=currency)
+        self._tables.extend(
+            rows,
+            level=level,
+            portfolio=portfolio,
+            line=line,
+            perspective="gross",
+            currency=currency,
+        )
 
     def tables(self) -> dict[str, pa.Table]:
         return self._tables.build()

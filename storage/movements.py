@@ -9,12 +9,12 @@ import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..models.segment_key import LABELS
 from ..models.text import normalize_label
 from .builder import schema_of
+from .key_columns import claim_labels
 
 MOST_CLAIMS = 10
-_COLUMNS = [*LABELS, "claim", "origin", "paid", "case"]
+_COLUMNS = ["claim", "origin", "paid", "case"]
 
 
 def claim_movements(
@@ -27,9 +27,12 @@ def claim_movements(
         for name, path in (("opening", opening), ("closing", closing)):
             # As a stream, since DuckDB would read a path as a pattern.
             file = pq.ParquetFile(stack.enter_context(pa.OSFile(str(path))))
-            schema = pa.schema(file.schema_arrow.field(column) for column in _COLUMNS)
-            batches = file.iter_batches(columns=_COLUMNS)
-            database.register(name, pa.RecordBatchReader.from_batches(schema, batches))
+            columns = [*claim_labels(file.schema_arrow.names), *_COLUMNS]
+            schema = pa.schema(file.schema_arrow.field(column) for column in columns)
+            batches = pa.RecordBatchReader.from_batches(schema, file.iter_batches(columns=columns))
+            database.register(f"{name}_file", batches)
+            kind = "" if "cost" in columns else ", 'gross' AS perspective, 'loss' AS cost"
+            database.execute(f"CREATE VIEW {name} AS SELECT *{kind} FROM {name}_file")
         query = (files("ultimo.storage") / "sql" / "claim_movements.sql").read_text("utf-8")
         table = database.sql(query, params={"most": MOST_CLAIMS}).to_arrow_table()
     schema = schema_of("claim_movements")

@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from ..config.errors import InputError
 from ..models.options import suggest
 from .files import file_hash
+from .key_columns import with_key_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,7 +100,7 @@ class Run:
         try:
             # Not a Python file: an Arrow thread that still holds one at exit aborts the process.
             with pa.OSFile(str(file)) as stream:
-                return pq.ParquetFile(stream).read()
+                return with_key_columns(name, pq.ParquetFile(stream).read())
         except (OSError, pa.ArrowException):
             raise InputError(
                 f"{file}: it is missing or damaged. Restore it from a backup."

@@ -8,7 +8,9 @@ import pyarrow as pa
 
 from ..config.errors import InputError
 from .attempts import attempts_folder
+from .builder import TABLES
 from .database import connect, literal_path
+from .key_columns import BY_LINE, with_key_columns_sql
 from .store import Store
 
 _TIME, _TEXT, _COUNT = "TIMESTAMPTZ", "VARCHAR", "BIGINT"
@@ -61,7 +63,10 @@ def view_definitions(store: Store, only: str | None = None) -> list[str]:
         if only is None or name in only.lower() or name == "aggregates":
             pattern = _text(f"{literal_path(root)}/runs/*/{name}.parquet")
             source = f"read_parquet({pattern}, union_by_name = true, hive_partitioning = false)"
-            statements.append(f"CREATE OR REPLACE VIEW {_name(name)} AS FROM {source};")
+            query = f"FROM {source}"
+            if name in (*TABLES, "validation", "outcomes") and name not in BY_LINE:
+                query = with_key_columns_sql(name, source)
+            statements.append(f"CREATE OR REPLACE VIEW {_name(name)} AS {query};")
     places = {
         "manifests": (root, "runs/*/manifest.json"),
         "approvals": (root, "approvals/*.json"),

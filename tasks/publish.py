@@ -21,7 +21,7 @@ def publish_run(config: Config, book: Book, draft: CloseDraft, timings: pa.Table
         **book.record(config, draft.warnings),
         "segments_reused": draft.reused,
         "blocked_portfolios": [{"portfolio": p, "reason": why} for p, why in book.blocked.items()],
-        "segments_without_reserve": [key.columns for key in missing],
+        "segments_without_reserve": [key.stated for key in missing],
         "corrections": [each.name for each in CORRECTIONS],
     }
     log_findings([*draft.warnings, *(f"{key}: no model gave a reserve." for key in missing)])

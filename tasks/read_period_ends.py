@@ -1,5 +1,6 @@
 """Where the period ends between the diagonals are needed, the sources are read as at the last."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..config import Config, InputError, ValidationFailure
@@ -21,4 +22,4 @@ def read_period_ends(triangles: Triangles, config: Config, workspace: Path) -> T
         if triangles.lack_history(config):
             raise
         return triangles  # Picks by age are then read on a curve, and the fit says so.
-    return Triangles(with_period_ends(triangles.segments, earlier))
+    return replace(triangles, segments=with_period_ends(triangles.segments, earlier))

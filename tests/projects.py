@@ -52,7 +52,7 @@ class ReadResult:
 
     def cells(self, measure="paid", basis="cumulative", line=None):
         """The past cells, a list an origin, with None for unknown."""
-        (segment,) = (s for (_, name), s in self.segments.items() if line in (None, name))
+        (segment,) = (s for s in self.segments.values() if line in (None, s.line))
         values = getattr(segment.triangles[measure], basis)
         return [
             [None if value != value else value for value in row[past].tolist()]

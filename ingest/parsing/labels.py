@@ -1,4 +1,4 @@
-"""Portfolios and lines: labels that differ only in case or spacing are one label."""
+"""The labels of segments: those that differ only in case or spacing are one label."""
 
 import re
 from collections import Counter, defaultdict
@@ -8,6 +8,7 @@ from ...config.sources import Source
 from ...models.segment_key import LABELS, SegmentKey
 from ...models.text import normalize_label, normalize_spaces, quote_value
 from ..readers.extract import Extract
+from .kinds import KIND_WORDS, kind_of
 
 TOTAL = r"(?:grand |sub-? ?)?(?:totals?|sum|summe|gesamt(?:summe|ergebnis)?|totaal|totale|totaux)"
 TOTAL_CAPTION = rf"(?i)(^|\x1f)\s*({TOTAL}\b[^\x1f]*|[^\x1f]* {TOTAL}:?\s*)($|\x1f)"
@@ -24,6 +25,20 @@ _CONFIGURED = 1 << 60
 
 def is_total(text: str) -> bool:
     return bool(re.search(TOTAL_LABEL, text))
+
+
+def _kind_named(source: Source, role: str, text: str) -> str:
+    """The perspective or cost that a label stands for. Blank for a blank and for a total."""
+    if not normalize_label(text) or is_total(text):
+        return ""
+    if found := kind_of(role, text):
+        return found
+    *first, last = (f'"{name}"' for name in KIND_WORDS[role])
+    raise InputError(
+        f"{source.title}: the {role} {quote_value(text)} is not {', '.join(first)} or {last}. "
+        f"Say which it is, as in regroup.{role}.{last[1:-1]} = [{quote_value(text)}], or leave "
+        'its rows out with "exclude".'
+    )
 
 
 class Labels:
@@ -45,6 +60,8 @@ class Labels:
             for group, members in source.regroup.get(role, {}).items():
                 if normalize_label(text) in map(normalize_label, members):
                     name, weight = group, 0
+            if role in KIND_WORDS:
+                name, weight = _kind_named(source, role, name), 0
             names.append(normalize_label(name))
             self._spellings[role, names[-1]][normalize_spaces(name)] += weight or _CONFIGURED
         if not all(names):

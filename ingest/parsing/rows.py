@@ -10,14 +10,14 @@ from ...config.columns import base_role
 from ...config.schema import Config
 from ...config.sources import AMOUNTS, DATES, MONEY, STEPS, Source
 from ...models.calendar import month_number
-from ...models.segment_key import LABELS
+from ...models.segment_key import LABELS, USUAL_KIND
 from ...models.text import normalize_label
 from ..database import KEY_TYPES, Database, sql
 from .column_profile import ColumnProfile
 from .format_inference import UNEXPECTED, is_not_plain_amount
 from .formats import SourceColumn
 from .grain import period_of
-from .labels import TOTAL_CAPTION, Labels, check_code_page
+from .labels import TOTAL_CAPTION, Labels, check_code_page, is_total
 from .steps import read_step
 
 EARLIEST = date(1901, 1, 1)
@@ -60,7 +60,7 @@ def parsed_rows(
     joins = [f"LEFT JOIN labels ON {same_labels}"]
     fields: dict[str, str] = {}
     missing = {
-        label: f"labels.segment IS NULL AND coalesce(labels.blank, '{LABELS[-1]}') = '{label}'"
+        label: f"labels.segment IS NULL AND coalesce(labels.blank, 'line') = '{label}'"
         for label in LABELS
     }
     unreadable: dict[str, str] = {}
@@ -98,8 +98,8 @@ def parsed_rows(
         fields["subgroup"] = _group_of(profile.subgroups)
     if source.add_over:
         texts = ", ".join(f"c{i}" for i in profile.subgroups)
-        is_total = f"regexp_matches(concat_ws(chr(31), {texts}), $total)"
-        fields["subtotal"] = f"if({is_total}, concat_ws(' / ', {texts}), NULL)"
+        is_subtotal = f"regexp_matches(concat_ws(chr(31), {texts}), $total)"
+        fields["subtotal"] = f"if({is_subtotal}, concat_ws(' / ', {texts}), NULL)"
     if "claim" in profile.columns:
         fields["claim"] = f"tidy({profile.text('claim')})"
         missing["claim"] = '"claim" IS NULL'
@@ -216,9 +216,10 @@ def _put_labels(database: Database, profile: ColumnProfile, labels: Labels) -> N
             blanks = [
                 label
                 for label, text in zip(LABELS, texts, strict=True)
-                if label in profile.columns and not normalize_label(text)
+                if label in profile.columns
+                and (not normalize_label(text) or (label in USUAL_KIND and is_total(text)))
             ]
-            rows.append((*texts, segment, part, blanks[0] if blanks else LABELS[-1]))
+            rows.append((*texts, segment, part, blanks[0] if blanks else "line"))
     number = pa.int32()
     database.put("labels", rows, **KEY_TYPES, segment=number, part=number, blank=pa.string())
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...models.arrays import Floats, Ints, Mask
-from ...models.segment_key import LABELS
+from ...models.segment_key import LINE_LABELS
 from ...models.text import first_few, normalize_label, quote_value
 from ..parsing.amounts import CURRENCY_CODES
 from ..parsing.labels import is_total
@@ -80,7 +80,7 @@ class Segments:
         return dict(zip(self.labels(rows, as_written=True), names, strict=True))
 
     def mapped(self) -> dict[str, str]:
-        return {role: self.columns[role].name for role in LABELS if role in self.columns}
+        return {role: self.columns[role].name for role in LINE_LABELS if role in self.columns}
 
 
 def named_segments(labels: Sequence[Column], rows: int, claim: Column | None = None) -> Segments:
@@ -116,7 +116,7 @@ def part_currencies(segments: Segments, notes: list[str]) -> None:
     if currency is None or len(currency.values) < 2:
         return
     if not depends_on(currency, segments.codes()):
-        role = next((r for r in LABELS if r not in segments.columns), "portfolio")
+        role = next((r for r in LINE_LABELS if r not in segments.columns), "portfolio")
         segments.added += [segments.columns[role]] if role in segments.columns else []
         segments.columns[role] = currency
     notes.append(f"The amounts are in {first_few(sorted(currency.values))}, which are kept apart.")
@@ -167,7 +167,7 @@ def part_repeated_cells(
             if answer != "segments":
                 segments.added += [best] if answer == "add" else []
                 continue
-        role = next((role for role in reversed(LABELS) if role not in segments.columns), None)
+        role = next((role for role in reversed(LINE_LABELS) if role not in segments.columns), None)
         if role and "claim" not in best.tags:
             segments.columns[role] = best
         else:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ...config import Config
 from ...config.errors import InputError
-from ...config.sources import AMOUNTS, MEASURES, VOLUMES
+from ...config.sources import AMOUNTS, MEASURES, MONEY, VOLUMES
 from ...models.arrays import Floats
 from ...models.calendar import Grid, month_number, month_start
 from ...models.development.factor_model import FactorModel
@@ -29,6 +29,8 @@ _RELATED_MEASURES = ({"paid", "case", "incurred"}, {"reported_count", "closed_co
 class Triangles:
     segments: list[Segment]
     """In the order of their keys."""
+    reversed_keys: tuple[SegmentKey, ...] = ()
+    """The cessions and recoveries that the sources give as negative amounts."""
 
     def lack_history(self, config: Config) -> bool:
         """Some history is missing, and may exist at period ends that fall between the diagonals."""
@@ -67,7 +69,18 @@ def build_segments(intake: Intake) -> Triangles:
     ]
     database.run(sql(__file__, "grids"), cumulative=cumulative)
     database.run(sql(__file__, "assemble"))
-    return Triangles(_as_arrays(intake))
+    segments = _as_arrays(intake)
+    reversed_keys = tuple(segment.key for segment in segments if _has_ledger_sign(segment))
+    segments = [each.negated() if each.key in reversed_keys else each for each in segments]
+    return Triangles(segments, reversed_keys)
+
+
+def _has_ledger_sign(segment: Segment) -> bool:
+    """Ledgers show cessions and recoveries as negative. Otherwise their total cannot be."""
+    if segment.perspective != "ceded" and segment.cost != "recovery":
+        return False
+    totals = [np.nansum(t.latest) for measure, t in segment.triangles.items() if measure in MONEY]
+    return bool(sum(totals) < 0)
 
 
 def _put_segments(intake: Intake) -> None:
@@ -144,7 +157,9 @@ def _as_arrays(intake: Intake) -> list[Segment]:
         origins = (cells["origin_month"][span] - first) // config.calendar.origin_months
         where = origins, cells["lag"][span]
         months = [month_number(origin) for origin in grid.origins]
-        own = [volumes.get((parents.get(key, key), role)) for role in VOLUMES]
+        # Expenses and recoveries are measured against the premium of their losses.
+        priced = parents.get(key, key)._replace(cost="loss")
+        own = [volumes.get((priced, role)) or volumes.get((key, role)) for role in VOLUMES]
         premium, exposure = (
             volume and np.array([volume.by_month.get(month, np.nan) for month in months])
             for volume in own

@@ -118,7 +118,10 @@ def export_claims(intake: Intake, path: Path) -> Path:
         is_large = "(layer, segment, claim) IN (SELECT (layer, segment, claim) FROM large)"
         segment += f" + if({is_large}, $offset, 0)"
     query = sql(__file__, "claims").format(
-        claims=" UNION ALL ".join(selects), segment=segment, attributes=attributes
+        labels=", ".join(intake.config.labels),
+        claims=" UNION ALL ".join(selects),
+        segment=segment,
+        attributes=attributes,
     )
     batches = intake.database.query(
         query, offset=len(intake.labels.segment_keys())

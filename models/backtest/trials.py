@@ -130,7 +130,7 @@ def _score(
             yield replace(row, **asdict(result))
             continue
         ordered, basis = result
-        tie_break = generator(stream(seed, *key, str(day), "ties"), 0).random()
+        tie_break = generator(stream(seed, *key.names, str(day), "ties"), 0).random()
         low, high = np.quantile(ordered, [0.05, 0.95]).tolist()
         yield replace(
             row,

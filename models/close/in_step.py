@@ -38,7 +38,7 @@ def in_step_scores(
     shared_pool = _shared_pool(fit.residuals * inflation, segment, longest)
     fitted = np.nan_to_num(fit.fitted)
     links = ~np.isnan(triangle.cumulative[:, :-1] + triangle.cumulative[:, 1:])
-    own = generator(stream(seed, "in step", *segment.key), 0)
+    own = generator(stream(seed, "in step", *segment.key.names), 0)
 
     def residuals(lag: int, block: int, size: int) -> Floats:
         # The newest origin is drawn first, so that the length of a line does not shift its draws.

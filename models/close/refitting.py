@@ -33,7 +33,7 @@ def _pattern_sources(model: Model, models: Mapping[str, Model]) -> list[Any]:
     if not isinstance(model, FactorModel) or model.pattern is None:
         return []
     pattern, source_model = model.pattern, models.get(model.pattern.model or "")
-    estimated = pattern.portfolio or pattern.line or pattern.model
+    estimated = pattern.names_a_segment or pattern.model
     source = pattern.model_dump(exclude={"resolved"} if estimated else None)
     if source_model is None:
         return [source, model.measure]

@@ -209,7 +209,7 @@ class Review:
     def _loss_ratios(self) -> Iterator[Doubt]:
         selected, segment = self.selected, self.selected.segment
         premium = segment.triangles[selected.measure].premium
-        if premium is None or segment.parent:
+        if premium is None or segment.parent or segment.cost != "loss":
             return
         priced = (premium > 0) & ~np.isnan(selected.ultimate)
         overall = float(ratio(selected.ultimate[priced].sum(), premium[priced].sum()))

@@ -14,6 +14,7 @@ from ..fit import Fit
 from ..model import Model
 from ..options import Options, as_text, suggest
 from ..refusal import Refusal
+from ..segment_key import Cost, Perspective
 from ..triangle import Segment, Triangle
 from .by_age import Borrowed, read_on_grid, step_ages
 from .selection import Lag
@@ -138,6 +139,10 @@ class Pattern(Options):
     """The portfolio of the segment that supplies the pattern."""
     line: Label | None = None
     """The line of that segment."""
+    perspective: Perspective | None = Field(default=None, exclude_if=_is_unset)
+    """Its perspective. Default: gross."""
+    cost: Cost | None = Field(default=None, exclude_if=_is_unset)
+    """Its cost. Default: loss."""
     model: str | None = None
     """The name of the model that supplies it. Default for another segment: the chain ladder."""
     file: str | None = None
@@ -175,9 +180,13 @@ class Pattern(Options):
             raise ValueError('name its source, as in { model = "rank" } or { file = "a.csv" }.')
         return data
 
+    @property
+    def names_a_segment(self) -> bool:
+        return bool(self.portfolio or self.line or self.perspective or self.cost)
+
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        sources = bool(self.portfolio or self.line or self.model), self.file, self.factors
+        sources = bool(self.names_a_segment or self.model), self.file, self.factors
         count = sum(map(bool, sources))
         if count > 1 or (count == 0 and self.resolved is None):
             raise ValueError(

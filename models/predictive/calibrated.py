@@ -94,8 +94,8 @@ class Calibrated(Model):
         _require_links(triangle)
         incurred = _known_triangles(data).get("incurred") if self.measure == "paid" else None
         incurred, warnings = _usable_incurred(triangle, incurred)
-        # A large-loss line has the premium of the line that it comes from.
-        is_derived = isinstance(data, Segment) and data.parent is not None
+        # Large losses, expenses and recoveries have the premium of the line's losses.
+        is_derived = isinstance(data, Segment) and (data.parent is not None or data.cost != "loss")
         is_priced = self.measure in ("paid", "incurred") and not is_derived
         if _is_of_recoveries(triangle, incurred):
             triangle, is_priced = triangle.negated(), False

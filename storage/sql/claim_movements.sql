@@ -1,8 +1,8 @@
 -- A claim that is in only one of the runs moves from, or to, nothing. Labels are spelt as today.
 WITH sides AS (
-    SELECT portfolio, line, claim, origin, paid, "case", 1 AS side FROM closing
+    SELECT portfolio, line, perspective, cost, claim, origin, paid, "case", 1 AS side FROM closing
     UNION ALL
-    SELECT portfolio, line, claim, origin, paid, "case", -1 FROM opening
+    SELECT portfolio, line, perspective, cost, claim, origin, paid, "case", -1 FROM opening
 ), amounts AS (
     SELECT
         * REPLACE (
@@ -13,6 +13,8 @@ WITH sides AS (
 ), moves AS MATERIALIZED (
     SELECT
         [lower(amounts.portfolio), lower(amounts.line)] AS segment,
+        perspective,
+        cost,
         arg_max(portfolio, side) AS portfolio,
         arg_max(line, side) AS line,
         max(side) AS newest,
@@ -24,7 +26,7 @@ WITH sides AS (
         sum(side * (paid + "case")) AS movement,
         sum(if(side > 0, paid + "case", 0)) AS closing
     FROM amounts
-    GROUP BY lower(amounts.portfolio), lower(amounts.line), claim
+    GROUP BY lower(amounts.portfolio), lower(amounts.line), perspective, cost, claim
 ), labels AS (
     SELECT segment, arg_max(portfolio, newest) AS portfolio, arg_max(line, newest) AS line
     FROM moves
@@ -34,8 +36,10 @@ SELECT
     labels.portfolio,
     labels.line,
     moves.* EXCLUDE (portfolio, line),
-    row_number() OVER (PARTITION BY moves.segment ORDER BY abs(movement) DESC, claim) AS rank
+    row_number() OVER (
+        PARTITION BY moves.segment, perspective, cost ORDER BY abs(movement) DESC, claim
+    ) AS rank
 FROM moves JOIN labels ON moves.segment = labels.segment
 WHERE movement <> 0
 QUALIFY rank <= $most
-ORDER BY labels.portfolio, labels.line, rank
+ORDER BY labels.portfolio, labels.line, perspective, cost, rank

@@ -14,9 +14,10 @@ FROM manifests LEFT JOIN decisions USING (run_id);
 
 CREATE OR REPLACE VIEW reserve_history AS
 SELECT
-    valuation_date, run_id, level, portfolio, line, currency, ultimate, reserve, present_value, se,
+    valuation_date, run_id, level, portfolio, line, perspective, cost, currency, ultimate, reserve,
+    present_value, se,
     reserve - lag(reserve) OVER (
-        PARTITION BY level, portfolio, line, currency ORDER BY valuation_date
+        PARTITION BY level, portfolio, line, perspective, cost, currency ORDER BY valuation_date
     ) AS change
 FROM aggregates
 WHERE run_id IN (SELECT run_id FROM runs WHERE is_current);

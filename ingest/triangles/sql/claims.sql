@@ -1,5 +1,5 @@
 SELECT
-    {segment_key}, claim, origin, reported, closed,
+    {labels}, claim, origin, reported, closed,
     paid::DOUBLE AS paid, "case"::DOUBLE AS "case" {attributes}
 FROM (SELECT * REPLACE ({segment} AS segment) FROM ({claims}))
 JOIN segments USING (segment)
