@@ -350,6 +350,30 @@ CHECKS: dict[str, Check] = {
         "a standard error that comes mostly from the tail",
         "Give the tail a `sigma` and an `se`.",
     ),
+    "ceded_above_gross": Check(
+        "results",
+        "warning",
+        "a ceded amount above the gross",
+        "Check the perspectives and units of the sources, and select gross and ceded alike.",
+    ),
+    "net_above_gross": Check(
+        "results",
+        "warning",
+        "a net amount above the gross",
+        "Check the perspectives and units of the sources, and select gross and net alike.",
+    ),
+    "ceded_below_case": Check(
+        "results",
+        "warning",
+        "a ceded reserve far under the ceded case reserves",
+        "The gross reserve does not hold those claims. Select a model of incurred, or override.",
+    ),
+    "perspectives_disagree": Check(
+        "results",
+        "warning",
+        "gross data that are not ceded plus net",
+        "Ceded is booked as gross less net. Correct the sources, or load only two of the three.",
+    ),
     "errors_differ": Check(
         "results",
         "warning",

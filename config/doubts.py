@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from ..models.text import first_few
 from ..models.triangle import Segment
+from .booking_doubts import booking_doubts, booking_notes
+from .lines import lines_of
 from .schema import Config
 
 
@@ -11,10 +13,12 @@ def doubts(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
     """Warnings for the run."""
     yield from _figures_used_twice(config, segments)
     yield from _thresholds_across_currencies(config, segments)
+    yield from booking_doubts(config, lines_of(segments, config.manual_reserves))
 
 
 def notes(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
     """What the run assumes where the configuration is silent."""
+    yield from booking_notes(config, lines_of(segments, config.manual_reserves))
     by_key, correlation = {segment.key: segment for segment in segments}, config.finance.correlation
 
     def has_own_row(segment: Segment, parent: Segment) -> bool:
@@ -23,7 +27,7 @@ def notes(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
     tied = [str(s.key) for s in segments if s.parent and not has_own_row(s, by_key[s.parent])]
     if tied and config.finance.dependence != "in_step":
         yield (
-            f"Large losses are taken as fully correlated with the line that they come from: "
+            f"Large losses{' and events' if config.events else ''} are taken as fully correlated with the line that they come from: "
             f"{first_few(tied, 3)}"
         )
 
@@ -33,13 +37,27 @@ def _figures_used_twice(config: Config, segments: Sequence[Segment]) -> Iterator
         twice = [
             str(segment.key)
             for segment in segments
-            if segment.parent and all(map(entry.where.matches_key, (segment.key, segment.parent)))
+            if segment.parent
+            and entry.suits(segment)
+            and all(map(entry.where.matches_key, (segment.key, segment.parent)))
         ]
         if twice:
             yield (
                 f'Figures used for large losses too: the model "{entry.name}" applies the same '
                 f"factors, pattern or loss ratio to {first_few(twice, 3)} as to the line that it "
                 'comes from. Give each line a model of its own, using "where".'
+            )
+        fitted = {segment.key for segment in segments if entry.suits(segment)}
+        shared = sorted(
+            k
+            for k in fitted
+            if k.perspective != "gross" and k._replace(perspective="gross") in fitted
+        )
+        if shared and not entry.where.perspective:
+            yield (
+                f'Figures used for several perspectives: the model "{entry.name}" applies the same '
+                f"factors, pattern or loss ratio to {first_few(shared, 3)} as to the gross. Name "
+                'its perspective in "where".'
             )
 
 

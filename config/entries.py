@@ -6,6 +6,8 @@ from typing import Annotated, Any, Protocol, Self, TypeVar
 from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
 from ..models.close.estimate import COSTS
+from ..models.development.event import EventDevelopment
+from ..models.development.ratio_to_loss import RatioToLoss
 from ..models.model import Model
 from ..models.options import Options, as_list, as_text, reject_unknown, suggest
 from ..models.registry import METHODS
@@ -137,7 +139,16 @@ class ModelEntry(Options):
         return any(getattr(self.model, option, None) for option in options)
 
     def suits(self, segment: Segment) -> bool:
-        """Figures that are stated for a line are those of its losses, unless `where` says so."""
+        """Figures that are stated for a line are those of its losses, unless `where` says so.
+
+        An event has no history, so it takes only the models that name its line.
+        """
+        if isinstance(self.model, EventDevelopment):
+            return segment.event_date is not None
+        if segment.event_date:
+            return self.where.line is not None and self.where.matches(segment)
+        if isinstance(self.model, RatioToLoss):
+            return segment.cost != "loss"
         if not self.states_figures:
             return True
         return self.where.matches(segment) and (segment.cost == "loss" or bool(self.where.cost))
@@ -151,6 +162,16 @@ class ModelEntry(Options):
             "errors": list(self.errors),
             "where": self.where.model_dump(mode="json", exclude_none=True),
         }
+
+
+def with_event_model(entries: Sequence[ModelEntry]) -> tuple[ModelEntry, ...]:
+    """The model of events comes last, unless it is listed."""
+    is_listed = any(isinstance(entry.model, EventDevelopment) for entry in entries)
+    name = "event" if all(entry.name != "event" for entry in entries) else "event development"
+    return (
+        *entries,
+        *([] if is_listed else [ModelEntry.model_validate({"method": "event", "name": name})]),
+    )
 
 
 def default_entries(segments: Sequence[Segment]) -> tuple[ModelEntry, ...]:

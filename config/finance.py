@@ -92,7 +92,7 @@ class Correlation(Options):
         return self
 
     def row_of(self, segment: Segment) -> int | None:
-        keys = filter(None, (segment.key, segment.parent))
+        keys = filter(None, (segment.key.gross_loss, segment.parent))
         names = (name for key in keys for name in (str(key), key.line))
         return next((self.lines.index(name) for name in names if name in self.lines), None)
 
@@ -100,7 +100,7 @@ class Correlation(Options):
         """A large-loss segment with no row of its own has its parent's, and so moves with it."""
         row = self.row_of(segment)
         if row is None:
-            own, shared, weights = (segment.parent or segment.key).names, self.others, np.ones(1)
+            own, shared, weights = segment.priced_key.gross_loss.names, self.others, np.ones(1)
         else:
             own, shared = (segment.portfolio,), self.between_portfolios
             weights = correlation_root(np.array(self.matrix))[row]

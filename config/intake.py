@@ -8,6 +8,8 @@ from pydantic import Field, field_validator, model_validator
 from ..models.calendar import Calendar
 from ..models.options import Options
 from ..models.segment_key import LABELS, LINE_LABELS, Label
+from ..models.text import normalize_label
+from .events import Event
 from .large_losses import LargeLosses
 from .questions import Question
 from .sources import Source
@@ -23,6 +25,8 @@ class IntakeSettings(Options):
     """The claims and exposure data."""
     large_losses: LargeLosses | None = None
     """A threshold that splits or caps claims."""
+    events: tuple[Event, ...] = ()
+    """Named events, whose claims are set apart."""
     validation: Validation = Validation()
     """Severities, quarantine, control totals and expectations of your own."""
     findings: str = Field(default="findings", min_length=1)
@@ -56,6 +60,9 @@ class IntakeSettings(Options):
         for name in (name for source in self.sources for name in source.attributes):
             if name.casefold() in self.labels:
                 raise ValueError(f'"{name}" is a column of every claim. Remove it from attributes.')
+        names = [normalize_label(event.name) for event in self.events]
+        if len(set(names)) < len(names):
+            raise ValueError("two [[events]] have the same name. Rename one.")
         for source in self.sources if self.large_losses else ():
             if source.measures and source.may_be_gross_loss and not source.has_claims:
                 raise ValueError(

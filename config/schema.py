@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from datetime import date
+from itertools import chain
 from pathlib import Path
 from typing import Self
 
 from pydantic import Field, PrivateAttr
 
 from ..models.triangle import Segment
+from .booking_checks import booking_faults
 from .closing import CloseSettings
-from .entries import default_entries
+from .entries import default_entries, with_event_model
 from .errors import InputError
+from .handling_claims import with_claims
 from .intake import IntakeSettings
+from .lines import lines_of
 from .monitoring import Monitoring
 from .paths import resolve_path
 from .segment_checks import faults
@@ -55,12 +59,21 @@ class Config(CloseSettings, IntakeSettings):
 
     def for_segments(self, segments: Sequence[Segment]) -> Self:
         """This configuration with its default models filled in, checked against the segments."""
-        config = self.model_copy(update={"models": self.models or default_entries(segments)})
-        if fault := next(faults(config, segments), None):
+        models = self.models or default_entries(segments)
+        models = with_event_model(models) if self.events else models
+        config, lines = self.model_copy(update={"models": models}), lines_of(segments)
+        found = chain(faults(config, segments), booking_faults(config, self.events, lines))
+        if fault := next(found, None):
             raise InputError(f"{self.file}, {fault}")
         in_sources = [segment for segment in segments if segment.parent is None]
         for number, each in enumerate(self.large_losses.thresholds if self.large_losses else (), 1):
             if fault := each.where.fault(in_sources):
                 place = f'[[large_losses.thresholds]] number {number}, key "where"'
                 raise InputError(f"{self.file}, {place}: {fault}")
-        return config
+        if not self.claims_handling:
+            return config
+        try:
+            handling = with_claims(self.claims_handling, lines, self.finance)
+        except ValueError as error:
+            raise InputError(f"{self.file}, [claims_handling]: {error}") from None
+        return config.model_copy(update={"claims_handling": handling})

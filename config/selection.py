@@ -1,6 +1,7 @@
 """The `[[selection]]` rules and `[[overrides]]` of `ultimo.toml`."""
 
 import math
+from collections.abc import Collection
 from datetime import date
 from typing import Annotated, Any, Self
 
@@ -53,6 +54,13 @@ class Rule(Options):
         if self.max_age is not None and self.max_age < self.min_age:
             raise ValueError("max_age is less than min_age, so no origin matches. Swap them.")
         return self
+
+    def suits(self, segment: Segment, fitted: Collection[str]) -> bool:
+        """A rule for a line is for its losses, and for another cost if that has the models."""
+        if segment.event_date:
+            return self.where.line is not None and self.where.matches(segment)
+        has_models = any(all(name in fitted for name in blend) for blend in self.use)
+        return has_models or segment.cost in (self.where.cost or ("loss",))
 
     def covers(self, grid: Grid) -> Mask:
         ages = grid.latest_ages

@@ -102,7 +102,7 @@ def _with_benchmark(config: Config, entry: ModelEntry) -> Model:
 
 def _undated_overrides(config: Config, segments: Sequence[Segment]) -> Iterator[Observation]:
     for number, override in enumerate(config.overrides, start=1):
-        for segment in filter(override.where.matches, segments):
+        for segment in filter(override.is_for, segments):
             named = segment.grid.origin_named(override.origin)
             if override.valuation_date is not None or not named.any():
                 continue

@@ -85,7 +85,7 @@ class Validator:
             *check_cells(suites, cells, config.calendar),
             *check_related_measures(suites, related_measure_frame(intake), config.calendar),
             *check_origins(suites, segments),
-            *check_diagonals(suites, segments),
+            *check_diagonals(suites, [each for each in segments if not each.event_date]),
         ]
         self._record("triangles", found)
         self.verdicts += check_own_cells(suites, config, segments)

@@ -1,11 +1,13 @@
 """The period-end run, stage by stage. Prefect and `--direct` both follow this file."""
 
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from ..config import Config
 from ..config.closing import CloseSettings
+from ..config.lines import Line, lines_of
 from ..config.modelling import ModelSettings
 from ..expectations.validator import Validator
 from ..ingest.assumptions import resolve_assumptions
@@ -15,7 +17,7 @@ from ..ingest.yield_curves import resolve_curve
 from ..models import Segment
 from ..models.close.opening import Opening
 from ..storage import Run
-from ..storage.cache import Cache
+from ..storage.cache import Cache, PackedResults
 from ..storage.close_draft import ClosedBatch, CloseDraft
 from ..storage.previous import PreviousRun, find_previous
 from ..storage.publishing import check_store
@@ -28,10 +30,10 @@ from ..tasks.read_period_ends import read_period_ends
 from ..tasks.report import report_on
 from ..tasks.resample import resample, resample_share
 from ..tasks.restate_previous import compare_claims, read_as_at_previous, read_earned_by_previous
-from ..tasks.select import close_segments
+from ..tasks.select import LineInputs, close_segments
 from ..tasks.validate_rows import validate_rows
 from ..tasks.validate_triangles import validate_triangles
-from .execution.costs import segment_seconds
+from .execution.costs import line_seconds
 from .execution.runner import Runner
 from .execution.simulation_shards import share_large_simulations
 from .run_log import RunLog, noting_checks, noting_ingestion
@@ -41,7 +43,7 @@ BOOK = (validate_triangles, list_claims)
 
 
 def run_pipeline(config: Config, runner: Runner, log: RunLog) -> Run:
-    """Ingest, validate, build triangles, validate, fit, resample, select, check, publish."""
+    """Ingest, validate, build triangles, validate, fit, resample, select, book, check, publish."""
     check_store(config.store_path)
     config, curves = resolve_curve(config)
     runner.prepare_workers(config)
@@ -83,7 +85,7 @@ def close_book(
 ) -> Run:
     config, book = resolve_assumptions(config, book)
     config, previous = find_previous(config, book.blocked)
-    draft = CloseDraft(workspace / "draft", book.segments, config)
+    draft = CloseDraft(workspace / "draft", lines_of(book.segments, config.manual_reserves), config)
     if previous:
         history = book.segments
         if book.claims and "claims" in previous.run.tables:
@@ -113,18 +115,26 @@ def reserve(
         earned = book.restated_volumes.get(segment.priced_key.normalized)
         return opening and replace(opening, restated_volume=earned)
 
-    def reserve_batch(segments: list[Segment]) -> ClosedBatch:
+    def inputs_of(line: Line, results: Mapping[Segment, PackedResults]) -> LineInputs:
+        own = {segment.key: results[segment] for segment in line.segments}
+        openings = {segment.key: opening_of(segment) for segment in line.segments}
+        before = previous.booked(line) if previous and draft.perspectives else None
+        return LineInputs(line, own, openings, before)
+
+    def reserve_batch(lines: list[Line]) -> ClosedBatch:
+        segments = [segment for line in lines for segment in line.segments]
         results = cache.get(segments)
         if unfitted := [segment for segment in segments if segment not in results]:
             fits = runner.run(fit_models, unfitted, models, after=BOOK)
             fits = share_large_simulations(fits, models, runner)
             errors = runner.run(resample, fits, models, after=[fit_models, resample_share])
             results |= cache.put(unfitted, errors)
-        inputs = [(s, results[s], opening_of(s)) for s in segments]
+        inputs = [inputs_of(line, results) for line in lines]
         needs = [read_as_at_previous, read_earned_by_previous, *([resample] if unfitted else BOOK)]
-        batch = runner.run(close_segments, inputs, close, book.most_origins, after=needs)
+        shared = close, book.most_origins, draft.perspectives
+        batch = runner.run(close_segments, inputs, *shared, after=needs)
         return replace(batch, reused=len(segments) - len(unfitted))
 
-    seconds = [segment_seconds(segment, close, cache.has(segment)) for segment in book.segments]
-    runner.fan_out(config, book.segments, seconds, reserve_batch, collect=draft.add_batch)
+    seconds = [line_seconds(line, close, cache.has) for line in draft.lines]
+    runner.fan_out(config, draft.lines, seconds, reserve_batch, collect=draft.add_batch)
     draft.add_totals(previous)

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..config import Config, InputError
+from ..config.lines import lines_of
 from ..ingest.book import Book
 from ..ingest.claim_details import attach_claims
 from ..models import Segment
@@ -52,7 +53,7 @@ def reproduce(store: Store, run_id: str) -> Reproduction:
     )
     claims = run.path / "claims.parquet" if "claims" in run.tables else None
     blocked = [each["portfolio"] for each in run.manifest["blocked_portfolios"]]
-    segments = PublishedRunReader(run).segments
+    segments = PublishedRunReader(run).segments_with_layers()
     book = Book(
         segments=tuple(segments.values()),
         validation=run.arrow("validation"),
@@ -64,7 +65,8 @@ def reproduce(store: Store, run_id: str) -> Reproduction:
         restated_volumes=_restated_volumes(run, segments),
     )
     with runner.workspace() as workspace:
-        draft, previous = CloseDraft(workspace / "draft", book.segments, config), None
+        lines = lines_of(book.segments, config.manual_reserves)
+        draft, previous = CloseDraft(workspace / "draft", lines, config), None
         names = [name for name in run.tables if name in draft.names]
         if config.previous != "none":
             previous = PreviousRun(store.run(config.previous), blocked)
@@ -92,6 +94,10 @@ def _compare(run: Run, draft: Draft, names: list[str]) -> Reproduction:
         if len(stored) != len(again):
             faults[name] = f"{len(stored):,} rows were published, and {len(again):,} recomputed"
             continue
+        # Lines are closed one by one, which for some names is not the order of an earlier release.
+        stored, again = (
+            t.sort_by([(c, "ascending") for c in LINE_LABELS]) for t in (stored, again)
+        )
         for column in (each for each in again.column_names if each in stored.column_names):
             differs = _differing(*(_comparable(table, column) for table in (stored, again)))
             if column in filled:

@@ -66,15 +66,18 @@ class Intake:
     def of_kind(self, *kinds: str) -> list[LoadedSource]:
         return [loaded for loaded in self.sources if loaded.source.kind in kinds]
 
-    def large_loss_parents(self) -> dict[SegmentKey, SegmentKey]:
-        """The key of each segment that [large_losses] can add, and the key that it comes from."""
-        large = self.config.large_losses
-        keys = self.labels.segment_keys()
-        return {large.derived_key(key): key for key in keys if key.is_gross_loss} if large else {}
+    def derived_keys(self) -> list[tuple[SegmentKey, SegmentKey]]:
+        """The key of each segment that large losses or an event can add, and its parent's.
+
+        Each of them has one for every segment of the sources, in the same order.
+        """
+        large, keys = self.config.large_losses, self.labels.segment_keys()
+        settings = [*([large] if large else []), *self.config.events]
+        return [(each.derived_key(key), key) for each in settings for key in keys]
 
     def segment_keys(self) -> list[SegmentKey]:
-        """By segment number: the segments of the sources, then their large-loss segments."""
-        return [*self.labels.segment_keys(), *self.large_loss_parents()]
+        """By segment number: the segments of the sources, then those that are derived from them."""
+        return [*self.labels.segment_keys(), *(key for key, _ in self.derived_keys())]
 
     def place_of(self, source: int, part: int | None) -> str:
         """A source for a message, with the labels that some of its rows had before regrouping."""

@@ -61,6 +61,7 @@ def with_period_ends(segments: Sequence[Segment], at_end: Sequence[Segment]) -> 
     That is where the other diagonals are missing, or where claims are dated between them.
     """
     by_key, result = {segment.key: segment.triangles for segment in at_end}, []
+    retained = {segment.key: segment.layers for segment in at_end}
     for segment in segments:
         ends = by_key.get(segment.key, {}) if hides_period_ends(segment.grid) else {}
         triangles: dict[Measure, Triangle] = {
@@ -69,7 +70,13 @@ def with_period_ends(segments: Sequence[Segment], at_end: Sequence[Segment]) -> 
             else each
             for measure, each in segment.triangles.items()
         }
-        result.append(replace(segment, triangles=triangles) if ends else segment)
+        layers = {
+            name: with_period_ends([each], [retained[segment.key][name]])[0]
+            if ends and name in retained[segment.key]
+            else each
+            for name, each in segment.layers.items()
+        }
+        result.append(replace(segment, triangles=triangles, layers=layers) if ends else segment)
     return result
 
 

@@ -16,6 +16,8 @@ class Specification(Options):
     """Its error methods: each is in `ERROR_METHODS`, and a method of its fit. The default first."""
     develops_latest: ClassVar[bool] = False
     """With its parameters fixed, an origin's forecast is proportional to its latest amount."""
+    needs_selected_losses: ClassVar[bool] = False
+    """It is fitted after the line's losses have their selected reserve, which it builds on."""
 
     measure: Measure = "paid"
     """The triangle to model."""

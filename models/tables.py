@@ -25,6 +25,8 @@ class Table:
     name: str
     row: str
     columns: Mapping[str, Kind]
+    by_line: bool = False
+    """Its key is a portfolio and a line, with no perspective and no cost."""
 
 
 def origin_days(grid: Grid) -> np.ndarray:

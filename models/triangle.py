@@ -247,6 +247,22 @@ def incurred_far_below(paid: Triangle, incurred: Triangle) -> float | None:
 
 
 @dataclass(frozen=True, eq=False)
+class SelectedLosses:
+    """The selected reserve of a segment of losses, by its origins."""
+
+    triangles: Mapping[Measure, Triangle]
+    ultimate: Floats
+    flows: Floats
+    """Shape: (origin, period)."""
+    unoccurred: Floats
+    covariance: Floats | None = None
+
+    @property
+    def grid(self) -> Grid:
+        return next(iter(self.triangles.values())).grid
+
+
+@dataclass(frozen=True, eq=False)
 class Segment:
     """A portfolio and a line: its triangles by measure, all on one grid."""
 
@@ -260,7 +276,13 @@ class Segment:
     claims: Claims | None = field(default=None, kw_only=True)
     """Its single claims, for a model that needs them."""
     parent: SegmentKey | None = field(default=None, kw_only=True)
-    """The segment that a large-loss segment was taken out of."""
+    """The segment that large losses or an event were taken out of."""
+    event_date: date | None = field(default=None, kw_only=True)
+    """The day of the event, if it holds the claims of one."""
+    layers: Mapping[str, Segment] = field(default_factory=dict, kw_only=True, repr=False)
+    """What is retained of its claims under each programme of excess of loss."""
+    losses: tuple[SelectedLosses, ...] = field(default=(), kw_only=True, repr=False)
+    """The selected losses that its expenses or recoveries belong to, or that its event came from."""
 
     def __post_init__(self) -> None:
         if len({triangle.grid for triangle in self.triangles.values()}) != 1:
@@ -289,6 +311,19 @@ class Segment:
         }
         return replace(self, triangles=triangles)
 
+    def with_amounts_of(self, other: Mapping[Measure, Triangle]) -> Segment:
+        """The same counts, premium and calendar, with other money."""
+        triangles = dict(self.triangles)
+        for measure, each in other.items():
+            triangles[measure] = replace(
+                triangles[measure],
+                cumulative=each.cumulative,
+                incremental=each.incremental,
+                like_for_like=each.like_for_like,
+                period_ends=each.period_ends,
+            )
+        return replace(self, triangles=triangles, claims=None, layers={})
+
     def as_at(self, day: date) -> Segment:
         """The triangles as far as an earlier diagonal. Volumes stay as they are known today."""
         now = self.grid
@@ -298,4 +333,6 @@ class Segment:
         n_origins, n_lags = min(whole.n_origins, now.n_origins), min(whole.n_lags, now.n_lags)
         grid = replace(whole, n_origins=n_origins, n_lags=n_lags)
         triangles: dict[Measure, Triangle] = {m: t.cut_to(grid) for m, t in self.triangles.items()}
-        return Segment(triangles, **self.key.columns, parent=self.parent)
+        return Segment(
+            triangles, **self.key.columns, parent=self.parent, event_date=self.event_date
+        )

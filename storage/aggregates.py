@@ -1,31 +1,45 @@
-"""Aggregates by portfolio, by line and for the group, built up as the segments arrive."""
+"""Aggregates by portfolio, by line and for the group, built up as the lines arrive."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import pyarrow as pa
 
 from ..config.closing import CloseSettings
+from ..config.lines import Line
 from ..models import Segment
 from ..models.close.totals import Position, Total
+from ..models.segment_key import SegmentKey
 from .builder import TableBuilder
 from .close_rows import position_rows
 from .results import joined
 
-TotalKey = tuple[str, str | None, str | None, str | None]
-"""A total's level, portfolio, line and currency."""
+TotalKey = tuple[str, str | None, str | None, str, str | None]
+"""A total's level, portfolio, line, perspective and currency."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """What the totals add up: a segment, or one perspective of a booked line."""
+
+    key: SegmentKey
+    segment: Segment
+    """It gives the currency and the calendar."""
 
 
 class Aggregates:
-    """A total is written out as its last segment arrives, so few are held at a time."""
+    """A total is written out as its last part arrives, so few are held at a time."""
 
-    def __init__(self, settings: CloseSettings, segments: Sequence[Segment]) -> None:
+    def __init__(self, settings: CloseSettings, lines: Sequence[Line]) -> None:
         self._settings = settings
-        self._awaited = Counter(key for segment in segments for key in self._keys(segment))
-        self._members = Counter(self._awaited)
+        self._perspectives = settings.booked_perspectives(lines)
+        parts = (part for line in lines for part in self._parts(line))
+        self._awaited = Counter(key for part in parts for key in self._keys(part))
+        self._missing: Counter[TotalKey] = Counter()
         self._open: dict[TotalKey, Total] = defaultdict(Total)
         self._tables = TableBuilder()
-        currencies = [str(key[3] or "no currency") for key in self._awaited if key[0] == "group"]
+        currencies = {str(key[-1] or "no currency") for key in self._awaited if key[0] == "group"}
         self.warnings: list[str] = []
         if len(currencies) > 1:
             self.warnings.append(
@@ -33,27 +47,39 @@ class Aggregates:
                 "totals. State [finance] currency and exchange_rates to combine them."
             )
 
-    def _keys(self, segment: Segment) -> list[TotalKey]:
-        finance = self._settings.finance
-        currency, _ = finance.for_totals(finance.currency_of(segment))
+    def _parts(self, line: Line) -> list[_Part]:
+        if not self._perspectives:
+            return [_Part(segment.key, segment) for segment in line.segments]
         return [
-            ("portfolio", segment.portfolio, None, currency),
-            ("line", None, segment.line, currency),
-            ("group", None, None, currency),
+            _Part(line.key._replace(perspective=each), line.lead) for each in self._perspectives
         ]
 
-    def add(self, segment: Segment, position: Position | None) -> None:
+    def _keys(self, part: _Part) -> list[TotalKey]:
+        finance, (portfolio, line, perspective, _) = self._settings.finance, part.key
+        currency, _ = finance.for_totals(finance.currency_of(part.segment))
+        return [
+            ("portfolio", portfolio, None, perspective, currency),
+            ("line", None, line, perspective, currency),
+            ("group", None, None, perspective, currency),
+        ]
+
+    def add(self, line: Line, positions: Mapping[SegmentKey, Position]) -> None:
+        """A part with no position has no reserve."""
         finance = self._settings.finance
-        converted = position and position.times(finance.for_totals(finance.currency_of(segment))[1])
-        for key in self._keys(segment):
-            if converted:
-                self._open[key].add(converted)
-            self._awaited[key] -= 1
-            if not self._awaited[key] and key in self._open:
-                self._write(key, self._open.pop(key), segment)
+        for part in self._parts(line):
+            position = positions.get(part.key)
+            rate = finance.for_totals(finance.currency_of(part.segment))[1]
+            converted = position and position.times(rate)
+            for key in self._keys(part):
+                if converted:
+                    self._open[key].add(converted)
+                self._missing[key] += converted is None
+                self._awaited[key] -= 1
+                if not self._awaited[key] and key in self._open:
+                    self._write(key, self._open.pop(key), part.segment)
 
     def _write(self, key: TotalKey, total: Total, last: Segment) -> None:
-        position, missing = total.position(), self._members[key] - total.segments
+        position, missing = total.position(), self._missing[key]
         notes = {
             f"Segments left out: {missing} with no selected reserve.": missing,
             f"Reserves incomplete: {total.incomplete} of the segments leave out some origins, or "
@@ -68,15 +94,8 @@ class Aggregates:
         }
         margins = position.margins_for(self._settings.finance.margins)
         rows = position_rows(position, margins, last.grid, self._settings, facts)
-        level, portfolio, line, currency = key
-        self._tables.extend(
-            rows,
-            level=level,
-            portfolio=portfolio,
-            line=line,
-            perspective="gross",
-            currency=currency,
-        )
+        names = ("level", "portfolio", "line", "perspective", "currency")
+        self._tables.extend(rows, **dict(zip(names, key, strict=True)))
 
     def tables(self) -> dict[str, pa.Table]:
         return self._tables.build()

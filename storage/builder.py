@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..models.segment_key import LABELS
+from ..models.segment_key import LABELS, LINE_LABELS
 from ..models.tables import Kind, Rows
-from . import close_tables, tables
+from . import booked_tables, close_tables, tables
 
-TABLES = {table.name: table for table in (*tables.TABLES, *close_tables.TABLES)}
+TABLES = {
+    table.name: table for table in (*tables.TABLES, *close_tables.TABLES, *booked_tables.TABLES)
+}
 
 _TYPES = {
     "text": pa.string(),
@@ -26,7 +28,8 @@ _TYPES = {
 
 @cache
 def columns_of(name: str) -> dict[str, Kind]:
-    return {**dict.fromkeys(LABELS, "text"), **TABLES[name].columns}
+    labels = LINE_LABELS if TABLES[name].by_line else LABELS
+    return {**dict.fromkeys(labels, "text"), **TABLES[name].columns}
 
 
 @cache

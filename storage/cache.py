@@ -7,7 +7,7 @@ import os
 import pickle
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -110,7 +110,8 @@ class Cache:
         if segment not in self._keys:
             entries = [(e.name, e.model, e.errors) for e in self.settings.models_for(segment)]
             options = self.settings.model_dump(exclude={"models"})
-            text = json.dumps([code_version(), options, entries, segment], default=_plain)
+            fitted = replace(segment, layers={})
+            text = json.dumps([code_version(), options, entries, fitted], default=_plain)
             self._keys[segment] = hashlib.sha256(text.encode()).hexdigest()
         return self._keys[segment]
 

@@ -1,5 +1,6 @@
 """The tables of a period-end run, gathered as its batches of segments finish."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,11 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..config.closing import CloseSettings
+from ..config.lines import Line
 from ..models.close.estimate import COSTS
 from ..models.close.review import Doubt
 from ..models.close.totals import Position
 from ..models.segment_key import LABELS, SegmentKey
-from ..models.triangle import Segment
+from ..models.text import pluralize
 from .aggregates import Aggregates
 from .builder import TABLES, schema_of
 from .previous import PreviousRun
@@ -22,41 +24,51 @@ from .publishing import Draft
 @dataclass(frozen=True)
 class ClosedBatch:
     tables: dict[str, pa.Table]
-    positions: list[Position | None]
-    """One for each segment; None where nothing was selected."""
+    positions: dict[SegmentKey, Position]
+    """What the totals add up: the segments, or the perspectives of the booked lines."""
     defects: list[str]
     doubts: list[tuple[SegmentKey, Doubt]]
+    booking_warnings: list[tuple[SegmentKey, str]]
     reused: int = 0
     """The segments whose fits came from the cache."""
 
 
 class CloseDraft(Draft):
-    def __init__(self, folder: Path, segments: Sequence[Segment], settings: CloseSettings) -> None:
+    def __init__(self, folder: Path, lines: Sequence[Line], settings: CloseSettings) -> None:
         super().__init__(folder)
         self.warnings: list[str] = []
         self.doubts: list[tuple[SegmentKey, Doubt]] = []
         self.reused = 0
-        self._segments = segments
+        self.lines = lines
+        self.perspectives = settings.booked_perspectives(lines)
+        self._segments = [segment for line in lines for segment in line.segments]
+        self._booking_warnings: dict[str, list[tuple[SegmentKey, str]]] = defaultdict(list)
         self._finance = settings.finance
-        self._aggregates = Aggregates(settings, segments)
+        self._aggregates = Aggregates(settings, lines)
         # A table with no rows is published too, so that a query over the history never fails.
         names = [name for name in TABLES if name != "draws" or settings.keep_draws]
         self.add({name: schema_of(name).empty_table() for name in names})
 
-    def add_batch(self, segments: Sequence[Segment], batch: ClosedBatch) -> None:
+    def add_batch(self, lines: Sequence[Line], batch: ClosedBatch) -> None:
         self.add(batch.tables)
         self.warnings += batch.defects
         self.doubts += batch.doubts
         self.reused += batch.reused
-        for segment, position in zip(segments, batch.positions, strict=True):
-            self._aggregates.add(segment, position)
+        for key, warning in batch.booking_warnings:
+            self._booking_warnings[warning.partition(":")[0]].append((key, warning))
+        for line in lines:
+            self._aggregates.add(line, batch.positions)
 
     def add_totals(self, previous: PreviousRun | None) -> None:
         """After the last batch: the aggregates, and the changes of the segments that have gone."""
         self.add(self._aggregates.tables())
         self.warnings += self._aggregates.warnings
+        for cause, ((key, warning), *others) in self._booking_warnings.items():
+            more = f" ({pluralize(len(others), 'more case')} like it)" if others else ""
+            self.warnings.append(f"{cause}: in {key}{more},{warning.partition(':')[2]}.")
         if previous:
             self.add(previous.vanished(self._segments, self._finance))
+            self.add(previous.vanished_lines(self.lines, self.perspectives))
 
     def segments_without_reserve(self) -> list[SegmentKey]:
         """A segment of claim costs needs a selected reserve, or the totals would leave it out."""

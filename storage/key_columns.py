@@ -4,8 +4,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..models.segment_key import USUAL_KIND
+from . import booked_tables
 
-BY_LINE = ("booked", "booked_cashflows", "booked_changes", "cessions", "manual_reserves", "claims")
+BY_LINE = ("claims", *(table.name for table in booked_tables.TABLES if table.by_line))
 """Tables that have a portfolio and a line, and need not have the rest of a segment's key."""
 TOTALS = ("aggregates", "margins", "payments", "distributions")
 """Tables in which a row may cover many segments. It has a perspective, and no cost."""

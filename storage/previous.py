@@ -1,12 +1,15 @@
 """The run to roll forward from, and what today's data say of its valuation date."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import pyarrow as pa
 
 from ..config import Config, InputError
 from ..config.finance import Finance
+from ..config.lines import Line
+from ..models.booking.changes import BookedUltimates, analyse_booked
 from ..models.calendar import Grid
 from ..models.close.changes import analyse
 from ..models.close.opening import Opening
@@ -14,6 +17,8 @@ from ..models.close.restatement import restated
 from ..models.segment_key import SegmentKey
 from ..models.text import listed, normalize_label
 from ..models.triangle import Segment
+from .booked_reader import read_booked
+from .booked_rows import booked_change_rows
 from .builder import TableBuilder
 from .close_rows import change_rows
 from .corrections import corrections_since, methods_corrected_since, selected_methods
@@ -100,6 +105,27 @@ class PreviousRun:
                 currency = opening.currency or finance.currency_of(old)
                 rows = change_rows(analyse(opening, None, None), currency)
                 tables.extend(rows, **old.key.columns)
+        return tables.build()
+
+    def booked(self, line: Line) -> BookedUltimates | None:
+        """None if the run had no such line."""
+        return self._booked.get(line.key.normalized, (None, None, None))[2]
+
+    @cached_property
+    def _booked(self) -> dict[SegmentKey, tuple[SegmentKey, str | None, BookedUltimates]]:
+        lines = ((key.normalized, key, *rest) for key, *rest in read_booked(self.run, self.reader))
+        return {
+            k: (key, c, booked) for k, key, c, booked in lines if k.portfolio not in self.blocked
+        }
+
+    def vanished_lines(
+        self, lines: Sequence[Line], perspectives: Collection[str]
+    ) -> Mapping[str, pa.Table]:
+        tables, present = TableBuilder(), {line.key.normalized for line in lines}
+        for normalized, (key, currency, booked) in self._booked.items() if perspectives else ():
+            if normalized not in present:
+                rows = booked_change_rows(analyse_booked(booked, None, {}), perspectives)
+                tables.extend(rows, **key.stated, currency=currency)
         return tables.build()
 
 

@@ -1,15 +1,20 @@
 """Reads a published run back as segments and estimates."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..config.entries import ModelEntry
+from ..config.events import Event, with_parents
 from ..config.large_losses import LargeLosses
+from ..config.lines import lines_of, losses_behind
 from ..models.arrays import Floats
 from ..models.calendar import Calendar, Grid, month_number
 from ..models.close.estimate import Estimate, cost_measure
@@ -19,7 +24,7 @@ from ..models.close.selection import OriginOverride
 from ..models.model import Model
 from ..models.period_ends import with_period_ends
 from ..models.segment_key import LABELS, SegmentKey
-from ..models.triangle import Segment, Triangle
+from ..models.triangle import Segment, SelectedLosses, Triangle
 from .run import Run
 
 Columns = Mapping[str, np.ndarray]
@@ -138,9 +143,42 @@ class PublishedRunReader:
             cells, day = self.run.arrow("period_ends"), self.run.valuation_date
             grain, day = self.calendar.by_origin, self.calendar.last_origin_end(day)
             segments = with_period_ends(segments, list(read_segments(cells, cells, grain, day)))
-        if large_losses := self._configuration["large_losses"]:
-            segments = LargeLosses.model_validate(large_losses).with_parents(segments)
+        large_losses = self._configuration["large_losses"]
+        events = [Event.model_validate(each) for each in self._configuration.get("events", ())]
+        segments = with_parents(segments, large_losses and LargeLosses(**large_losses), events)
         return {segment.key: segment for segment in segments}
+
+    def segments_with_layers(self) -> dict[SegmentKey, Segment]:
+        if "retained" not in self.run.tables:
+            return self.segments
+        table, day = self.run.arrow("retained"), self.run.valuation_date
+        layers: dict[SegmentKey, dict[str, Segment]] = defaultdict(dict)
+        for name in table["programme"].unique().to_pylist():
+            own = table.filter(pc.field("programme") == name)
+            cells, ends = (
+                own.filter(pc.field("at_period_end") == is_end) for is_end in (False, True)
+            )
+            grain, end = self.calendar.by_origin, self.calendar.last_origin_end(day)
+            at_end = list(read_segments(ends, ends, grain, end))
+            for each in with_period_ends(
+                list(read_segments(cells, cells, self.calendar, day)), at_end
+            ):
+                layers[each.key][name] = self.segments[each.key].with_amounts_of(each.triangles)
+        return {key: replace(each, layers=layers[key]) for key, each in self.segments.items()}
+
+    def _with_losses(self, segment: Segment) -> Segment:
+        """With the selected losses that its models built on."""
+        losses = []
+        for each in losses_behind(segment, self._by_line[segment.priced_key.gross_loss]):
+            selected, flows = (self._rows(t, each.key) for t in ("selected", "selected_cashflows"))
+            amounts = (_by_period(each.grid, flows, name) for name in ("amount", "unoccurred"))
+            ultimate = _by_origin(each.grid, selected, "ultimate")
+            losses.append(SelectedLosses(each.triangles, ultimate, *amounts))
+        return replace(segment, losses=tuple(losses))
+
+    @cached_property
+    def _by_line(self) -> dict[SegmentKey, Sequence[Segment]]:
+        return {line.key: line.segments for line in lines_of(list(self.segments.values()))}
 
     @cached_property
     def _models(self) -> dict[str, Model]:
@@ -165,6 +203,11 @@ class PublishedRunReader:
             own = {column: values[shares["model"] == name] for column, values in shares.items()}
             weights[name] = _by_origin(grid, own, "weight", 0.0)
         flows = self._rows("selected_cashflows", key)
+        if segment.cost != "loss" or segment.event_date:
+            segment = self._with_losses(segment)
+            restated = restated and replace(
+                restated, losses=segment.losses, event_date=segment.event_date
+            )
         return Opening(
             segment,
             cost_measure(segment) or "paid",

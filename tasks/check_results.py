@@ -1,4 +1,4 @@
-"""Stage 8: the selected reserves are checked as a reviewing actuary would check them."""
+"""Stage 9: the selected reserves are checked as a reviewing actuary would check them."""
 
 from ..expectations.validator import Validator
 from ..expectations.verdicts import summary

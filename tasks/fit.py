@@ -11,6 +11,10 @@ from . import task
 @task("Fitting models")
 def fit_models(segments: Sequence[Segment], settings: ModelSettings) -> list[list[NamedFit]]:
     return [
-        [NamedFit.of(segment, e.name, e.model, e.errors) for e in settings.models_for(segment)]
+        [
+            NamedFit.of(segment, entry.name, entry.model, entry.errors)
+            for entry in settings.models_for(segment)
+            if not entry.model.needs_selected_losses
+        ]
         for segment in segments
     ]

@@ -1,4 +1,4 @@
-"""Stage 9: the run is published, with the record of what made it."""
+"""Stage 10: the run is published, with the record of what made it."""
 
 import pyarrow as pa
 

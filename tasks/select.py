@@ -1,35 +1,79 @@
-"""Stage 7: each segment's reserve is selected, rolled forward and valued."""
+"""Stage 7: each segment's reserve is selected, rolled forward and valued, and its line is booked."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from ..config.closing import CloseSettings
+from ..config.lines import Line, losses_behind
 from ..models import Segment
+from ..models.booking.changes import BookedUltimates
+from ..models.booking.positions import tied_loadings
 from ..models.close.opening import Opening
-from ..models.close.segment import close_segment
+from ..models.close.segment import RollForward, Valued, close_segment
+from ..models.fitting import NamedFit
+from ..models.segment_key import SegmentKey
+from ..storage.booked_rows import retained_rows
 from ..storage.builder import TableBuilder
 from ..storage.cache import PackedResults
 from ..storage.close_draft import ClosedBatch
 from ..storage.close_rows import close_rows
-from ..storage.results import findings_in, segment_rows
+from ..storage.results import ModelResults, findings_in, model_results, segment_rows
 from . import log_findings, task
+from .book import book
 
-SegmentInputs = tuple[Segment, PackedResults, Opening | None]
+
+@dataclass(frozen=True, eq=False)
+class LineInputs:
+    line: Line
+    results: Mapping[SegmentKey, PackedResults]
+    openings: Mapping[SegmentKey, Opening | None]
+    booked_before: BookedUltimates | None
 
 
 @task("Selecting reserves")
 def close_segments(
-    inputs: Sequence[SegmentInputs], settings: CloseSettings, most_origins: int
+    inputs: Sequence[LineInputs],
+    settings: CloseSettings,
+    most_origins: int,
+    perspectives: Sequence[str],
 ) -> ClosedBatch:
-    tables, positions, defects, findings = TableBuilder(), [], [], []
-    doubts = []
-    for segment, packed, opening in inputs:
-        results, terms = packed.open(), settings.terms_for(segment, most_origins)
-        valued, rolled = close_segment(segment, results.estimates, opening, terms)
-        rows = [*segment_rows(segment), *results.rows, *close_rows(valued, rolled, terms, settings)]
-        tables.extend(rows, **segment.key.columns)
-        positions.append(valued and valued.position)
-        doubts += [(segment.key, doubt) for doubt in valued.doubts] if valued else []
-        defects += rolled.defects
-        findings += findings_in(segment.key, rows)
+    """`perspectives` are those of the totals, if they add up booked lines and not segments."""
+    tables, batch, findings = TableBuilder(), ClosedBatch({}, {}, [], [], []), []
+    for each in inputs:
+        line = each.line
+        valued: dict[SegmentKey, Valued | None] = {}
+        rolled: dict[SegmentKey, RollForward] = {}
+        for segment in line.segments:
+            key, terms = segment.key, settings.terms_for(segment, most_origins)
+            terms = replace(terms, loadings=tied_loadings(segment, line.lead, terms.loadings))
+            behind = [valued[other.key] for other in losses_behind(segment, line.segments)]
+            if behind and all(behind):
+                segment = replace(segment, losses=tuple(v.as_losses for v in behind if v))
+            results = _with_fits_on_losses(each.results[key].open(), segment, settings)
+            own, rolled[key] = close_segment(segment, results.estimates, each.openings[key], terms)
+            valued[key] = own
+            rows = [*segment_rows(segment), *retained_rows(segment), *results.rows]
+            rows += close_rows(own, rolled[key], terms, settings)
+            tables.extend(rows, **key.columns)
+            batch.doubts.extend((key, doubt) for doubt in (own.doubts if own else ()))
+            batch.defects.extend(rolled[key].defects)
+            findings += findings_in(key, rows)
+        book(line, valued, rolled, each.booked_before, settings, perspectives, tables, batch)
     log_findings(findings)
-    return ClosedBatch(tables.build(), positions, defects, doubts)
+    return replace(batch, tables=tables.build())
+
+
+def _with_fits_on_losses(
+    results: ModelResults, segment: Segment, settings: CloseSettings
+) -> ModelResults:
+    """Adds the models that had to wait for the selected losses. The estimates keep their order."""
+    entries = settings.models_for(segment)
+    waiting = [entry for entry in entries if entry.model.needs_selected_losses]
+    if not waiting:
+        return results
+    fits = [NamedFit.of(segment, each.name, each.model, each.errors) for each in waiting]
+    errors = [fit.uncertainties(settings.replicates, settings.seed) for fit in fits]
+    more = model_results(fits, errors, settings)
+    found = results.estimates | more.estimates
+    estimates = {entry.name: found[entry.name] for entry in entries if entry.name in found}
+    return ModelResults([*results.rows, *more.rows], estimates)

@@ -1,6 +1,9 @@
 """Rough seconds of one core for a piece of work. They size batches, and move no figure."""
 
+from collections.abc import Callable
+
 from ...config.closing import CloseSettings
+from ...config.lines import Line
 from ...config.modelling import ModelSettings
 from ...models import CSR, Calibrated, DeVylder, LogLinear, Segment, SubsetGLM
 from ...models.development.factor_model import FactorModel
@@ -14,6 +17,13 @@ _NORM_SECONDS = {"l2": 5e-8, "l1": 6e-7, "lms": 2e-5, "weighted_l1": 5e-6, "rank
 
 def _cells(segment: Segment) -> int:
     return segment.grid.n_origins * segment.grid.n_lags
+
+
+def line_seconds(
+    line: Line, settings: CloseSettings, is_cached: Callable[[Segment], bool]
+) -> float:
+    own = (segment_seconds(each, settings, is_cached(each)) for each in line.segments)
+    return 1e-3 + sum(own) + 0.05 * sum(len(each.layers) for each in line.segments)
 
 
 def segment_seconds(segment: Segment, settings: CloseSettings, cached: bool) -> float:

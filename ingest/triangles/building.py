@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from ...config import Config
 from ...config.errors import InputError
+from ...config.events import with_parents
 from ...config.sources import AMOUNTS, MEASURES, MONEY, VOLUMES
 from ...models.arrays import Floats
 from ...models.calendar import Grid, month_number, month_start
@@ -19,6 +20,7 @@ from ..database import KEY_TYPES, sql
 from ..loaded_source import LoadedSource
 from ..loading import Intake, earliest_origin
 from .claims import gather_movements
+from .layers import with_layers
 from .like_for_like import build_like_for_like
 from .volumes import enter_volumes, volumes_by_origin
 
@@ -72,7 +74,7 @@ def build_segments(intake: Intake) -> Triangles:
     segments = _as_arrays(intake)
     reversed_keys = tuple(segment.key for segment in segments if _has_ledger_sign(segment))
     segments = [each.negated() if each.key in reversed_keys else each for each in segments]
-    return Triangles(segments, reversed_keys)
+    return Triangles(with_layers(intake, segments, reversed_keys), reversed_keys)
 
 
 def _has_ledger_sign(segment: Segment) -> bool:
@@ -85,11 +87,11 @@ def _has_ledger_sign(segment: Segment) -> bool:
 
 def _put_segments(intake: Intake) -> None:
     in_sources = {key.normalized: key for key in intake.labels.segment_keys()}
-    for key in intake.large_loss_parents():
+    for key, _ in intake.derived_keys():
         if clash := in_sources.get(key.normalized):
             raise InputError(
-                f"The line {quote_value(clash.line)} has the name that [large_losses] gives to a "
-                'line of its own. Rename it with "regroup".'
+                f"The line {quote_value(clash.line)} has the name that large losses or an event "
+                'get for a line of their own. Rename it with "regroup".'
             )
     keys = intake.segment_keys()
     ranks = {key: rank for rank, key in enumerate(sorted(keys))}
@@ -148,7 +150,7 @@ def _as_arrays(intake: Intake) -> list[Segment]:
         bases.append({name: table[name].to_numpy() for name in table.column_names})
     cells = bases[0]
     volumes = volumes_by_origin(intake)
-    parents = intake.large_loss_parents()
+    parents = dict(intake.derived_keys())
     segments = []
     for number, first, n_lags, given in database.rows("FROM grids"):
         key: SegmentKey = keys[number]
@@ -183,6 +185,5 @@ def _as_arrays(intake: Intake) -> list[Segment]:
                 monthly_volume=monthly,
             )
         segments.append(Segment(triangles, **key.columns))
-    if config.large_losses:
-        segments = config.large_losses.with_parents(segments)
+    segments = with_parents(segments, config.large_losses, config.events)
     return sorted(segments, key=lambda segment: segment.key)

@@ -16,6 +16,7 @@ from ..database import sql
 from ..loaded_source import LoadedSource
 from ..loading import Intake
 from ..parsing.rows import attribute_names
+from .events import find_event_claims
 
 
 def _attributes(intake: Intake, loaded: LoadedSource | None = None, form: str = "{}") -> str:
@@ -64,8 +65,19 @@ def gather_movements(intake: Intake) -> None:
     for loaded in intake.of_kind("snapshots"):
         _difference(intake, loaded)
         views.append(sql(__file__, "snapshot_moves").format(source=loaded.number))
-    database.run(f"CREATE OR REPLACE TEMP VIEW claim_moves AS {' UNION ALL BY NAME '.join(views)}")
+    moves = " UNION ALL BY NAME ".join(views)
+    if intake.config.events:
+        find_event_claims(intake, _every_claim(intake))
+        moves = sql(__file__, "event_moves").format(moves=moves)
+    database.run(f"CREATE OR REPLACE TEMP VIEW claim_moves AS {moves}")
     database.run(sql(__file__, "moves"))
+    if intake.config.events:
+        # Zeros keep a line's grid as it was, even if an event takes all of an origin's claims.
+        database.run(
+            "INSERT INTO moves SELECT * REPLACE (segment % $n AS segment, amount * 0 AS amount) "
+            "FROM moves WHERE segment >= $n",
+            n=len(intake.labels.segment_keys()),
+        )
     if large := intake.config.large_losses:
         _move_large_claims(intake, large)
 
@@ -78,6 +90,7 @@ def _move_large_claims(intake: Intake, large: LargeLosses) -> None:
     base_month = month_number(intake.config.calendar.year_start(large.base_year or 2000))
     database.run(sql(__file__, "thresholds"), inflation=large.inflation, base_month=base_month)
     database.run(sql(__file__, "large_claims"))
+    database.run(sql(__file__, "large_shares"), cap=large.treatment == "cap")
     database.run(sql(__file__, "large_moves"), offset=len(keys), cap=large.treatment == "cap")
 
 
@@ -102,8 +115,7 @@ def _difference(intake: Intake, loaded: LoadedSource) -> None:
     )
 
 
-def export_claims(intake: Intake, path: Path) -> Path:
-    """A row a claim, as at the valuation date."""
+def _every_claim(intake: Intake) -> str:
     attributes = _attributes(intake)
     selects = [
         f'SELECT 0 AS layer, segment, claim, origin, reported, closed, paid, "case"{attributes} '
@@ -112,16 +124,22 @@ def export_claims(intake: Intake, path: Path) -> Path:
         sql(__file__, "last_states").format(source=loaded.number, attributes=attributes)
         for loaded in intake.of_kind("snapshots")
     ]
-    large = intake.config.large_losses
-    segment = "segment"
+    return " UNION ALL ".join(selects)
+
+
+def export_claims(intake: Intake, path: Path) -> Path:
+    """A row a claim, as at the valuation date."""
+    claims, large, segment = _every_claim(intake), intake.config.large_losses, "segment"
+    if intake.config.events:
+        claims = sql(__file__, "event_moves").format(moves=claims)
     if large and large.treatment == "split":
         is_large = "(layer, segment, claim) IN (SELECT (layer, segment, claim) FROM large)"
         segment += f" + if({is_large}, $offset, 0)"
     query = sql(__file__, "claims").format(
         labels=", ".join(intake.config.labels),
-        claims=" UNION ALL ".join(selects),
+        claims=claims,
         segment=segment,
-        attributes=attributes,
+        attributes=_attributes(intake),
     )
     batches = intake.database.query(
         query, offset=len(intake.labels.segment_keys())

@@ -34,9 +34,9 @@ def build_like_for_like(intake: Intake) -> bool:
     origins = [row for loaded in sources for row in _origins(intake, loaded, running)]
     if not any(dated for _, _, dated in origins):
         return False
-    # A large-loss segment's number is its parent's plus the count of the sources' segments.
-    twin = len(intake.labels.segment_keys())
-    undated = [(n + more, month) for n, month, dated in origins if not dated for more in (0, twin)]
+    # A derived segment's number is its parent's plus a multiple of the sources' segments.
+    offsets = range(0, len(intake.segment_keys()), len(intake.labels.segment_keys()))
+    undated = [(n + more, month) for n, month, dated in origins if not dated for more in offsets]
     database.put("undated_origins", undated, segment=pa.int32(), origin_month=pa.int32())
     amounts = ["SELECT segment, measure, origin_month, period, early, amount, false FROM moves"]
     amounts += [

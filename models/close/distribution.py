@@ -23,6 +23,8 @@ class Distribution:
     cumulative_se: Floats
     """The error of all that is due up to each future period; NaN where it cannot be estimated."""
     basis: str | None
+    correlation: Floats
+    """Between the origins' errors."""
     warnings: tuple[str, ...] = ()
 
 
@@ -64,7 +66,7 @@ def distribute(selected: Selected, estimates: Mapping[str, Estimate], n: int) ->
     if substitute is None or not selected.weights:
         warning = "No error for the selected reserve: ranges and margins take it as certain."
         unknown = np.full(n_origins, np.nan), np.full(selected.flows.shape[1], np.nan)
-        return Distribution(np.full(n, mean), np.nan, *unknown, None, (warning,))
+        return Distribution(np.full(n, mean), np.nan, *unknown, None, np.eye(n_origins), (warning,))
     weights: dict[str, Floats] = {}
     for name, weight in selected.weights.items():
         source = name if estimates[name].risks else substitute
@@ -111,6 +113,7 @@ def distribute(selected: Selected, estimates: Mapping[str, Estimate], n: int) ->
         np.where(covered, origin_se, np.nan),
         cumulative_se,
         ", ".join(f"{name} {risk.error}" for name, risk in risks.items()),
+        correlation,
         tuple(note for note, applies in notes.items() if applies),
     )
 

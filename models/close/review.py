@@ -108,6 +108,8 @@ class Review:
 
     def _still_developing(self) -> Iterator[Doubt]:
         selected, grid = self.selected, self.selected.segment.grid
+        if selected.segment.event_date:
+            return  # Its few origins say nothing of a tail.
         triangles = selected.segment.triangles
         triangle, incurred = triangles[selected.measure], triangles.get("incurred")
         share, evidence = development_to_come(triangle), "at the pace of the last lags"
@@ -130,7 +132,10 @@ class Review:
     def _history(self) -> Iterator[Doubt]:
         selected = self.selected
         models = (self.models[base_name(name)] for name in selected.weights)
-        if selected.weights and not any(isinstance(m, FactorModel) and m.pattern for m in models):
+        borrows = (
+            m.needs_selected_losses or (isinstance(m, FactorModel) and m.pattern) for m in models
+        )
+        if selected.weights and not any(borrows):
             triangle = selected.segment.triangles[selected.measure]
             is_past_first = triangle.position >= triangle.grid.latest_lags[-1]
             if (np.nan_to_num(triangle.latest[is_past_first]) != 0).sum() < 2:

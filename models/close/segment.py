@@ -11,7 +11,7 @@ from ..fit import Fit
 from ..model import Model
 from ..refusal import Refusal
 from ..text import format_amounts
-from ..triangle import Segment
+from ..triangle import Segment, SelectedLosses
 from .changes import Changes, Today, analyse
 from .distribution import Distribution, distribute
 from .estimate import COSTS, Estimate, cost_measure
@@ -48,7 +48,7 @@ class CloseTerms:
     in_step_origins: int | None
     """To resample in step with other segments: the most origins that any of them has."""
     seed: int
-    replicates: int
+    n_outcomes: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +64,15 @@ class Valued:
     """The discount factor of each future period."""
     warnings: tuple[str, ...]
     doubts: Sequence[Doubt]
+    estimates: Mapping[str, Estimate]
+
+    @property
+    def as_losses(self) -> SelectedLosses:
+        """What the line's expenses, recoveries and events are measured against."""
+        selected, distribution = self.selected, self.distribution
+        covariance = np.outer(*[distribution.origin_se] * 2) * distribution.correlation
+        amounts = selected.ultimate, selected.flows, selected.unoccurred
+        return SelectedLosses(selected.segment.triangles, *amounts, covariance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +199,7 @@ def _value(
     rolled: RollForward,
 ) -> Valued:
     months, flows = selected.segment.grid.calendar.development_months, selected.flows.sum(axis=0)
-    distribution = distribute(selected, estimates, int(np.clip(terms.replicates, 10_000, 100_000)))
+    distribution = distribute(selected, estimates, terms.n_outcomes)
     scores, loadings, dependence_warnings = _dependence(selected, distribution.ordered, terms)
     year = min(12 // months, len(flows))
     amounts = {name: values[selected.known].sum() for name, values in selected.amounts().items()}
@@ -215,6 +224,7 @@ def _value(
         Review(
             selected, distribution.se, estimates, terms.models, rolled.changes, rolled.previous_se
         ).doubts(),
+        estimates,
     )
 
 

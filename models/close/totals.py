@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats, widened
+from ..arrays import Floats, ratio, widened
 from ..simulation import generator, stream
 from .finance import Margin, RunOff
 
@@ -33,6 +33,10 @@ class Position:
     loadings: Loadings = field(default_factory=dict)
     complete: bool = True
     """A segment's reserve is all that it has unpaid."""
+    parts: int = 1
+    """The segments that it holds."""
+    certain_parts: int | None = None
+    """Those of them that have no error, if it holds several."""
 
     def margins_for(self, margins: Sequence[Margin]) -> Floats:
         """Each risk margin and its confidence level. Shape: (margin, 2)."""
@@ -85,14 +89,24 @@ class Total:
         self._sum: Position | None = None
         self._exposures: dict[tuple[str, ...], Floats] = {}
         self._unknown = np.zeros(2, int)
+        self._added = 0
 
-    def add(self, part: Position) -> None:
-        self.segments += 1
-        self.without_error += int(np.isnan(part.se[0]))
+    @property
+    def is_empty(self) -> bool:
+        return self._sum is None
+
+    def add(self, part: Position, times: float = 1.0) -> None:
+        """`times` is -1 for a part that is taken off."""
+        if times != 1:
+            part = replace(part.times(times), margins=abs(times) * part.margins)
+        self._added += 1
+        self.segments += part.parts
+        certain = part.certain_parts
+        self.without_error += int(np.isnan(part.se[0])) if certain is None else certain
         self.incomplete += not part.complete
         self._unknown += np.isnan(part.se)
         se = np.nan_to_num(part.se)
-        self.summed_se += float(se[0])
+        self.summed_se += abs(float(se[0]))
         for source, weights in part.loadings.items():
             self._exposures[source] = self._exposures.get(source, 0.0) + np.outer(se, weights)
         self._sum = part if self._sum is None else _plus(self._sum, part)
@@ -100,12 +114,20 @@ class Total:
     def position(self) -> Position:
         """The sum. Its `margins` are the sum of the parts', before any diversification."""
         assert self._sum is not None
-        variance = np.sum([(each**2).sum(axis=1) for each in self._exposures.values()], axis=0)
+        variance = sum(((each**2).sum(axis=1) for each in self._exposures.values()), np.zeros(2))
         # A part with no error at all is taken as certain, and is counted in `without_error`. A part
         # that lacks only next year's error is not counted, so it makes the total's unknown.
-        unknown = (self._unknown == self.segments) | (self._unknown > self.without_error)
+        unknown = (self._unknown == self._added) | (self._unknown > self._unknown[0])
         se = np.where(unknown, np.nan, np.sqrt(variance))
         return replace(self._sum, se=se)
+
+    def as_part(self) -> Position:
+        """The sum, with the loadings that let it be added to others."""
+        position = self.position()
+        se = np.nan_to_num(position.se[0])
+        loadings = {source: ratio(each[0], se, 0.0) for source, each in self._exposures.items()}
+        counts = {"parts": self.segments, "certain_parts": self.without_error}
+        return replace(position, loadings=loadings, complete=not self.incomplete, **counts)
 
 
 def _plus(first: Position, second: Position) -> Position:
@@ -122,5 +144,5 @@ def _plus(first: Position, second: Position) -> Position:
             added(one.carry, other.carry),
         ),
         outcomes=first.outcomes + second.outcomes,
-        margins=np.nan_to_num(first.margins) + np.nan_to_num(second.margins),
+        margins=added(np.nan_to_num(first.margins), np.nan_to_num(second.margins)),
     )

@@ -9,10 +9,12 @@ from .cape_cod import CapeCod
 from .chain_ladder import ChainLadder
 from .clark import ClarkCapeCod, ClarkLDF
 from .double_chain_ladder import SPLIT, DoubleChainLadder
+from .event import EventDevelopment
 from .expected_loss import ExpectedLoss
 from .factors import FACTORS, LINKS
 from .mack import Mack
 from .munich import Munich
+from .ratio_to_loss import RatioToLoss
 
 __all__ = [
     "Benktander",
@@ -41,4 +43,6 @@ METHODS: tuple[type[Model], ...] = (
     BerquistSherman,
     DoubleChainLadder,
 )
+FROM_LOSSES: tuple[type[Model], ...] = (RatioToLoss, EventDevelopment)
+"""Methods that only a run can fit, because they build on a selected reserve."""
 TABLES: tuple[Table, ...] = (FACTORS, LINKS, ADJUSTED, SPLIT)

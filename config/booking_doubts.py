@@ -1,0 +1,83 @@
+"""Treaties, ULAE and manual reserves that are valid, but that a reader of the run should know of."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from ..models.text import first_few, format_amounts
+from .closing import CloseSettings
+from .lines import Line
+from .reinsurance import covers_of
+
+
+def booking_doubts(config: CloseSettings, lines: Sequence[Line]) -> Iterator[str]:
+    """Warnings for the run."""
+    for number, treaty in enumerate(config.reinsurance, start=1):
+        own = [line for line in lines if treaty.where.matches_key(line.key)]
+        name, currencies = treaty.title(number), {config.finance.currency_of(o.lead) for o in own}
+        if treaty.retention and not treaty.of_premium and len(currencies) > 1:
+            yield (
+                f"One retention for several currencies: that of {name} is not converted between "
+                f"{', '.join(sorted(each or 'no currency' for each in currencies))}. Give each "
+                'currency a treaty of its own, using "where".'
+            )
+        if treaty.kind == "stop_loss" and len(own) > 1:
+            yield (
+                f"Stop loss on each line: {name} is applied to each of {len(own):,} lines, and not "
+                'to their sum. If it covers them together, make them one line with "regroup".'
+            )
+    towers = {
+        (first.name, second.name)
+        for line in (lines if config.reinsurance else ())
+        for first, second in pairwise(covers_of(config.reinsurance, line.key, line.grid))
+        if first.kind == second.kind
+        and not second.alongside
+        and (first.origins & second.origins).any()
+        and second.retention == first.retention + first.limit
+    }
+    for first, second in sorted(towers):
+        yield (
+            f"Layers applied in turn: {second} starts where {first} ends, but applies to what that "
+            "leaves. If they are layers of one programme, set alongside = true on the second."
+        )
+
+
+def booking_notes(config: CloseSettings, lines: Sequence[Line]) -> Iterator[str]:
+    """What the run assumes where the configuration is silent."""
+    if "net" in config.booked_perspectives(lines):
+        bare = [
+            line.key
+            for line in lines
+            if line.segments
+            and all(segment.perspective == "gross" for segment in line.segments)
+            and not covers_of(config.reinsurance, line.key, line.grid)
+        ]
+        if bare:
+            yield f"With no treaty and no ceded or net data, net is gross for {first_few(bare, 3)}"
+    for number, treaty in enumerate(config.reinsurance, start=1):
+        own = (line for line in lines if treaty.where.matches_key(line.key))
+        costs = {segment.cost for line in own for segment in line.segments}
+        covered = {*treaty.covered_costs, *(["expense"] if treaty.expenses_pro_rata else [])}
+        if treaty.costs is None and (left := sorted(costs - covered)):
+            yield f'No {" and no ".join(left)} is ceded to {treaty.title(number)}: see its "costs"'
+    handling = config.claims_handling
+    for entry in (handling, *handling.lines) if handling else ():
+        if entry.claims:
+            years = ", ".join(
+                f"{year} {entry.payments[year] / claims:.1%}"
+                for year, claims in entry.claims.items()
+            )
+            yield f"The ULAE ratio from payments is {entry.value:.2%}; by year, {years}"
+    if handling and not handling.is_given:
+        bare = [line.key for line in lines if handling.entry_for(line.key) is handling]
+        if bare:
+            yield f"No ULAE ratio is given, so there is no ULAE, for {first_few(bare, 3)}"
+    day = lines[0].grid.valuation_date
+    for number, each in enumerate(config.manual_reserves, start=1):
+        if each.valuation_date is None:
+            yield (
+                f"Manual reserve {number} has no valuation date, so its "
+                f"{format_amounts(each.unpaid)[0]} is booked at every valuation"
+            )
+    dated = [each.valuation_date for each in config.manual_reserves if each.valuation_date]
+    if dated and day not in dated and max(dated) < day:
+        yield f"The manual reserves of {max(dated)} have lapsed, and none is dated {day}"

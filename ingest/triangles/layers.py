@@ -1,0 +1,149 @@
+"""Puts each claim through the excess of loss programmes, and builds the triangles that it leaves."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from ...config import InputError
+from ...config.lines import Line, lines_of
+from ...config.reinsurance import covers_of
+from ...models.arrays import Floats, Mask
+from ...models.booking.treaties import Programme, financial_year, programmes
+from ...models.calendar import Grid, month_number
+from ...models.segment_key import COST_TYPES, SegmentKey
+from ...models.triangle import Measure, Segment, Triangle
+from ..database import sql
+from ..loading import Intake
+from .events import require_claims
+
+Histories = Mapping[str, np.ndarray]
+"""The columns of `layer_claims.sql`, for one line."""
+_NO_LARGE_CLAIMS = "(FROM claim_moves WHERE false)"
+
+
+def with_layers(
+    intake: Intake, segments: list[Segment], reversed_keys: Collection[SegmentKey]
+) -> list[Segment]:
+    config = intake.config
+    if not (segments and any(each.kind == "excess_of_loss" for each in config.reinsurance)):
+        return segments
+    needs = [
+        (line, programmes(covers, config.calendar, line.grid.origins))
+        for line in lines_of(segments)
+        # A line with ceded or net data can have no treaty, and the configuration's checks say so.
+        if all(segment.perspective == "gross" for segment in line.segments)
+        for covers in [covers_of(config.reinsurance, line.key, line.grid)]
+    ]
+    needs = [(line, own) for line, own in needs if own]
+    numbers = {key: number for number, key in enumerate(intake.segment_keys())}
+    rows = [
+        (
+            numbers[each.key],
+            n,
+            each.cost,
+            each.key.sign * (-1 if each.key in reversed_keys else 1),
+            least,
+        )
+        for n, (line, own) in enumerate(needs)
+        for least in [min(p.least_claim(_years(line.grid)) for p in own.values())]
+        for each in _subject_segments(intake, line, own.values(), numbers)
+    ]
+    number, text = pa.int32(), pa.string()
+    columns = {"segment": number, "line_number": number, "part": text, "sign": number}
+    intake.database.put("layer_segments", rows, **columns, least_claim=pa.float64())
+    large_shares = "large_shares" if config.large_losses else _NO_LARGE_CLAIMS
+    query = sql(__file__, "layer_claims").format(large_shares=large_shares)
+    table = intake.database.query(query).to_arrow_table()
+    claims = {name: table[name].to_numpy() for name in table.column_names}
+    layers: dict[SegmentKey, dict[str, Segment]] = {}
+    for n, (line, own) in enumerate(needs):
+        span = slice(*np.searchsorted(claims["line_number"], [n, n + 1]))
+        histories = {name: values[span] for name, values in claims.items()}
+        for segment in (each for each in line.segments if each.cost == "loss"):
+            is_own = histories["segment"] == numbers[segment.key]
+            if not segment.event_date:
+                is_own = np.isin(histories["segment"], [-1, numbers[line.key]])
+            layers[segment.key] = {
+                name: _retained(segment, programme, {c: v[is_own] for c, v in histories.items()})
+                for name, programme in own.items()
+            }
+    return [replace(each, layers=layers.get(each.key, {})) for each in segments]
+
+
+def _subject_segments(
+    intake: Intake, line: Line, own: Collection[Programme], numbers: Mapping[SegmentKey, int]
+) -> list[Segment]:
+    """The segments whose claims enter a layer. Each must have the whole history of every claim."""
+    layers = [c for programme in own for c in programme.covers if c.kind == "excess_of_loss"]
+    costs = {cost for cover in layers for cost in cover.costs}
+    costs |= {"expense"} if any(cover.expenses_pro_rata for cover in layers) else set()
+    segments = [each for each in line.segments if each.cost in costs]
+    place = f"{intake.config.file}, [[reinsurance]] number {layers[0].number}"
+    require_claims(intake, [numbers[each.key] for each in segments], place)
+    covered = np.any([cover.origins for cover in layers], axis=0)
+    for segment in segments:
+        unknown = np.any([t.present & np.isnan(t.latest) for t in _money(segment).values()], axis=0)
+        if (missing := unknown & covered[line.grid.rows_of(segment.grid.origins)]).any():
+            raise InputError(
+                f"{place}: the claims of {segment.key} have no amounts to date in "
+                f'{segment.grid.name_origins(missing)}. Load their whole history, or set "from_origin".'
+            )
+    return segments
+
+
+def _money(segment: Segment) -> dict[Measure, Triangle]:
+    return {m: each for m, each in segment.triangles.items() if m in ("paid", "case", "incurred")}
+
+
+def _years(grid: Grid) -> Floats:
+    return np.array([financial_year(grid.calendar, origin) for origin in grid.origins], float)
+
+
+def _retained(segment: Segment, programme: Programme, claims: Histories) -> Segment:
+    grid = segment.grid
+    rows = (claims["origin_month"] - month_number(grid.first_origin)) // grid.calendar.origin_months
+    claims = {name: values[rows >= 0] for name, values in claims.items()}
+    rows = rows[rows >= 0]
+    years = _years(grid)[rows]
+    cells = rows, claims["period"] + grid.latest_lags[rows] - 1
+
+    def taken(measure: str, chosen: Mask) -> Floats:
+        """The layers' increments."""
+        to_date = _excess(segment, programme, claims, measure, years)
+        moves = to_date - np.where(claims["is_first"], 0.0, np.roll(to_date, 1))
+        amounts = np.zeros(grid.shape)
+        np.add.at(amounts, cells, moves * chosen)
+        return amounts
+
+    everything = np.ones(len(rows), bool)
+    steps = {
+        m: np.stack([taken(m, c) for c in (everything, claims["early"])])
+        for m in ("paid", "incurred")
+    }
+    steps["case"] = steps["incurred"] - steps["paid"]
+    triangles: dict[Measure, Triangle] = {}
+    for measure, gross in _money(segment).items():
+        whole, early = steps[measure]
+        cumulative = gross.cumulative - np.cumsum(whole, axis=1)
+        # Where the earlier amounts of claims are not known, neither is their place in a layer.
+        incremental = np.where(np.isnan(cumulative), np.nan, gross.incremental - whole)
+        part = (
+            None if gross.like_for_like is None else gross.like_for_like - np.cumsum(early, axis=1)
+        )
+        triangles[measure] = Triangle(grid, cumulative, incremental, like_for_like=part)
+    return segment.with_amounts_of(triangles)
+
+
+def _excess(
+    segment: Segment, programme: Programme, claims: Histories, measure: str, years: Floats
+) -> Floats:
+    """A line keeps the cession on its own part of a claim. Its large losses have the rest."""
+    amounts = np.array([claims[f"{measure}_{cost}"] for cost in COST_TYPES])
+    large, own = claims[f"{measure}_large"], amounts.copy()
+    own[0] -= large
+    own[:, (own[0] == 0) & (large != 0)] = 0.0
+    if segment.parent and not segment.event_date:
+        return programme.excess(amounts, years) - programme.excess(own, years)
+    return programme.excess(own, years)

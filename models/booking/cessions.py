@@ -1,0 +1,192 @@
+"""Puts a line's gross liability through its treaties, in order, outcome by outcome."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from numpy.random import Generator
+
+from ..arrays import Floats, ratio
+from ..calendar import Grid
+from ..close.distribution import with_moments
+from ..close.emergence import on_origins
+from ..close.segment import Valued
+from ..close.totals import correlation_root, in_order_of
+from ..model import Model
+from ..segment_key import SegmentKey
+from ..simulation import generator, stream
+from .layers import Layer
+from .liability import CASE, PAID, RESERVE, UNEARNED, Liability, total
+from .treaties import PROPORTIONAL, Cover, Programme
+
+_TIMING_OUTCOMES = 400
+"""So many outcomes time the recoveries of a stop loss."""
+
+
+@dataclass(frozen=True, eq=False)
+class GrossPart:
+    """One segment of the line. Its amounts have their sign: recoveries are negative."""
+
+    key: SegmentKey
+    liability: Liability
+    valued: Valued | None
+
+
+@dataclass(frozen=True, eq=False)
+class Cession:
+    cover: Cover
+    liability: Liability
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Reinsured:
+    """A line under its treaties."""
+
+    grid: Grid
+    premium: Floats | None
+    parts: Sequence[GrossPart]
+    models: Mapping[str, Model]
+    seed: int
+
+    def cessions(self, covers: Sequence[Cover]) -> list[Cession]:
+        n_rows = self.grid.n_origins + 1
+        gross = {part.key: self._with_outcomes(part) for part in self.parts}
+        layer_of = cache(self._layer)
+        kept, of_losses = dict(gross), np.ones(n_rows)
+        subject, cessions = Liability.nil(n_rows), []
+        for n, cover in enumerate(covers):
+            before, warnings = total(kept.values(), n_rows), ()
+            shares = np.r_[cover.shares * cover.origins, 0.0]
+            covered = [key for key in kept if key.cost in cover.costs]
+            if cover.kind in PROPORTIONAL:
+                kept |= {key: kept[key].times(1 - shares) for key in covered}
+                of_losses *= 1 - shares * ("loss" in cover.costs)
+            elif cover.kind == "stop_loss":
+                rows = np.r_[cover.origins & (not cover.alongside), False] * 1.0
+                now = total((kept[key] for key in covered), n_rows)
+                subject = subject.times(1 - rows) + now.times(rows)
+                stopped, warnings = self._stop_loss(cover, subject)
+                kept[SegmentKey(line=f"stop loss {n}")] = stopped.times(-shares)
+            else:
+                names = self._programme_names(covers[: n + 1])
+                losses = [part for part in self.parts if part.key.cost == "loss" and part.valued]
+                for name in sorted(set(names) - {""}):
+                    rows = np.r_[names == name, False] * 1.0
+                    for part in losses:
+                        retained = self._retained(gross[part.key], layer_of(part, name))
+                        kept[part.key] = kept[part.key].times(1 - rows)
+                        kept[part.key] += retained.times(rows * of_losses)
+            ceded = before - total(kept.values(), n_rows)
+            ceded = ceded.times(np.r_[cover.origins, False] * 1.0)
+            if cover.kind == "excess_of_loss" and not ceded.amounts.any() and before.reserve.any():
+                warnings = (
+                    f"Layer not reached: no claim is in the layer of {cover.name}, so nothing is "
+                    "ceded on IBNR either. If some is expected, add it as a manual reserve",
+                )
+            cessions.append(Cession(cover, ceded, warnings))
+        return cessions
+
+    def _programme_names(self, covers: Sequence[Cover]) -> np.ndarray:
+        """By origin; blank where the last of the treaties does not apply."""
+        grid = self.grid
+        return np.array(
+            [
+                Programme.of(covers, grid.calendar, grid.origins, k).name if applies else ""
+                for k, applies in enumerate(covers[-1].origins)
+            ]
+        )
+
+    def _layer(self, part: GrossPart, name: str) -> Layer:
+        assert part.valued is not None
+        selected = part.valued.selected
+        return Layer(selected, selected.segment.layers[name], self.models, part.valued.estimates)
+
+    def _random(self, key: SegmentKey, purpose: str) -> Generator:
+        return generator(stream(self.seed, purpose, *key.names), 0)
+
+    def _placed(self, grid: Grid, values: Floats) -> Floats:
+        rows = np.nan_to_num(on_origins(self.grid.origins, grid, values))
+        return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])
+
+    def _with_outcomes(self, part: GrossPart) -> Liability:
+        """Outcomes by origin, with their errors and correlations, that add up to the segment's."""
+        if part.valued is None or not part.valued.distribution.se > 0:
+            return part.liability
+        selected, distribution = part.valued.selected, part.valued.distribution
+        whole, reserves = part.valued.position.outcomes, np.nan_to_num(selected.reserve)
+        se, n = np.nan_to_num(distribution.origin_se), len(whole)
+        normals = self._random(part.key, "origins").standard_normal((len(se), n))
+        scores = correlation_root(distribution.correlation) @ normals
+        deviations = np.array(
+            [
+                in_order_of(z, with_moments(mean, error, selected.measure == "paid", n)) - mean
+                for z, mean, error in zip(scores, reserves, se, strict=True)
+            ]
+        )
+        # The outcomes are paired with the segment's by rank, and share what is left between them.
+        deviations[:, np.argsort(whole)] = deviations[:, np.argsort(deviations.sum(axis=0))]
+        rest = whole - reserves.sum() - deviations.sum(axis=0)
+        loads = np.abs(se * (distribution.correlation @ se))
+        deviations += np.outer(loads / loads.sum(), rest)
+        placed = self._placed(selected.segment.grid, deviations)
+        return replace(part.liability, deviations=part.key.sign * placed)
+
+    def _retained(self, gross: Liability, layer: Layer) -> Liability:
+        if not layer.is_reached:
+            return gross
+        selected, grid = layer.selected, layer.selected.segment.grid
+        paid = layer.to_date(selected.measure) * selected.known
+        case = layer.to_date("incurred") * selected.known - paid
+        paid, case, reserve = (self._placed(grid, each) for each in (paid, case, layer.reserve))
+        amounts = _with_unearned(np.stack([paid, case, reserve]), gross)
+        flows = self._placed(grid, layer.flows)
+        retained = gross - Liability(amounts, gross.unknown, flows, np.zeros((len(flows), 1)))
+
+        together = layer.comovement
+        by_reserve = np.clip(ratio(retained.reserve, gross.reserve, 1.0), 0, 1)
+        ratios = np.r_[on_origins(self.grid.origins, grid, together.se_ratios), np.nan]
+        ratios = np.where(np.isnan(ratios), by_reserve, np.minimum(ratios, 1.0))
+        correlation = float(np.nan_to_num(together.correlation, nan=1.0))
+        others = self._random(selected.segment.key, "retained").permutation(
+            gross.deviations, axis=1
+        )
+        moves = correlation * gross.deviations + np.sqrt(1 - correlation**2) * others
+        return replace(retained, deviations=ratios[:, None] * moves)
+
+    def _stop_loss(self, cover: Cover, subject: Liability) -> tuple[Liability, tuple[str, ...]]:
+        """The whole layer. Its ultimate is the mean of what it takes from each outcome."""
+        units = np.ones(len(subject.flows))
+        if cover.of_premium and self.premium is not None:
+            units = np.r_[np.maximum(np.nan_to_num(self.premium), 0.0), 0.0]
+        paid = cover.in_layer(subject.amounts[PAID], units)
+        incurred = cover.in_layer(subject.amounts[PAID] + subject.amounts[CASE], units)
+        outcomes = cover.in_layer(subject.ultimate[:, None] + subject.deviations, units[:, None])
+        ultimate = outcomes.mean(axis=1)
+        amounts = _with_unearned(np.stack([paid, incurred - paid, ultimate - paid]), subject)
+
+        # Each outcome is paid at the pace of the reserve, and recoveries start at the retention.
+        sizes, n = np.abs(subject.flows), subject.deviations.shape[1]
+        due = ratio(np.cumsum(sizes, axis=1), sizes.sum(axis=1, keepdims=True), 1.0)
+        ranks = ((np.arange(_TIMING_OUTCOMES) + 0.5) * n / _TIMING_OUTCOMES).astype(int)
+        unpaid = subject.reserve[:, None] + np.sort(subject.deviations)[:, ranks]
+        paths = subject.amounts[PAID, :, None, None] + due[..., None] * unpaid[:, None]
+        recovered = cover.in_layer(paths, units[:, None, None]).mean(axis=2) - paid[:, None]
+        shares = np.where(recovered[:, -1:] != 0, ratio(recovered, recovered[:, -1:]), due == 1)
+        flows = amounts[RESERVE, :, None] * np.diff(shares, prepend=0.0)
+
+        warnings = ()
+        if any(part.valued and np.isnan(part.valued.distribution.se) for part in self.parts):
+            warnings = (
+                f"Stop loss without a range: {cover.name} is valued as if reserves with no error "
+                "were certain, which is too low near its retention. Select a model with an error",
+            )
+        return Liability(amounts, subject.unknown, flows, outcomes - ultimate[:, None]), warnings
+
+
+def _with_unearned(ceded: Floats, subject: Liability) -> Floats:
+    """Adds a row to the paid, case and reserve: the same share of the ultimate is unearned."""
+    share = ratio(subject.amounts[UNEARNED], subject.ultimate, 0.0)
+    unearned = share * (ceded[PAID] + ceded[RESERVE])
+    return np.vstack([ceded, np.clip(unearned, 0.0, np.maximum(ceded[RESERVE], 0.0))])

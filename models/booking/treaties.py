@@ -1,0 +1,114 @@
+"""Reinsurance treaties, and what a programme of them takes from a single claim."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Floats, Mask, ratio
+from ..calendar import Calendar, month_number
+from ..segment_key import COST_TYPES
+
+TreatyKind = Literal["quota_share", "excess_of_loss", "stop_loss", "net_to_gross"]
+PROPORTIONAL: tuple[TreatyKind, ...] = ("quota_share", "net_to_gross")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cover:
+    """A treaty on one line. Arrays are by the line's origins."""
+
+    number: int
+    name: str
+    kind: TreatyKind
+    origins: Mask
+    shares: Floats
+    """The share ceded, or the share of a layer that is placed."""
+    costs: Collection[str]
+    retention: float = 0.0
+    limit: float = np.inf
+    of_premium: bool = False
+    alongside: bool = False
+    """It applies to the same amount as the treaty before it, and not to what that leaves."""
+    expenses_pro_rata: bool = False
+    inflation: float = 0.0
+
+    def in_layer(self, amounts: Floats, unit: Floats | float = 1.0) -> Floats:
+        """`unit` multiplies the retention and the limit."""
+        limit = self.limit if np.isinf(self.limit) else self.limit * unit
+        return np.clip(amounts - self.retention * unit, 0.0, limit)
+
+
+@dataclass(frozen=True, eq=False)
+class Programme:
+    """The treaties on one origin, up to an excess of loss.
+
+    To develop its layers, every origin's claims are put through it, as if it had always applied.
+    """
+
+    covers: Sequence[Cover]
+    origin: int
+    year: int
+
+    @classmethod
+    def of(
+        cls, covers: Sequence[Cover], calendar: Calendar, origins: Sequence[date], origin: int
+    ) -> "Programme":
+        own = [cover for cover in covers if cover.origins[origin]]
+        return cls(own, origin, financial_year(calendar, origins[origin]))
+
+    @property
+    def name(self) -> str:
+        """The treaties' numbers, and the year at whose prices the claims are taken."""
+        numbers = " + ".join(str(cover.number) for cover in self.covers)
+        return f"{numbers} at {self.year}" if any(c.inflation for c in self.covers) else numbers
+
+    def excess(self, claims: Floats, years: Floats) -> Floats:
+        """What the layers take from each claim, before the shares of any quota share.
+
+        `claims` has the amounts to date of each cost, with recoveries negative: (cost, claim).
+        `years` are those of the claims' origins.
+        """
+        kept, taken, share_kept = claims.copy(), np.zeros(claims.shape[1]), 1.0
+        subject, expenses = None, kept[1]
+        for cover in self.covers:
+            covered, share = [cost in cover.costs for cost in COST_TYPES], cover.shares[self.origin]
+            if cover.kind in PROPORTIONAL:
+                kept[covered] *= 1 - share
+                share_kept *= 1 - share * covered[0]
+                subject = None
+                continue
+            if subject is None or not cover.alongside:
+                subject, expenses = kept[covered].sum(axis=0), kept[1].copy()
+            ceded = share * cover.in_layer(subject, (1 + cover.inflation) ** (years - self.year))
+            in_addition = expenses * ratio(ceded, subject, 0.0) * cover.expenses_pro_rata
+            kept[0] -= ceded
+            kept[1] -= in_addition
+            taken += ratio(ceded + in_addition, share_kept, 0.0)
+        return taken
+
+    def least_claim(self, years: Floats) -> float:
+        """No smaller claim of these years reaches a layer."""
+        return min(
+            cover.retention * float(((1 + cover.inflation) ** (years - self.year)).min())
+            for cover in self.covers
+            if cover.kind == "excess_of_loss"
+        )
+
+
+def financial_year(calendar: Calendar, day: date) -> int:
+    return (month_number(day) + 12 - calendar.year_end) // 12
+
+
+def programmes(
+    covers: Sequence[Cover], calendar: Calendar, origins: Sequence[date]
+) -> dict[str, Programme]:
+    """Each programme that some origin needs, by its name."""
+    needed = (
+        Programme.of(covers[: n + 1], calendar, origins, k)
+        for n, cover in enumerate(covers)
+        if cover.kind == "excess_of_loss"
+        for k in np.flatnonzero(cover.origins).tolist()
+    )
+    return {each.name: each for each in needed}
