@@ -46,7 +46,10 @@ def quick_triangles(config: Config) -> tuple[list[Segment], str | None]:
 def _latest(segment: Segment, role: str) -> Floats | None:
     """By origin, with NaN where nothing is known."""
     if role == "premium":
-        return None if segment.parent else next(iter(segment.triangles.values())).premium
+        first = next(iter(segment.triangles.values()))
+        if segment.parent or first.premium is None:
+            return None
+        return first.written.to_date(first.premium) if first.written else first.premium
     triangle = next((each for name, each in segment.triangles.items() if name == role), None)
     return None if triangle is None else np.where(triangle.present, triangle.latest, np.nan)
 

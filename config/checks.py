@@ -14,6 +14,19 @@ class Check:
     finds: str
     remedy: str
 
+    def finds_by(self, event: str) -> str:
+        """`finds`, where origins go by the date of this event: the accident, inception or report."""
+        if event == "report":
+            for accident, report in _BY_REPORT.items():
+                if accident in self.finds:
+                    return self.finds.replace(accident, report)
+        return self.finds.replace("accident", event)
+
+
+_BY_REPORT = {
+    "a report before the accident": "a report before the origin date",
+    "the report or the accident": "the report",
+}
 
 _CORRECT = "Correct the source, or set such rows aside with [validation.quarantine]."
 _DEFECT = "This is a defect in Ultimo: please report it."
@@ -207,11 +220,36 @@ CHECKS: dict[str, Check] = {
         "Add the missing periods, with an estimate if need be. A line that has just stopped "
         "needs nothing.",
     ),
+    "premium_as_ultimate": Check(
+        "triangles",
+        "warning",
+        "premium of underwriting years that is taken as ultimate",
+        "If more is yet to be booked, reserves based on premium are too low: give the premium by "
+        "lag, age or booking date.",
+    ),
+    "premium_development": Check(
+        "triangles",
+        "warning",
+        "premium whose development rests on an assumption",
+        "Check the ultimate premium in the table `exposure`.",
+    ),
+    "even_writing": Check(
+        "triangles",
+        "warning",
+        "underwriting years whose policies are taken to incept evenly",
+        "Premium by month or day of inception would show when they do.",
+    ),
+    "unreported_claims": Check(
+        "triangles",
+        "warning",
+        "a reserve that leaves out the claims not yet reported",
+        "That is right for claims-made cover. For any other, add a reserve for those claims.",
+    ),
     "partial_origin_share": Check(
         "triangles",
         "warning",
         "a running origin of which the share that has occurred is assumed",
-        "Claims with their accident dates show that share, and finer origins do not need it.",
+        "Claims dated within their origins show that share, and finer origins do not need it.",
     ),
     "interpolated_history": Check(
         "triangles",

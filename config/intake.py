@@ -1,12 +1,13 @@
 """The keys of `ultimo.toml` that say what to read and how to check it."""
 
 from datetime import date
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from ..models.calendar import Calendar
 from ..models.options import Options
+from ..models.triangle import Basis
 from ..models.segment_key import LABELS, LINE_LABELS, Label
 from .large_losses import LargeLosses
 from .questions import Question
@@ -48,6 +49,25 @@ class IntakeSettings(Options):
         if not 1901 <= day.year <= 2500:
             raise ValueError(f"{day} is not between the years 1901 and 2500. Check the year.")
         return day
+
+    @model_validator(mode="after")
+    def _only_written_premium_develops(self) -> Self:
+        for source in self.sources if self.calendar.basis != "underwriting" else ():
+            is_dated = source.kind == "exposure" and "date" in source.columns
+            if is_dated or (isinstance(source.basis, dict) and source.premium_basis):
+                raise ValueError(
+                    f'{source.title}: "{"date" if is_dated else "basis.premium"}" is for premium '
+                    "that develops, as that of underwriting years does. Set basis = "
+                    '"underwriting" under [calendar], or remove it.'
+                )
+        return self
+
+    def cell_basis_of(self, source: Source) -> Basis | Literal["mixed"] | None:
+        """The basis of a source's cells, with those of premium where that develops."""
+        own = source.premium_basis if source.of_cells else None
+        if own is None or self.calendar.basis != "underwriting":
+            return source.cell_basis
+        return own if source.cell_basis in (None, own) else "mixed"
 
     @model_validator(mode="after")
     def _sources_suffice(self) -> Self:

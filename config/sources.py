@@ -45,7 +45,7 @@ ROLES: dict[Kind, tuple[str, ...]] = {
     "snapshots": (*LABELS, "claim", *DATES, "paid", "case", "incurred"),
     "cells": (*LABELS, "origin", *STEPS, "date", *MEASURES, *VOLUMES),
     "matrix": (*LABELS, "origin", *VOLUMES),
-    "exposure": (*LABELS, "origin", *VOLUMES),
+    "exposure": (*LABELS, "origin", "date", *VOLUMES),
 }
 _REQUIRED = {"transactions": ("origin", "date"), "snapshots": ("claim", "origin")}
 _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
@@ -235,6 +235,17 @@ class Source(Options):
         return "cumulative" if to_date.pop() else "incremental"
 
     @property
+    def premium_basis(self) -> Basis | None:
+        """How its premium develops, if it does. Increments of claims say nothing of the premium."""
+        if "premium" not in self.amounts:
+            return None
+        if self.kind == "exposure":
+            return "incremental" if "date" in self.columns else None
+        if isinstance(self.basis, dict):
+            return self.basis.get("premium")
+        return None if self.measures and self.basis == "incremental" else self.basis
+
+    @property
     def of_claims(self) -> bool:
         return self.kind in ("transactions", "snapshots")
 
@@ -381,7 +392,8 @@ class Source(Options):
     def _each_measure_has_a_basis(self) -> Self:
         stated = self.basis if isinstance(self.basis, dict) else None
         of_claims = [role for role in self.measures if role in ("paid", "incurred")]
-        reject_unknown(stated or (), self.measures if self.of_cells else of_claims)
+        of_cells = [role for role in self.amounts if role != "exposure"]
+        reject_unknown(stated or (), of_cells if self.of_cells else of_claims)
         needed = self.measures if self.of_cells else ()
         if self.kind == "transactions":
             needed = [role for role in self.measures if role == "incurred"]

@@ -14,6 +14,7 @@ from ..config.validation import ControlTotal
 from ..ingest.database import KEY_TYPES, sql
 from ..ingest.loading import Intake
 from ..ingest.parsing.grain import period_of
+from ..models.calendar import Calendar
 from ..models.options import suggest
 from ..models.period_ends import lacks_interim_cells
 from ..models.segment_key import SegmentKey, of_one_kind
@@ -98,6 +99,9 @@ def _total(
         grid, first = segment.grid, next(iter(segment.triangles.values()))
         if control.measure in VOLUMES:
             volume = getattr(first, control.measure)
+            if control.measure == "premium" and volume is not None and first.written:
+                cells = grid.with_lags(int(grid.latest_lags[0])).periods <= period
+                volume = first.written.to_date(volume, cells)
             # Large losses, expenses and recoveries repeat the premium of their line.
             if volume is not None and not segment.parent and segment.priced_key not in priced:
                 priced.add(segment.priced_key)
@@ -127,7 +131,8 @@ def check_history(
         run
         for run in Store(config.store_path).runs()
         if run.valuation_date <= config.valuation_date
-        and run.manifest.get("configuration", {}).get("calendar") == config.calendar.model_dump()
+        and (stored := run.manifest.get("configuration", {}).get("calendar"))
+        and config.calendar.has_cells_of(Calendar.model_validate(stored))
     ]
     if not earlier:
         return

@@ -11,6 +11,7 @@ from ..ingest.benchmark_patterns import read_benchmark
 from ..ingest.database import sql
 from ..ingest.loading import Intake
 from ..ingest.triangles.volumes import is_finer_than_origins
+from ..ingest.triangles.written_premium import developing_sources
 from ..models import Segment, Triangle
 from ..models.arrays import Mask
 from ..models.calendar import Grid, month_number, month_start
@@ -20,6 +21,7 @@ from ..models.development.interpolation import with_interpolated_history
 from ..models.model import Model
 from ..models.period_ends import INTERPOLATED
 from ..models.text import listed
+from .basis_checks import BASIS_CHECKS, basis_faults
 from .late_premium import late_volumes
 from .missing_diagonal import missing_diagonals
 from .verdicts import Observation, in_segment
@@ -33,6 +35,7 @@ DATE_CHECKS = (
     "uneven_origins",
     "picks_by_lag",
     "undated_override",
+    *BASIS_CHECKS,
 )
 MOST_SHIFT = 0.06
 """The share of a period by which the middle of an origin's volume may differ from the usual."""
@@ -44,6 +47,7 @@ def date_faults(intake: Intake, segments: Sequence[Segment]) -> Iterator[Observa
     config = intake.config
     running = Grid.running(config.calendar, config.valuation_date)
     yield from missing_diagonals(intake)
+    yield from basis_faults(segments)
     yield from _whole_period_volumes(intake, running)
     yield from late_volumes(intake)
     yield from _uneven_origins(intake, running)
@@ -129,8 +133,9 @@ def _moved_in_last_year(segment: Segment) -> Mask:
 def _whole_period_volumes(intake: Intake, running: Grid) -> Iterator[Observation]:
     """A running origin's volume looks whole if it is nearer that, as a ratio, than earned."""
     elapsed = float(running.elapsed[0])
+    developing = developing_sources(intake)
     for loaded in intake.sources if elapsed < NEARLY_WHOLE else ():
-        if loaded.roles.isdisjoint(VOLUMES):
+        if loaded.roles.isdisjoint(VOLUMES) or loaded.number in developing:
             continue
         for role, share in intake.database.rows(
             sql(__file__, "running_volumes"),

@@ -166,7 +166,8 @@ def row_observations(intake: Intake, rows: list[FlaggedRow]) -> list[Observation
     for number, check, count in intake.database.rows(
         "SELECT source, name, count(*) FROM faults GROUP BY ALL ORDER BY ALL"
     ):
-        loaded, finds = intake.sources[number - 1], CHECKS[check].finds
+        loaded = intake.sources[number - 1]
+        finds = CHECKS[check].finds_by(intake.config.calendar.origin_event)
         if check == "beyond_limits":
             finds += f" (the limits are {MAX_PERIODS} periods and {MAX_YEARS} years)"
         noun = pluralize(count, "cell" if loaded.source.kind == "matrix" else "row")

@@ -26,7 +26,7 @@ def late_volumes(intake: Intake) -> Iterator[Observation]:
             f"SELECT {each.number} AS source, segment, {each.regrouped_part} AS part, origin, "
             f"{role} AS amount FROM {each.table} WHERE row_status = 'used'"
             for each in intake.of_kind("exposure")
-            if role in each.roles
+            if role in each.roles and "date" not in each.roles
         )
         query = sql(__file__, "recent_volumes").format(rows=rows)
         series = intake.database.rows(query, since=now - 36) if rows else []

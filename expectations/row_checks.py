@@ -72,6 +72,8 @@ def _tests(loaded: LoadedSource) -> dict[str, str]:
             closed=f"{real} AND closed < greatest(origin, {loaded.day('reported')})"
         ),
     }
+    if source.kind == "exposure":
+        del tests["payment_before_accident"]  # Premium is often booked before its policy incepts.
     if not source.of_cells and source.amounts:
         blanks = {role: f'"{role}" IS NULL AND unreadable IS NULL' for role in source.amounts}
         if source.kind == "transactions":
@@ -137,7 +139,7 @@ def _flag_between_diagonals(intake: Intake, loaded: LoadedSource) -> None:
         return
     database, used = intake.database, f"FROM {loaded.table} WHERE row_status = 'used'"
     on, off = database.one(f"SELECT count_if(NOT off_diagonal), count_if(off_diagonal) {used}")
-    basis = loaded.source.cell_basis
+    basis = intake.config.cell_basis_of(loaded.source)
     if not off or basis is None or (on and basis == "incremental"):
         return
     if on and basis == "mixed":
@@ -151,7 +153,7 @@ def _flag_between_diagonals(intake: Intake, loaded: LoadedSource) -> None:
     is_end = f"off_diagonal AND ({loaded.age}) % {intake.config.calendar.origin_months} = 0"
     ends, others = database.one(
         f"SELECT count(*) FILTER ({is_end}), count(*) FILTER (period < 0 AND NOT off_diagonal) "
-        f"{used} AND ({loaded.has_measure})"
+        f"{used} AND ({loaded.has_measure if loaded.source.measures else 'premium IS NOT NULL'})"
     )
     if basis == "cumulative" and ends > 2 * others:
         # An origin with no row on a diagonal is in no triangle, so its rows are lost after all.
@@ -176,9 +178,11 @@ def _flag_between_diagonals(intake: Intake, loaded: LoadedSource) -> None:
 
 def _flag_repeats(intake: Intake, loaded: LoadedSource) -> None:
     source = loaded.source
+    if source.kind == "exposure" and "date" in loaded.roles:
+        return  # Many policies incept and are booked on the same two days.
     if source.kind == "snapshots":
         key, name, role = "claim, date", "repeated_cells", "claim"
-    elif source.of_cells and source.cell_basis != "incremental":
+    elif source.of_cells and intake.config.cell_basis_of(source) != "incremental":
         key, name, role = "origin, period", "repeated_cells", "origin"
     else:
         steps = loaded.roles & {"lag", "age", "date"}

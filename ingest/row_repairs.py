@@ -58,7 +58,7 @@ def _refuse_unmapped_rows(database: Database, loaded: LoadedSource) -> None:
 
 def _take_volumes_once(database: Database, loaded: LoadedSource) -> list[str]:
     """Returns what had to be assumed."""
-    if loaded.source.kind != "exposure" or loaded.source.add_over:
+    if loaded.source.kind != "exposure" or loaded.source.add_over or "date" in loaded.roles:
         return []
     roles = ", ".join(loaded.source.amounts)
     repeats = sql(__file__, "repeated_volumes").format(rows=loaded.table, roles=roles)

@@ -16,6 +16,8 @@ from .text import listed
 
 Grain = Literal["year", "half", "quarter", "month"]
 MONTHS: dict[Grain, int] = {"year": 12, "half": 6, "quarter": 3, "month": 1}
+OriginBasis = Literal["accident", "underwriting", "report"]
+_POLICY_TERM = 12
 
 
 def month_number(day: date) -> int:
@@ -46,6 +48,10 @@ class Calendar(Options):
     """The length of a development period: the origin's (the default), or finer."""
     year_end: int = Field(default=12, ge=1, le=12, strict=True)
     """The month that ends the financial year."""
+    basis: OriginBasis = "accident"
+    """The date that puts a claim in its origin: of the accident, the inception or the report."""
+    policy_term: int = Field(default=_POLICY_TERM, ge=1, le=240, strict=True)
+    """The months for which a policy runs, on an underwriting basis."""
 
     @model_validator(mode="before")
     @classmethod
@@ -62,6 +68,35 @@ class Calendar(Options):
                 f'Set development to "{self.origin}" or finer.'
             )
         return self
+
+    @model_validator(mode="after")
+    def _only_policies_have_a_term(self) -> Self:
+        if self.basis != "underwriting" and self.policy_term != _POLICY_TERM:
+            raise ValueError(
+                f'"policy_term" has no effect on {self.basis} periods. Set basis = '
+                '"underwriting", or remove it.'
+            )
+        return self
+
+    @property
+    def origin_event(self) -> str:
+        """What an origin's dates are the dates of, for a message."""
+        return "inception" if self.basis == "underwriting" else self.basis
+
+    @property
+    def cover_months(self) -> int:
+        """How long after its origin date a claim can occur."""
+        return self.policy_term if self.basis == "underwriting" else 0
+
+    def has_origins_of(self, grid: "Grid") -> bool:
+        """Whether the origins of a grid hold the same claims on this calendar."""
+        other, first = grid.calendar, grid.first_origin
+        is_alike = (self.origin, self.basis) == (other.origin, other.basis)
+        return is_alike and self.origin_of(first) == first
+
+    def has_cells_of(self, other: "Calendar") -> bool:
+        """Whether the two calendars make the same triangles of the same claims."""
+        return self.model_copy(update={"policy_term": other.policy_term}) == other
 
     @property
     def origin_months(self) -> int:

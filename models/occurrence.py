@@ -151,6 +151,13 @@ class Occurrence:
         label, days = self.grid.labels[-1], self.grid.elapsed[-1]
         if self.like_for_like or not self.grid.is_running:
             return None
+        if self.grid.calendar.basis != "accident":
+            done = "written" if self.grid.calendar.basis == "underwriting" else "reported"
+            by = "by days" if np.isclose(self.earned, days) else "by its premium"
+            return (
+                f"{self.earned:.1%} of origin {label} is taken to have been {done}, {by}, and the "
+                "claims of the rest are left out. Seasons or fast growth would bias its reserve"
+            )
         if self.earned_basis == "foreseen":
             return (
                 f"{self.earned:.1%} of the claims of origin {label} is taken to have occurred, and "

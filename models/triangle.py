@@ -18,6 +18,7 @@ from .claims import Claims
 from .layouts import grid_values, long_values
 from .occurrence import LikeForLike, Occurrence, monthly_shares
 from .segment_key import SegmentKey
+from .underwriting import Written, earned_shares
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,6 +51,8 @@ class Triangle:
     """The share of an origin's premium that each of its months earns, if the sources show it."""
     monthly_volume: Floats | None = field(default=None, kw_only=True)
     """Premium or exposure for each whole month, NaN where not known. Shape: (origin, month)."""
+    written: Written | None = field(default=None, kw_only=True)
+    """For underwriting years: how the premium was booked, and when its policies incept."""
     period_ends: Triangle | None = field(default=None, kw_only=True)
     """The triangle at the last period end, if the earlier diagonals exist only at such ends."""
     interpolated: Mask | None = field(default=None, kw_only=True)
@@ -197,6 +200,12 @@ class Triangle:
     def monthly_shares(self) -> Floats:
         """How each origin's volume departs from the usual timing. Shape: (origin, month)."""
         return monthly_shares(self.grid, self.monthly_volume)
+
+    @cached_property
+    def earned_shares(self) -> Floats:
+        """The earned share of each origin's business. It is 1 except in underwriting years."""
+        inception = self.written.inception if self.written else None
+        return earned_shares(self.grid, self.monthly_volume, inception)
 
     @property
     def volume(self) -> Floats | None:

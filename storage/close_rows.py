@@ -72,6 +72,8 @@ def _selected_rows(
             "fallback": selected.fallback,
             "overridden": selected.overridden,
             "currency": currency,
+            "unearned": selected.unearned,
+            "earned_share": selected.earned_share,
         },
     )
     for name, weight in weights.items():

@@ -19,6 +19,7 @@ TABLES = (
             "fallback": "boolean",
             "overridden": "boolean",
             "currency": "text",
+            **numbers("unearned", "earned_share"),
         },
     ),
     Table(

@@ -35,12 +35,11 @@ class PreviousRun:
         self._restated: dict[SegmentKey, Segment] = {}
 
     def _has_origins_of(self, grid: Grid) -> bool:
-        calendar, first = self.reader.calendar, grid.first_origin
-        return calendar.origin == grid.calendar.origin and calendar.origin_of(first) == first
+        return self.reader.calendar.has_origins_of(grid)
 
     def falls_between_diagonals(self, grid: Grid) -> bool:
         """If so, today's triangles do not show its date, and the sources must be read again."""
-        same_grain = grid.calendar == self.reader.calendar
+        same_grain = grid.calendar.has_cells_of(self.reader.calendar)
         on_diagonal = same_grain and grid.has_diagonal(self.run.valuation_date)
         return self._has_origins_of(grid) and not on_diagonal
 
@@ -60,7 +59,14 @@ class PreviousRun:
                 f"No opening ultimate: run {self.run.id} left out the {listed('portfolio', back)} "
                 "for failing validation, so the analysis of change shows every origin there as new."
             )
-        if not self._has_origins_of(today[0].grid):
+        before, now = self.reader.calendar.basis, today[0].grid.calendar.basis
+        if before != now:
+            warnings.append(
+                f"Origin basis changed: run {self.run.id} was by {before} period and this one is "
+                f"by {now} period, so the analysis of change shows all of its origins as removed "
+                "and all of these as new."
+            )
+        elif not self._has_origins_of(today[0].grid):
             warnings.append(
                 f"Origins differ from those of run {self.run.id}, so the analysis of change shows "
                 "all of its origins as removed and all of these as new."

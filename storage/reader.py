@@ -1,6 +1,7 @@
 """Reads a published run back as segments and estimates."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -20,6 +21,7 @@ from ..models.model import Model
 from ..models.period_ends import with_period_ends
 from ..models.segment_key import LABELS, SegmentKey
 from ..models.triangle import Segment, Triangle
+from ..models.underwriting import Written
 from .run import Run
 
 Columns = Mapping[str, np.ndarray]
@@ -138,9 +140,22 @@ class PublishedRunReader:
             cells, day = self.run.arrow("period_ends"), self.run.valuation_date
             grain, day = self.calendar.by_origin, self.calendar.last_origin_end(day)
             segments = with_period_ends(segments, list(read_segments(cells, cells, grain, day)))
+        if self.calendar.basis == "underwriting":
+            segments = list(map(self._with_written, segments))
         if large_losses := self._configuration["large_losses"]:
             segments = LargeLosses.model_validate(large_losses).with_parents(segments)
         return {segment.key: segment for segment in segments}
+
+    def _with_written(self, segment: Segment) -> Segment:
+        grid, booked = segment.grid, None
+        cells, months = (self._rows(t, segment.key) for t in ("premium_triangle", "monthly_volume"))
+        if len(cells["lag"]):
+            booked = np.full((grid.n_origins, cells["lag"].max()), np.nan)
+            booked[_rows_of(grid, cells), cells["lag"] - 1] = cells["cumulative"]
+        days = months["inception"]
+        written = Written(booked, days.reshape(grid.n_origins, -1) if len(days) else None)
+        triangles = {m: replace(each, written=written) for m, each in segment.triangles.items()}
+        return replace(segment, triangles=triangles)
 
     @cached_property
     def _models(self) -> dict[str, Model]:

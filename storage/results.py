@@ -20,6 +20,7 @@ from ..models.tables import Rows, cell_rows, origin_days
 from ..models.triangle import Segment, Triangle
 from ..models.uncertainty import Spread, Uncertainty
 from .tables import QUANTILES
+from .written_premium import inception_columns, premium_columns, premium_triangle_rows
 
 Published = Iterator[tuple[str, Rows]]
 Errors = Mapping[str, Uncertainty | NoResult]
@@ -116,13 +117,14 @@ def segment_rows(segment: Segment) -> Published:
     any_triangle = next(iter(segment.triangles.values()))
     volumes = {"premium": any_triangle.premium, "exposure": any_triangle.exposure}
     if any(volume is not None for volume in volumes.values()):
-        yield "exposure", {"origin": origin_days(grid), **volumes}
+        yield "exposure", {"origin": origin_days(grid), **volumes, **premium_columns(any_triangle)}
+    yield from premium_triangle_rows(any_triangle)
     if (earning := any_triangle.earning) is not None:
         yield "earning", {"month": np.arange(1, len(earning) + 1), "share": earning}
     if (monthly := any_triangle.monthly_volume) is not None:
         k, month = np.indices(monthly.shape).reshape(2, -1)
         rows = {"origin": origin_days(grid)[k], "month": month + 1, "amount": monthly.ravel()}
-        yield "monthly_volume", rows
+        yield "monthly_volume", rows | inception_columns(any_triangle)
 
 
 def _unpaid(fit: Fit, segment: Segment) -> Floats:

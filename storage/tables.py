@@ -33,7 +33,20 @@ TABLES = (
         "and are the only history or serve a pick by age",
         {"measure": "text", **CELL, **numbers("incremental", "cumulative")},
     ),
-    Table("exposure", "origin", {"origin": "date", **numbers("premium", "exposure")}),
+    Table(
+        "exposure",
+        "origin",
+        {
+            "origin": "date",
+            **numbers("premium", "exposure"),
+            **numbers("premium_to_date", "ultimate_premium", "earned_premium"),
+        },
+    ),
+    Table(
+        "premium_triangle",
+        "past cell of the premium of underwriting years, if its development is given",
+        {**CELL, "age": "integer", **numbers("incremental", "cumulative")},
+    ),
     Table(
         "earning",
         "month of an origin period, from 1, if one is running and the sources show how it earns",
@@ -42,7 +55,7 @@ TABLES = (
     Table(
         "monthly_volume",
         "origin and month of it, from 1, if premium or exposure is given by month or quarter",
-        {"origin": "date", "month": "integer", "amount": "number"},
+        {"origin": "date", "month": "integer", **numbers("amount", "inception")},
     ),
     Table(
         "totals",

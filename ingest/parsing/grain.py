@@ -56,7 +56,10 @@ def check_grain(database: Database, config: Config, columns: dict[str, SourceCol
             f"the origins are finer than a {calendar.origin}, so their lags or ages do not fit "
             'the grid. Set origin under [calendar] to their grain, or map "date" instead.',
         )
-    elif source.kind == "transactions" or source.cell_basis in ("incremental", "mixed"):
+    elif "date" in columns and (
+        source.kind in ("transactions", "exposure")
+        or config.cell_basis_of(source) in ("incremental", "mixed")
+    ):
         refuse(
             "date",
             [

@@ -188,6 +188,9 @@ def _timing(profile: ColumnProfile, config: Config) -> dict[str, str]:
     source = profile.source
     if source.kind == "exposure":
         later = "origin > $valuation AND origin <= $latest"
+        if "date" in profile.columns:
+            later += " OR date > $valuation AND date <= $latest"
+            return {"period": "dates.period", "off_diagonal": "false", "later": f"({later})"}
         return {"period": "0", "off_diagonal": "false", "later": later}
     if "date" in profile.columns:
         later = "date > $valuation AND date <= $latest"

@@ -21,6 +21,7 @@ from ..loading import Intake, earliest_origin
 from .claims import gather_movements
 from .like_for_like import build_like_for_like
 from .volumes import enter_volumes, volumes_by_origin
+from .written_premium import with_written_premium
 
 _RELATED_MEASURES = ({"paid", "case", "incurred"}, {"reported_count", "closed_count", "open_count"})
 
@@ -183,6 +184,7 @@ def _as_arrays(intake: Intake) -> list[Segment]:
                 monthly_volume=monthly,
             )
         segments.append(Segment(triangles, **key.columns))
+    segments = with_written_premium(intake, segments)
     if config.large_losses:
         segments = config.large_losses.with_parents(segments)
     return sorted(segments, key=lambda segment: segment.key)

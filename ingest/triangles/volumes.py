@@ -14,6 +14,7 @@ from ..database import sql
 from ..loaded_source import LoadedSource
 from ..loading import Intake
 from .like_for_like import months_per_date
+from .written_premium import developing_sources, enter_booked_premium
 
 
 @dataclass
@@ -66,6 +67,7 @@ def enter_volumes(intake: Intake) -> None:
                     f"sum({role}), false FROM {loaded.table} "
                     f"WHERE row_status = 'used' AND {role} IS NOT NULL GROUP BY ALL"
                 )
+    enter_booked_premium(intake)
 
 
 def volumes_by_origin(intake: Intake) -> dict[tuple[SegmentKey, str], Volume]:
@@ -80,8 +82,11 @@ def volumes_by_origin(intake: Intake) -> dict[tuple[SegmentKey, str], Volume]:
         elapsed=float(running.elapsed[0]),
     ):
         volumes[keys[segment], measure].by_month[month] = amount
+    developing = developing_sources(intake)
     for loaded in intake.sources:
         for role in loaded.roles.intersection(VOLUMES):
+            if role == "premium" and loaded.number in developing:
+                continue  # Its months are known only once it is developed.
             own = intake.database.rows(
                 "SELECT DISTINCT segment FROM volumes WHERE source = $source AND measure = $role",
                 source=loaded.number,

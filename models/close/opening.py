@@ -47,9 +47,7 @@ class Opening:
         return self.restated if self.restated and same and known else self.segment
 
     def is_comparable(self, segment: Segment) -> bool:
-        before, now = self.segment.grid.calendar, segment.grid.calendar
-        start = self.segment.grid.first_origin
-        return before.origin == now.origin and now.origin_of(start) == start
+        return segment.grid.calendar.has_origins_of(self.segment.grid)
 
     def start(self, measure: Measure) -> Floats:
         """The amounts from which the forecast ran: restated, where they are of the same day."""

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, ratio
+from ..premium_development import whole_ultimates
 from ..triangle import Measure, Segment, Triangle
+from .emergence import on_origins
 
 
 def restated(today: Segment, published: Segment) -> Segment | None:
@@ -19,7 +21,43 @@ def restated(today: Segment, published: Segment) -> Segment | None:
     then = replace(
         then, triangles={m: _as_published(t, published, m) for m, t in then.triangles.items()}
     )
+    if then.grid.calendar.basis == "underwriting":
+        then = _without_premium_development(then, today, published)
     return None if _same(then, published) else then
+
+
+def _without_premium_development(then: Segment, today: Segment, published: Segment) -> Segment:
+    """The volumes of underwriting years move as they age, which is no restatement.
+
+    Premium is restated only by a change in what had been booked by the previous date.
+    """
+    own, now, earlier = (next(iter(s.triangles.values())) for s in (then, today, published))
+    grid = then.grid
+
+    def carried(values: Floats) -> Floats:
+        return on_origins(grid.origins, earlier.grid, values)
+
+    def as_published(ours: Floats | None, theirs: Floats | None) -> Floats | None:
+        if ours is None or theirs is None:
+            return ours
+        return np.where(np.isnan(carried(theirs)), ours, carried(theirs))
+
+    premium = as_published(own.premium, earlier.premium)
+    booked, before = (each.written.booked if each.written else None for each in (now, earlier))
+    if before is not None and (booked is None or premium is None):
+        premium = own.premium  # As it stands in the table `restatements`.
+    elif before is not None and booked is not None and premium is not None:
+        n_lags = min(before.shape[1], booked.shape[1])
+        both = np.stack([booked[: grid.n_origins, :n_lags], carried(before)[:, :n_lags]])
+        new, old = map(whole_ultimates, np.where(np.isnan(both).any(axis=0), np.nan, both))
+        is_moved = ~np.isclose(new, old, rtol=1e-12, equal_nan=True) & (grid.elapsed == 1)
+        premium = np.where(is_moved, premium + new - old, premium)
+    changes = {
+        "premium": premium,
+        "exposure": as_published(own.exposure, earlier.exposure),
+        "monthly_volume": None if earlier.monthly_volume is None else carried(earlier.monthly_volume),
+    }
+    return replace(then, triangles={m: replace(t, **changes) for m, t in then.triangles.items()})
 
 
 def _as_published(then: Triangle, published: Segment, measure: Measure) -> Triangle:

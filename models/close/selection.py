@@ -9,6 +9,7 @@ from ..arrays import Floats, Ints, Mask
 from ..triangle import Measure, Segment
 from .estimate import COSTS, Estimate, cost_measure
 from .timing import cash_flows
+from .unearned import expected_over_ultimate, unearned_claims, within_reserve
 
 Weights = Mapping[str, Floats]
 """Each model's weight in each origin."""
@@ -58,6 +59,19 @@ class Selected:
     complete: bool
     """The reserve is all that is unpaid, in every origin with data."""
     warnings: tuple[str, ...]
+    expected: Floats | float = 1.0
+    """The ultimate that the models expect whatever the claims so far, over `ultimate`."""
+
+    @property
+    def earned_share(self) -> Floats:
+        """The earned share of each origin's business. It is 1 except in underwriting years."""
+        return self.segment.triangles[self.measure].earned_shares
+
+    @property
+    def unearned(self) -> Floats:
+        """The part of `reserve` that is for cover after the valuation date."""
+        claims = unearned_claims(self.expected * self.ultimate, self.earned_share)
+        return within_reserve(claims, self.reserve)
 
     @property
     def known(self) -> Mask:
@@ -124,7 +138,13 @@ def select(
     )
     has_data = np.any([segment.triangles[m].present for m in COSTS if m in segment.triangles], 0)
     omitted = (has_data | overridden) & np.isnan(reserve)
+    expected = np.where(overridden, 1.0, expected_over_ultimate(used, weights, modelled))
+    unearned = unearned_claims(expected * ultimate, segment.triangles[measure].earned_shares)
+    is_short = np.abs(unearned - within_reserve(unearned, reserve)) > 1e-6 * np.abs(unearned)
     notes = {
+        "No earned reserve: the claims expected on the unearned cover of {} exceed the whole "
+        "reserve, so all of it is shown as unearned. Check `policy_term`, and the "
+        "ultimate.": is_short,
         "Selection fell back: the first choice has no figure for {}.": fallback & covered,
         "No selected reserve: {}. The totals leave them out.": omitted,
         "No selected ultimate: the amount to date of {} is unknown, so the total has none "
@@ -153,6 +173,7 @@ def select(
         unoccurred,
         measure == "paid" and not omitted.any(),
         tuple(warnings),
+        expected,
     )
 
 

@@ -166,11 +166,12 @@ def whole_period_premium(triangle: Triangle, needed: Mask) -> tuple[Floats, tupl
         raise Refusal(
             f"Premium unknown: {grid.name_origins(np.isnan(premium) & needed)}. Add it to a source."
         )
+    given = "written" if grid.calendar.basis == "underwriting" else "earned"
     notes = {
         "Premium of zero or less: {}. The reserve follows the premium, whatever the claims.": (
             triangle.present & ((premium < 0) | ((premium == 0) & (triangle.latest != 0)))
         ),
-        "Partial origin: the premium of {} is read as earned up to the valuation date, not for "
+        f"Partial origin: the premium of {{}} is read as {given} up to the valuation date, not for "
         "the whole period.": (grid.elapsed < 1) & needed & (triangle.earning is None),
     }
     warnings = tuple(note.format(grid.name_origins(k)) for note, k in notes.items() if k.any())

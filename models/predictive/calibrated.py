@@ -170,6 +170,12 @@ def _flags(model: Calibrated, reading: Reading) -> Iterator[Flag]:
             "lags. Check them on this book with `ultimo backtest`."
         )
         yield Flag("outside_the_evidence", message)
+    if grid.calendar.basis != "accident":
+        message = (
+            f"Other origin basis: the constants come from accident years, and {grid.calendar.basis} "
+            "years develop at another pace. Check them on this book with `ultimo backtest`."
+        )
+        yield Flag("other_origin_basis", message)
 
 
 def _warnings(model: Calibrated, reading: Reading, made: Projection) -> Iterator[str]:
