@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 
 from .arrays import Floats, Ints, ratio
+from .calendar import Calendar
 
 Ages = Floats | Ints
 
@@ -42,6 +43,13 @@ class Exposure:
     start: int = 0
     """The age before which no claim occurs."""
     by_month: tuple[float, ...] = ()
+    term: int = 0
+    """For underwriting years, the policy term. The parts are then those in which policies incept,
+    and each policy's claims occur evenly over its term: the parallelogram."""
+
+    @classmethod
+    def even(cls, calendar: Calendar) -> Self:
+        return cls(calendar.origin_months, term=calendar.cover_months)
 
     def parts(self) -> list[tuple[float, float, float]]:
         """Each part's first age, length and share of the claims."""
@@ -83,9 +91,23 @@ class Delays:
         shape, scale = np.exp(best).tolist()
         return cls(exposure, shape, scale, float(size))
 
+    def after(self, delays: Floats) -> Floats:
+        """The share developed so many months after an origin date."""
+        return _developed(np.array(self.shape), np.array(self.scale), delays, self.exposure.term)
+
     def by_part(self, ages: Ages) -> Floats:
         """The share of a whole origin that each part has developed. Shape: (part, age)."""
         return _developed_by_part(np.array(self.shape), np.array(self.scale), ages, self.exposure)
+
+
+def _developed(shape: Floats, scale: Floats, delays: Floats, term: int) -> Floats:
+    """The share developed at some delays from a claim or, with a `term`, from an inception."""
+    if not term:
+        return -np.expm1(-((delays / scale) ** shape))
+    nodes, weights = _QUADRATURE
+    covered = np.minimum(delays, term)
+    since = delays[..., None] - covered[..., None] * (nodes + 1) / 2
+    return _developed(shape[..., None], scale[..., None], since, 0) @ weights / 2 * covered / term
 
 
 def _developed_by_part(shape: Floats, scale: Floats, ages: Ages, exposure: Exposure) -> Floats:
@@ -96,7 +118,7 @@ def _developed_by_part(shape: Floats, scale: Floats, ages: Ages, exposure: Expos
         since = np.maximum(ages - start, 0.0)
         occurred = np.minimum(since, length)
         delays = since[:, None] - occurred[:, None] * (nodes + 1) / 2
-        developed = -np.expm1(-((delays / scale[..., None, None]) ** shape[..., None, None]))
+        developed = _developed(shape[..., None, None], scale[..., None, None], delays, exposure.term)
         parts.append(developed @ weights / 2 * occurred / length * share)
     return np.array(parts)
 

@@ -1,6 +1,6 @@
 """What the data say of a running origin: how much of it has occurred, and has been earned."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -100,19 +100,19 @@ class Occurrence:
         return cls(grid, float(grid.elapsed[-1]), "days", part)
 
     def exposure(self, share: float) -> Exposure:
-        months = self.grid.calendar.origin_months
+        even = Exposure.even(self.grid.calendar)
         if not self.grid.is_running:
-            return Exposure(months)
+            return even
         start = 0 if self.earning is None else int(np.argmax(self.earning > 0))
-        return Exposure(months, float(self.grid.elapsed[-1]) * months, share, start)
+        return replace(even, first=float(self.grid.elapsed[-1]) * even.months, share=share, start=start)
 
     @property
     def usual_exposure(self) -> Exposure:
         """When the claims of the earlier origins occurred, as far as their premium shows it."""
-        months = self.grid.calendar.origin_months
+        even = Exposure.even(self.grid.calendar)
         if self.earning is None or np.ptp(self.earning) <= _SLIGHT * self.earning.mean():
-            return Exposure(months)
-        return Exposure(months, by_month=tuple(self.profile(months).tolist()))
+            return even
+        return replace(even, by_month=tuple(self.profile(even.months).tolist()))
 
     @property
     def shows_seasons(self) -> bool:
@@ -142,7 +142,8 @@ class Occurrence:
         if last > _STRAIGHT * months:
             now, later = np.interp(wanted, ages, developed)
         else:
-            now, later = read_curve(ages[near], developed[near], Exposure(months), wanted)
+            even = Exposure.even(self.grid.calendar)
+            now, later = read_curve(ages[near], developed[near], even, wanted)
         return min(float(ratios[-1] * (now / later if now > 0 and later > 0 else 1.0)), 1.0)
 
     @property

@@ -78,7 +78,7 @@ def _per_step(monthly: np.ndarray, ages: Ints) -> Floats:
 def read_on_grid(ages: Ints, factors: Floats, grid: Grid) -> Floats:
     """The factors between `ages`, as factors from lag 1 of the grid to the end of the pattern."""
     n_steps = -(-(ages[-1] - grid.ages[0]) // grid.calendar.development_months)
-    growth = _monthly_growth(ages, developed_shares(factors), Exposure(grid.calendar.origin_months))
+    growth = _monthly_growth(ages, developed_shares(factors), Exposure.even(grid.calendar))
     return np.exp(_per_step(growth, step_ages(grid, max(n_steps, 0))))
 
 

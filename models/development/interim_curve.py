@@ -36,7 +36,7 @@ def interim_curve(
     begun = shares > 0
     delays = Delays.fit(ends.ages[begun], shares[begun], occurrence.exposure(occurrence.earned))
     times = (np.arange(n_steps) + 0.5) * unit
-    weibull = -np.expm1(-((times / delays.scale) ** delays.shape))
+    weibull = delays.after(times)
     prior, weights = delays.size * weibull, occurrence.profile(_STEPS)
 
     def reading(at: Floats) -> Floats:

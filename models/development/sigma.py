@@ -122,7 +122,7 @@ def respread_variances(variances: Floats, ends: Grid, grid: Grid, shares: Floats
     if not len(variances):
         return np.full(grid.n_lags - 1, np.nan)
     months = np.arange(grid.ages[0], max(grid.ages[-1], ends.ages[-1]) + 1)
-    begun, exposure = shares > 0, Exposure(grid.calendar.origin_months)
+    begun, exposure = shares > 0, Exposure.even(grid.calendar)
     curve = read_curve(grid.ages[begun], shares[begun], exposure, months)
     moved = np.abs(np.diff(ratio(1.0, curve, 0.0))) + _LEAST_MOVEMENT
     steps = np.clip(

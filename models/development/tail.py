@@ -41,7 +41,7 @@ class _PeriodEnds:
         if grid.has_period_end_ages or not is_usable:
             return cls()
         months, ages = grid.calendar.development_months, grid.with_lags(len(factors) + 1).exact_ages
-        ends, exposure = months * np.arange(1, len(ages)), Exposure(grid.calendar.origin_months)
+        ends, exposure = months * np.arange(1, len(ages)), Exposure.even(grid.calendar)
         developed = read_curve(ages, developed_shares(factors), exposure, ends)
         multiples = ratio(developed[1:] / developed[:-1] - 1, factors[1:] - 1, 1.0)
         return cls(1, float(ages[0] / months - 1), np.r_[1.0, multiples])

@@ -27,7 +27,7 @@ def for_own_exposure(factors: Floats, triangle: Triangle) -> tuple[Floats, tuple
     lags = np.arange(len(ages)) + now + 1
     by_age = [np.interp(lags, grid.latest_lags[::-1], month[::-1]) for month in shares.T]
     even = developed_shares(ahead)
-    own = np.r_[_developed(ages, even, np.array(by_age))[:-1], 1.0]
+    own = np.r_[_developed(ages, even, np.array(by_age), grid.calendar.cover_months)[:-1], 1.0]
     is_moved = np.abs(own - even) > _MATERIAL * np.maximum(np.abs(1 - even), _MATERIAL)
     origins = np.isin(grid.latest_lags, lags[is_moved])
     outcome = (
@@ -47,11 +47,11 @@ def for_own_exposure(factors: Floats, triangle: Triangle) -> tuple[Floats, tuple
     return factors, (warning,) if origins.any() else ()
 
 
-def _developed(ages: Floats, even: Floats, shares: Floats) -> Floats:
+def _developed(ages: Floats, even: Floats, shares: Floats, term: int) -> Floats:
     """The pattern at each age, if claims occur by these `shares`. Their shape: (month, age)."""
     n_months = len(shares)
-    delays = Delays.fit(ages, even, Exposure(n_months))
-    by_month = replace(delays, exposure=Exposure(n_months, by_month=(1.0,) * n_months)).by_part(
+    delays = Delays.fit(ages, even, Exposure(n_months, term=term))
+    by_month = replace(delays, exposure=Exposure(n_months, by_month=(1.0,) * n_months, term=term)).by_part(
         ages
     )
     # What the curve of delays leaves unexplained moves with the average date of the claims.

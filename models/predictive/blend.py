@@ -104,7 +104,7 @@ def _at_other_ages(variances: Floats, ends: Triangle, triangle: Triangle) -> Flo
     total = np.cumsum(variances)
     if not total[-1]:
         return np.zeros(triangle.grid.n_lags)
-    exposure = Exposure(ends.grid.calendar.origin_months)
+    exposure = Exposure.even(ends.grid.calendar)
     return np.diff(read_curve(ends.grid.ages, total, exposure, triangle.grid.exact_ages), prepend=0)
 
 
