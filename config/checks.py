@@ -15,7 +15,7 @@ class Check:
     remedy: str
 
     def finds_by(self, event: str) -> str:
-        """`finds`, where origins go by the date of this event: the accident, inception or report."""
+        """`finds`, where origins go by the date of the accident, the inception or the report."""
         if event == "report":
             for accident, report in _BY_REPORT.items():
                 if accident in self.finds:

@@ -7,8 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from ..models.calendar import Calendar
 from ..models.options import Options
-from ..models.triangle import Basis
 from ..models.segment_key import LABELS, LINE_LABELS, Label
+from ..models.triangle import Basis
 from .large_losses import LargeLosses
 from .questions import Question
 from .sources import Source

@@ -14,7 +14,9 @@ BASIS_CHECKS = ("premium_as_ultimate", "premium_development", "even_writing", "u
 def basis_faults(segments: Sequence[Segment]) -> Iterator[Observation]:
     basis = segments[0].grid.calendar.basis if segments else None
     if basis == "report":
-        message = "The origins are report periods, so claims not yet reported are not in the reserve"
+        message = (
+            "The origins are report periods, so claims not yet reported are not in the reserve"
+        )
         yield Observation("unreported_claims", 1, message)
     for segment in segments if basis == "underwriting" else ():
         if segment.parent is None:
@@ -33,10 +35,13 @@ def _assumptions(triangle: Triangle) -> Iterator[tuple[str, int, str]]:
             yield "premium_as_ultimate", int(as_given.sum()), f"{detail}: no development is given"
     for doubt in written.doubts if written else ():
         yield "premium_development", 1, doubt
-    is_even = is_writing_assumed(grid, triangle.monthly_volume) & (triangle.earned_shares < 1)
+    is_even, how = is_writing_assumed(grid, triangle.monthly_volume), "evenly"
+    if written and 1 < written.months_per_date < grid.calendar.origin_months:
+        is_even[:], how = True, f"evenly over the {written.months_per_date} months of each date"
+    is_even &= triangle.earned_shares < 1
     if is_even.any() and grid.calendar.origin != "month":
         detail = (
-            f"the policies of {grid.name_origins(is_even)} are taken to incept evenly, and to run "
+            f"the policies of {grid.name_origins(is_even)} are taken to incept {how}, and to run "
             f"for {grid.calendar.policy_term} months, which sets the unearned part of the reserve"
         )
         yield "even_writing", int(is_even.sum()), detail

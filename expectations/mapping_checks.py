@@ -18,8 +18,9 @@ LEAST_STEPS = 8
 def mapping_faults(intake: Intake) -> Iterator[Observation]:
     for loaded in intake.sources:
         source, found = loaded.source, []
-        if source.of_cells and source.measures:
+        if intake.config.cell_basis_of(source):
             found += [*_misfit_lags(intake, loaded)] or _filled_future(intake, loaded)
+        if source.of_cells and source.measures:
             found += _zero_history(intake, loaded)
         if source.of_cells or (source.kind == "transactions" and not source.has_claims):
             found += _doubtful_bases(intake, loaded)
@@ -33,7 +34,7 @@ Finding = tuple[str, int, str]
 
 
 def _moves(loaded: LoadedSource) -> str:
-    return " OR ".join(f'"{role}" != 0' for role in loaded.source.measures)
+    return " OR ".join(f'"{role}" != 0' for role in loaded.source.measures or ("premium",))
 
 
 def _misfit_lags(intake: Intake, loaded: LoadedSource) -> Iterator[Finding]:
@@ -93,7 +94,8 @@ def _zero_history(intake: Intake, loaded: LoadedSource) -> list[Finding]:
 
 def _doubtful_bases(intake: Intake, loaded: LoadedSource) -> Iterator[Finding]:
     source = loaded.source
-    for role in source.measures:
+    has_premium = intake.config.calendar.basis == "underwriting" and source.premium_basis
+    for role in (*source.measures, "premium") if has_premium else source.measures:
         query = sql(__file__, "basis_evidence").format(source=loaded.number, role=role)
         steps, falls, negative, repeats, kept = intake.database.one(query)
         is_cumulative = source.is_cumulative(role)

@@ -118,7 +118,9 @@ def _developed_by_part(shape: Floats, scale: Floats, ages: Ages, exposure: Expos
         since = np.maximum(ages - start, 0.0)
         occurred = np.minimum(since, length)
         delays = since[:, None] - occurred[:, None] * (nodes + 1) / 2
-        developed = _developed(shape[..., None, None], scale[..., None, None], delays, exposure.term)
+        developed = _developed(
+            shape[..., None, None], scale[..., None, None], delays, exposure.term
+        )
         parts.append(developed @ weights / 2 * occurred / length * share)
     return np.array(parts)
 

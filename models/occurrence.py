@@ -104,7 +104,9 @@ class Occurrence:
         if not self.grid.is_running:
             return even
         start = 0 if self.earning is None else int(np.argmax(self.earning > 0))
-        return replace(even, first=float(self.grid.elapsed[-1]) * even.months, share=share, start=start)
+        return replace(
+            even, first=float(self.grid.elapsed[-1]) * even.months, share=share, start=start
+        )
 
     @property
     def usual_exposure(self) -> Exposure:

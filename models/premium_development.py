@@ -65,9 +65,10 @@ class UltimatePremium:
         monthly = None if by_month is None else _by_month(booked.cumulative, by_month, whole)
         passed, latest = months_passed(grid)[-1], booked.latest[-1]
         # The first origin, or one with no links ahead of it, shows nothing of its later months.
-        is_projected = whole_period or (
-            _steps_ahead(cumulative)[-1] & ~np.isnan(premium_factors(cumulative))
-        ).any()
+        is_projected = (
+            whole_period
+            or (_steps_ahead(cumulative)[-1] & ~np.isnan(premium_factors(cumulative))).any()
+        )
         if not (grid.is_running and whole[-1] > 0 and is_projected):
             return cls(whole, monthly, None, tuple(doubts))
         if monthly is not None and monthly[-1] @ passed > 0 and not whole_period:

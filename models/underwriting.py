@@ -17,6 +17,8 @@ class Written:
     inception: Floats | None = None
     """The share of a month that has passed when its policies incept, on average; NaN where the
     days are not known. Shape: (origin, month)."""
+    months_per_date: int = 0
+    """The length of the periods that the dates of inception stand for; 0 if they are days."""
     doubts: tuple[str, ...] = ()
     """What had to be assumed to develop `booked`."""
 

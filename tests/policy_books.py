@@ -31,7 +31,7 @@ class PolicyBook:
     seasons: tuple = SEASONS
     payments: tuple = ((0, 0.3), (5, 0.4), (14, 0.3))
     """Months from a claim to each payment, and its share."""
-    first_year: int = 2016
+    first_year: int = 2018
 
     @cached_property
     def policies(self):
@@ -70,7 +70,9 @@ class PolicyBook:
         shares = {}
         for month in range(self.term):
             for delay, share in self.payments:
-                shares[month + delay] = shares.get(month + delay, 0) + LOSS_RATIO * share / self.term
+                shares[month + delay] = (
+                    shares.get(month + delay, 0) + LOSS_RATIO * share / self.term
+                )
         return self._movements(shares)
 
     def write(self, project):
@@ -88,7 +90,9 @@ class PolicyBook:
         policies = self.policies[self.policies["inception"] <= day]
         start, premium = policies["inception"].dt, policies["premium"]
         months = (day.year - start.year) * 12 + day.month - start.month
-        earned = premium * np.minimum((months + 1 - (start.day - 1) / start.days_in_month), self.term)
+        earned = premium * np.minimum(
+            (months + 1 - (start.day - 1) / start.days_in_month), self.term
+        )
         frame = pd.DataFrame({"premium": premium, "earned": earned / self.term})
         frame = frame.groupby(start.year).sum()
         for name, rows in (("booked", self.bookings), ("paid", self.claims)):

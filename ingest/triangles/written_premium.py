@@ -78,7 +78,7 @@ def enter_booked_premium(intake: Intake) -> None:
 
 
 def _develops(intake: Intake, loaded: LoadedSource) -> bool:
-    """Premium that is the same on all of an origin's rows is one figure, and not a triangle."""
+    """Premium that is repeated on an origin's rows, or stands on one of them, is no triangle."""
     source = loaded.source
     if intake.config.calendar.basis != "underwriting" or "premium" not in loaded.roles:
         return False
@@ -86,10 +86,8 @@ def _develops(intake: Intake, loaded: LoadedSource) -> bool:
         return source.premium_basis is not None
     varies = intake.database.rows(
         f"SELECT 1 FROM {loaded.table} WHERE row_status IN ('used', 'period_end') "
-        # Beside claims, premium may stand on one of an origin's rows, with zeros on the others.
-        f"AND {'premium != 0' if source.measures else 'true'} "
-        "GROUP BY segment, part, row_type, subgroup, origin HAVING count(DISTINCT premium) > 1 "
-        "LIMIT 1"
+        "AND premium != 0 GROUP BY segment, part, row_type, subgroup, origin "
+        "HAVING count(DISTINCT premium) > 1 LIMIT 1"
     )
     if varies and source.premium_basis is None:
         setting = 'basis = "cumulative" or "incremental"'
@@ -112,51 +110,65 @@ def with_written_premium(intake: Intake, segments: list[Segment]) -> list[Segmen
     """On an underwriting basis, gives each triangle its ultimate premium and its `written`."""
     if intake.config.calendar.basis != "underwriting":
         return segments
-    histories, days = _histories(intake), _inception_days(intake)
+    histories, (days, steps) = _histories(intake), _inception_days(intake)
     parents, result = intake.large_loss_parents(), []
     for segment in segments:
-        key, first = parents.get(segment.key, segment.key), next(iter(segment.triangles.values()))
-        changes = _developed(first, histories[key]) if key in histories else {"written": Written()}
-        if key in days:
+        # Expenses and recoveries are measured against the premium of their losses.
+        keys = parents.get(segment.key, segment.key)._replace(cost="loss"), segment.key
+        own, own_days, step = (
+            next((each[key] for key in keys if key in each), None)
+            for each in (histories, days, steps)
+        )
+        first = next(iter(segment.triangles.values()))
+        first = _developed(first, own) if own else first
+        written = replace(first.written or Written(), months_per_date=step or 0)
+        if own_days:
             unknown = np.full(segment.grid.calendar.origin_months, np.nan)
-            rows = [days[key].get(month_number(day), unknown) for day in segment.grid.origins]
-            changes["written"] = replace(changes["written"], inception=np.array(rows))
-        triangles = {m: replace(each, **changes) for m, each in segment.triangles.items()}
+            rows = [own_days.get(month_number(day), unknown) for day in segment.grid.origins]
+            written = replace(written, inception=np.array(rows))
+        shared = {name: getattr(first, name) for name in ("premium", "earning", "monthly_volume")}
+        triangles = {m: replace(t, written=written, **shared) for m, t in segment.triangles.items()}
         result.append(replace(segment, triangles=triangles))
     return result
 
 
-def _developed(claims: Triangle, histories: dict[int, _History]) -> dict:
-    """The fields of a triangle that follow from its premium's development."""
-    grid = claims.grid.with_lags(int(claims.grid.latest_lags[0]))
-    own = {k: h for k, day in enumerate(grid.origins) if (h := histories.get(month_number(day)))}
-    if not own or claims.premium is None:
-        return {"written": Written()}
+def _developed(claims: Triangle, histories: dict[int, _History]) -> Triangle:
+    """The triangle with its premium developed. Origins before its first serve the factors."""
+    calendar, valued = claims.grid.calendar, claims.grid.valuation_date
+    grid = Grid.up_to(calendar, valued, min(claims.grid.first_origin, month_start(min(histories))))
+    own = [histories.get(month_number(day)) for day in grid.origins]
     by_age = np.full((grid.n_origins, grid.ages[-1]), np.nan)
-    by_month = np.full((grid.n_origins, grid.calendar.origin_months, grid.n_lags), np.nan)
-    for k, history in own.items():
-        by_age[k], by_month[k] = history.cumulative(grid.ages[-1]), history.by_month(grid)
+    by_month = np.full((grid.n_origins, calendar.origin_months, grid.n_lags), np.nan)
+    for k, history in enumerate(own):
+        if history:
+            by_age[k], by_month[k] = history.cumulative(grid.ages[-1]), history.by_month(grid)
     booked = _triangle(grid, by_age)
     if hides_period_ends(grid):
-        day = grid.calendar.last_origin_end(grid.valuation_date)
-        ends = Grid.up_to(grid.calendar.by_origin, day, grid.first_origin)
+        ends = Grid.up_to(calendar.by_origin, calendar.last_origin_end(valued), grid.first_origin)
         booked = replace(booked, period_ends=_triangle(ends, by_age))
     ultimate = UltimatePremium.of(
         booked,
         None if np.isnan(by_month).all() else by_month,
-        own[max(own)].loaded.source.whole_period,
+        histories[max(histories)].loaded.source.whole_period,
     )
-    has_history = np.isin(np.arange(grid.n_origins), list(own))
+    rows = slice(-claims.grid.n_origins, None)
+    has_history = np.array([history is not None for history in own[rows]])
+
+    def or_given(developed: Floats, given: Floats | None) -> Floats:
+        return np.where(has_history, developed[rows].T, np.nan if given is None else given.T).T
+
     monthly = claims.monthly_volume
-    if ultimate.by_month is not None:
-        others = np.nan if monthly is None else monthly
-        monthly = np.where(has_history[:, None], ultimate.by_month, others)
-    return {
-        "premium": np.where(has_history, ultimate.by_origin, claims.premium),
-        "earning": ultimate.earning if has_history[-1] else claims.earning,
-        "monthly_volume": monthly,
-        "written": Written(booked.cumulative, doubts=ultimate.doubts),
-    }
+    return replace(
+        claims,
+        premium=or_given(ultimate.by_origin, claims.premium),
+        earning=ultimate.earning if has_history[-1] else claims.earning,
+        monthly_volume=monthly
+        if ultimate.by_month is None
+        else or_given(ultimate.by_month, monthly),
+        written=Written(
+            booked.cumulative[rows, : claims.grid.latest_lags[0]], doubts=ultimate.doubts
+        ),
+    )
 
 
 def _triangle(grid: Grid, by_age: Floats) -> Triangle:
@@ -207,11 +219,13 @@ def _months_per_date(intake: Intake, rows: str) -> int:
     return months_per_date(months or [0], days, intake.config.calendar.origin_months)
 
 
-def _inception_days(intake: Intake) -> dict[SegmentKey, dict[int, Floats]]:
-    """`Written.inception` by segment and origin, from the sources whose dates are real days."""
+def _inception_days(
+    intake: Intake,
+) -> tuple[dict[SegmentKey, dict[int, Floats]], dict[SegmentKey, int]]:
+    """`Written.inception` by segment and origin, and `Written.months_per_date` by segment."""
     keys, n_months = intake.segment_keys(), intake.config.calendar.origin_months
     found: dict[SegmentKey, dict[int, Floats]] = defaultdict(dict)
-    developing = developing_sources(intake)
+    developing, steps = developing_sources(intake), {}
     for role in reversed(VOLUMES):
         for loaded in (each for each in intake.sources if role in each.roles):
             if role == "premium" and loaded.number in developing:
@@ -221,10 +235,13 @@ def _inception_days(intake: Intake) -> dict[SegmentKey, dict[int, Floats]]:
                 rows += "WHERE row_status = 'used'"
             else:
                 continue
-            if _months_per_date(intake, rows):
+            step = _months_per_date(intake, rows)
+            own = intake.database.rows(f"SELECT DISTINCT segment {rows}")
+            steps |= {keys[segment]: step for (segment,) in own}
+            if step:
                 continue
             query = sql(__file__, "inception_days").format(rows=rows)
             for segment, origin, month, share in intake.database.rows(query):
                 shares = found[keys[segment]].setdefault(origin, np.full(n_months, np.nan))
                 shares[month] = min(max(round(share, 12), 0.0), 1.0)
-    return found
+    return found, steps

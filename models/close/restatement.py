@@ -55,7 +55,9 @@ def _without_premium_development(then: Segment, today: Segment, published: Segme
     changes = {
         "premium": premium,
         "exposure": as_published(own.exposure, earlier.exposure),
-        "monthly_volume": None if earlier.monthly_volume is None else carried(earlier.monthly_volume),
+        "monthly_volume": None
+        if earlier.monthly_volume is None
+        else carried(earlier.monthly_volume),
     }
     return replace(then, triangles={m: replace(t, **changes) for m, t in then.triangles.items()})
 

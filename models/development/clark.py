@@ -126,7 +126,7 @@ class Clark(Model):
         relative = np.sqrt(scale * (level_errors**2 + ((response.T @ root) ** 2).sum(axis=1)))
         tail = float(shares[0].sum() / shares[0, : grid.n_lags].sum())
         forecast = np.where(ahead, expected, 0.0)
-        flags = _flags(tail, triangle, forecast)
+        flags = _basis_flags(grid) + _flags(tail, triangle, forecast)
         return ClarkFit(
             model=self,
             triangle=triangle,
@@ -211,6 +211,14 @@ def _observations(triangle: Triangle) -> tuple[Ints, Ints, Ints, Floats]:
     spans = cumulative[origins, columns + 1] - cumulative[origins, starts]
     amounts = np.where(single, triangle.incremental[origins, columns], spans)
     return origins, starts, columns + 1, amounts
+
+
+def _basis_flags(grid: Grid) -> tuple[Flag, ...]:
+    message = (
+        "Other origin basis: the curve takes claims to occur within their origin period, and those "
+        "of an underwriting year occur later. Check its fit at the first lags, and its tail."
+    )
+    return (Flag("other_origin_basis", message),) if grid.calendar.cover_months else ()
 
 
 def _flags(tail: float, triangle: Triangle, forecast: Floats) -> tuple[Flag, ...]:

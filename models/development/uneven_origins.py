@@ -51,9 +51,9 @@ def _developed(ages: Floats, even: Floats, shares: Floats, term: int) -> Floats:
     """The pattern at each age, if claims occur by these `shares`. Their shape: (month, age)."""
     n_months = len(shares)
     delays = Delays.fit(ages, even, Exposure(n_months, term=term))
-    by_month = replace(delays, exposure=Exposure(n_months, by_month=(1.0,) * n_months, term=term)).by_part(
-        ages
-    )
+    by_month = replace(
+        delays, exposure=Exposure(n_months, by_month=(1.0,) * n_months, term=term)
+    ).by_part(ages)
     # What the curve of delays leaves unexplained moves with the average date of the claims.
     months = np.arange(n_months)[:, None]
     begun = months < ages

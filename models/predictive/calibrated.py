@@ -172,8 +172,9 @@ def _flags(model: Calibrated, reading: Reading) -> Iterator[Flag]:
         yield Flag("outside_the_evidence", message)
     if grid.calendar.basis != "accident":
         message = (
-            f"Other origin basis: the constants come from accident years, and {grid.calendar.basis} "
-            "years develop at another pace. Check them on this book with `ultimo backtest`."
+            "Other origin basis: the constants come from accident years, and "
+            f"{grid.calendar.basis} years develop at another pace. Check them on this book with "
+            "`ultimo backtest`."
         )
         yield Flag("other_origin_basis", message)
 

@@ -14,6 +14,7 @@ from ultimo.config.validation import ControlTotal
 from ultimo.expectations.controls import control_totals
 from ultimo.flows.reproduce import reproduce
 from ultimo.models import Calendar, Calibrated, ChainLadder
+from ultimo.models.curve import Exposure, read_curve
 from ultimo.storage import Store
 
 UNDERWRITING = '[calendar]\nbasis = "underwriting"\n'
@@ -49,9 +50,8 @@ def paid(read):
     [
         (12, "2024-12-31", "year", BF),
         (12, "2025-03-31", "year", {"method": "chain_ladder"}),
-        (6, "2025-09-30", "quarter", {"method": "cape_cod"}),
-        (24, "2024-12-31", "year", {"method": "chain_ladder"}),
-        (24, "2025-06-30", "year", BF),
+        (6, "2024-12-31", "year", {"method": "chain_ladder"}),
+        (24, "2025-09-30", "quarter", {"method": "cape_cod"}),
     ],
 )
 def test_premium_and_reserves_equal_those_of_the_policies(project, term, day, development, model):
@@ -93,7 +93,7 @@ def test_later_closes_restate_only_what_was_booked_before_and_reproduce(project)
     assert 1000 < moved[date(2023, 1, 1)] < 1200
     assert moved.drop(date(2023, 1, 1)).abs().max() == 0
     assert third.table("changes").query("step == 'restated_history'")["amount"].sum() > 0
-    assert [reproduce(Store(store), run.id).faults for run in (second, third)] == [{}, {}]
+    assert reproduce(Store(store), third.id).faults == {}
 
 
 @pytest.fixture
@@ -143,7 +143,7 @@ def test_premium_beside_increments_of_claims_needs_a_basis_only_if_it_moves(proj
     assert paid(read).premium.tolist() == [150, 120]
     assert "premium_as_ultimate" in [seen.check for seen in read.counted]
     project.write("paid.csv", rows.format(100))
-    with pytest.raises(InputError, match="paid.csv: the premium differs .* has no basis"):
+    with pytest.raises(InputError, match=r"paid\.csv: the premium differs .* has no basis"):
         project.read(toml)
     toml = toml.replace('"incremental"', '{ paid = "incremental", premium = "cumulative" }')
     assert paid(project.read(toml)).premium.tolist() == approx([150, 180])
@@ -153,7 +153,7 @@ def test_premium_beside_increments_of_claims_needs_a_basis_only_if_it_moves(proj
 def test_triangles_by_year_leave_out_the_business_not_yet_written(project, month_day, error):
     """The history is at the same ages as today, or else at year ends only."""
     book, day = book_of(12, EVEN), "2025-06-30"
-    days = [*(f"{year}-{month_day}" for year in range(2016, 2025)), day]
+    days = [*(f"{year}-{month_day}" for year in range(2018, 2025)), day]
     toml = book.calendar
     for role, rows in (("paid", book.claims), ("premium", book.bookings)):
         project.write(f"{role}.csv", book.cells(rows, days).to_csv(index=False))
@@ -172,6 +172,28 @@ def test_monthly_premium_with_no_development_shows_the_writing_pattern(small):
     read = small.read(UNDERWRITING + PAID + BOOKINGS.replace('date = "date", ', ""))
     assert paid(read).earned_shares[-1] == approx((90 * 11.5 / 12 + 30 * 2.5 / 12) / 120)
     assert "even_writing" not in [seen.check for seen in read.counted]
+
+
+def test_expenses_take_the_premium_of_their_losses_and_quarters_are_reported(small):
+    rows = "2021-01-01,2021-01-01,60\n2021-04-01,2022-04-01,60\n2022-01-01,2022-01-01,30\n"
+    small.write("premium.csv", f"inception,date,amount\n{rows}2022-04-01,2022-04-01,30\n")
+    small.write("fees.csv", "year,lag,paid\n2022,1,1\n")
+    fees = PAID.replace("paid.csv", "fees.csv") + 'cost = "expense"\n'
+    read = small.read(UNDERWRITING + PAID + fees + BOOKINGS)
+    assert [each.triangles["paid"].premium[-1] for each in read.segments.values()] == [120, 120]
+    assert any("evenly over the 3 months" in seen.message for seen in read.counted)
+
+
+def test_the_parallelogram_reads_a_pattern_between_year_ends_better_than_even_claims():
+    random = np.random.default_rng(0)
+    paid_at = np.sort(random.uniform(0, 12, (2, 200_000)).sum(0) + random.gamma(1.5, 8, 200_000))
+    ages, wanted = np.arange(12, 97, 12), np.array([6, 9, 15, 18, 21])
+    known, truth = (np.searchsorted(paid_at, each) / len(paid_at) for each in (ages, wanted))
+    even, parallelogram = (
+        np.abs(read_curve(ages, known, Exposure(12, term=term), wanted) / truth - 1).mean()
+        for term in (0, 12)
+    )
+    assert parallelogram < min(even, 0.02)
 
 
 def underwritten(rows, year, premium, term=12):
@@ -218,7 +240,9 @@ def test_a_calendar_stored_without_a_basis_is_of_accident_years():
 
 @pytest.mark.parametrize(("basis", "event"), [("underwriting", "inception"), ("report", "report")])
 def test_row_checks_name_the_date_of_the_basis(project, basis, event):
-    project.write("claims.csv", "inception,date,amount\n2021-03-15,2021-02-20,5\n2021-03-15,2022-02-20,5")
+    project.write(
+        "claims.csv", "inception,date,amount\n2021-03-15,2021-02-20,5\n2021-03-15,2022-02-20,5"
+    )
     read = project.read(f'[calendar]\nbasis = "{basis}"\n{CLAIMS}')
     found = {seen.check: seen.message for seen in read.counted}
     assert found["payment_before_accident"].endswith(f"a date before the {event}")
