@@ -83,7 +83,7 @@ def _treaty_faults(treaty: Treaty, lines: Sequence[Line]) -> Iterator[str]:
             yield f'there is no origin "{label}". {suggest(label, grid.labels)}'
     starts = treaty.origins or [treaty.from_origin or ""]
     if not treaty.covers(grid).any() and not all(is_future(grid, label) for label in starts):
-        yield f"it covers no origin from {grid.labels[0]} to {grid.labels[-1]}. Correct or remove it."
+        yield f"it covers no origin from {grid.labels[0]} to {grid.labels[-1]}. Correct it."
     for line in (each for each in lines if treaty.covers(each.grid).any()):
         covered, premium = (
             treaty.covers(line.grid),
@@ -95,7 +95,7 @@ def _treaty_faults(treaty: Treaty, lines: Sequence[Line]) -> Iterator[str]:
                 'twice. Leave it out of "where", or remove those sources.'
             )
         if (missing := covered & np.isnan(treaty.shares(line.grid))).any():
-            yield f'there is no ratio for {line.grid.name_origins(missing)}. Add each, or a "default".'
+            yield f'there is no ratio for {line.grid.name_origins(missing)}. Add a "default".'
         if treaty.of_premium:
             own = treaty.covers(line.lead.grid)
             missing = own & (True if premium is None else np.isnan(premium))

@@ -1,4 +1,4 @@
-"""Treaties, ULAE and manual reserves that are valid, but that a reader of the run should know of."""
+"""Treaties, ULAE and manual reserves that are valid, but that a reader should know of."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise

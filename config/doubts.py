@@ -27,8 +27,8 @@ def notes(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
     tied = [str(s.key) for s in segments if s.parent and not has_own_row(s, by_key[s.parent])]
     if tied and config.finance.dependence != "in_step":
         yield (
-            f"Large losses{' and events' if config.events else ''} are taken as fully correlated with the line that they come from: "
-            f"{first_few(tied, 3)}"
+            f"Large losses{' and events' if config.events else ''} are taken as fully correlated "
+            f"with the line that they come from: {first_few(tied, 3)}"
         )
 
 

@@ -18,6 +18,7 @@ from .claims import Claims
 from .layouts import grid_values, long_values
 from .occurrence import LikeForLike, Occurrence, monthly_shares
 from .segment_key import SegmentKey
+from .underwriting import Written, earned_shares
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,6 +51,8 @@ class Triangle:
     """The share of an origin's premium that each of its months earns, if the sources show it."""
     monthly_volume: Floats | None = field(default=None, kw_only=True)
     """Premium or exposure for each whole month, NaN where not known. Shape: (origin, month)."""
+    written: Written | None = field(default=None, kw_only=True)
+    """For underwriting years: how the premium was booked, and when its policies incept."""
     period_ends: Triangle | None = field(default=None, kw_only=True)
     """The triangle at the last period end, if the earlier diagonals exist only at such ends."""
     interpolated: Mask | None = field(default=None, kw_only=True)
@@ -198,6 +201,12 @@ class Triangle:
         """How each origin's volume departs from the usual timing. Shape: (origin, month)."""
         return monthly_shares(self.grid, self.monthly_volume)
 
+    @cached_property
+    def earned_shares(self) -> Floats:
+        """The earned share of each origin's business. It is 1 except in underwriting years."""
+        inception = self.written.inception if self.written else None
+        return earned_shares(self.grid, self.monthly_volume, inception)
+
     @property
     def volume(self) -> Floats | None:
         """Premium, or else exposure."""
@@ -282,7 +291,7 @@ class Segment:
     layers: Mapping[str, Segment] = field(default_factory=dict, kw_only=True, repr=False)
     """What is retained of its claims under each programme of excess of loss."""
     losses: tuple[SelectedLosses, ...] = field(default=(), kw_only=True, repr=False)
-    """The selected losses that its expenses or recoveries belong to, or that its event came from."""
+    """The selected losses that its expenses, recoveries or event belong to."""
 
     def __post_init__(self) -> None:
         if len({triangle.grid for triangle in self.triangles.values()}) != 1:

@@ -72,7 +72,7 @@ TABLES = (
     ),
     Table(
         "retained",
-        "programme of excess of loss, measure and past cell: what it leaves of every origin's claims",
+        "programme of excess of loss, measure and past cell: what it leaves of the claims",
         {
             "programme": "text",
             "measure": "text",

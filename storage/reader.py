@@ -25,6 +25,7 @@ from ..models.model import Model
 from ..models.period_ends import with_period_ends
 from ..models.segment_key import LABELS, SegmentKey
 from ..models.triangle import Segment, SelectedLosses, Triangle
+from ..models.underwriting import Written
 from .run import Run
 
 Columns = Mapping[str, np.ndarray]
@@ -143,6 +144,8 @@ class PublishedRunReader:
             cells, day = self.run.arrow("period_ends"), self.run.valuation_date
             grain, day = self.calendar.by_origin, self.calendar.last_origin_end(day)
             segments = with_period_ends(segments, list(read_segments(cells, cells, grain, day)))
+        if self.calendar.basis == "underwriting":
+            segments = list(map(self._with_written, segments))
         large_losses = self._configuration["large_losses"]
         events = [Event.model_validate(each) for each in self._configuration.get("events", ())]
         segments = with_parents(segments, large_losses and LargeLosses(**large_losses), events)
@@ -179,6 +182,17 @@ class PublishedRunReader:
     @cached_property
     def _by_line(self) -> dict[SegmentKey, Sequence[Segment]]:
         return {line.key: line.segments for line in lines_of(list(self.segments.values()))}
+
+    def _with_written(self, segment: Segment) -> Segment:
+        grid, booked = segment.grid, None
+        cells, months = (self._rows(t, segment.key) for t in ("premium_triangle", "monthly_volume"))
+        if len(cells["lag"]):
+            booked = np.full((grid.n_origins, cells["lag"].max()), np.nan)
+            booked[_rows_of(grid, cells), cells["lag"] - 1] = cells["cumulative"]
+        days = months["inception"]
+        written = Written(booked, days.reshape(grid.n_origins, -1) if len(days) else None)
+        triangles = {m: replace(each, written=written) for m, each in segment.triangles.items()}
+        return replace(segment, triangles=triangles)
 
     @cached_property
     def _models(self) -> dict[str, Model]:

@@ -1,4 +1,4 @@
-"""Stage 7: each segment's reserve is selected, rolled forward and valued, and its line is booked."""
+"""Stage 7: each segment's reserve is selected, rolled forward and valued."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

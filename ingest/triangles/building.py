@@ -23,6 +23,7 @@ from .claims import gather_movements
 from .layers import with_layers
 from .like_for_like import build_like_for_like
 from .volumes import enter_volumes, volumes_by_origin
+from .written_premium import with_written_premium
 
 _RELATED_MEASURES = ({"paid", "case", "incurred"}, {"reported_count", "closed_count", "open_count"})
 
@@ -185,5 +186,6 @@ def _as_arrays(intake: Intake) -> list[Segment]:
                 monthly_volume=monthly,
             )
         segments.append(Segment(triangles, **key.columns))
+    segments = with_written_premium(intake, segments)
     segments = with_parents(segments, config.large_losses, config.events)
     return sorted(segments, key=lambda segment: segment.key)

@@ -1,4 +1,4 @@
-"""Puts each claim through the excess of loss programmes, and builds the triangles that it leaves."""
+"""Puts each claim through the excess of loss programmes, and builds the retained triangles."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -88,7 +88,8 @@ def _subject_segments(
         if (missing := unknown & covered[line.grid.rows_of(segment.grid.origins)]).any():
             raise InputError(
                 f"{place}: the claims of {segment.key} have no amounts to date in "
-                f'{segment.grid.name_origins(missing)}. Load their whole history, or set "from_origin".'
+                f"{segment.grid.name_origins(missing)}. Load their whole history, or set "
+                '"from_origin".'
             )
     return segments
 

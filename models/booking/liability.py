@@ -1,4 +1,4 @@
-"""Amounts by origin that can be added, scaled and subtracted, with their cash flows and outcomes."""
+"""Amounts by origin that can be added and scaled, with their cash flows and outcomes."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace

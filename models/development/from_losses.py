@@ -18,7 +18,7 @@ from ..uncertainty import Uncertainty, assemble
 
 @dataclass(frozen=True, eq=False)
 class _SplitFuture(Future):
-    """What has occurred of a running origin is known from the losses, and is not estimated again."""
+    """What has occurred of a running origin is known from the losses."""
 
     own: Floats | None = None
 
