@@ -177,7 +177,11 @@ def _facts_of(run: Run) -> dict[str, Any]:
 
 
 def _reserves(run: Run) -> dict[tuple[str | None, str | None], float]:
-    rows = run.arrow("aggregates").select(["level", "portfolio", "currency", "reserve"]).to_pylist()
+    """Gross; or net, in a run that has no gross."""
+    names = ["level", "portfolio", "perspective", "currency", "reserve"]
+    rows = run.arrow("aggregates").select(names).to_pylist()
+    found = {row["perspective"] for row in rows if row["level"] == "group"}
+    rows = [row for row in rows if row["perspective"] == ("gross" if "gross" in found else "net")]
     return {
         (row["portfolio"], row["currency"]): row["reserve"]
         for level in ("group", "portfolio")

@@ -51,7 +51,7 @@ def close(store, segments, **settings):
             **settings,
         }
     )
-    segments = sorted(segments, key=lambda each: (each.portfolio, each.line))
+    segments = sorted(segments, key=lambda each: each.key)
     book = Book(tuple(segments), pa.table({"check": ["none"]}), (), (), (), None, None)
     with TemporaryDirectory() as folder:
         return close_book(book, config, DirectRunner(), Path(folder))

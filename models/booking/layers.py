@@ -115,10 +115,16 @@ class Layer:
         return ceded + self._of_the_rest(measure, ultimates - gross)
 
     def _develop(self, model: Model, gross: Estimate | None) -> tuple[Floats, Floats] | None:
-        """The gross ultimates, and the layer's."""
+        """The gross ultimates, and the layer's. That is NaN where no retained amount can grow."""
         with suppress(Refusal):
-            ultimates = (gross or refit(model, self.selected.segment)).ultimates
-            return ultimates, ultimates - refit(model, self.retained).ultimates
+            gross, retained = (
+                gross or refit(model, self.selected.segment),
+                refit(model, self.retained),
+            )
+            is_all_ceded = (retained.latest == 0) & (gross.latest != 0)
+            return gross.ultimates, np.where(
+                is_all_ceded, np.nan, gross.ultimates - retained.ultimates
+            )
         return None
 
     def _held_to_incurred(self, ceded: Floats) -> Floats:
@@ -158,7 +164,8 @@ class Layer:
         )
         sizes = np.ones(gross.grid.n_origins)
         with suppress(Refusal):
-            sizes = np.abs(np.nan_to_num(ChainLadder(measure=measure).fit(retained).future.level))
+            steadier = gross if ((retained.latest == 0) & (gross.latest != 0)).any() else retained
+            sizes = np.abs(np.nan_to_num(ChainLadder(measure=measure).fit(steadier).future.level))
         known = gross.observed & retained.observed
         whole, kept = (
             ratio(np.sum(each.incremental, axis=0, where=known), sizes @ known, 0.0)
