@@ -3,7 +3,7 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..models.segment_key import USUAL_KIND
+from ..models.segment_key import LABELS, LINE_LABELS, USUAL_KIND
 from . import booked_tables
 
 BY_LINE = ("claims", *(table.name for table in booked_tables.TABLES if table.by_line))
@@ -44,4 +44,5 @@ def with_key_columns_sql(name: str, source: str) -> str:
 
 def claim_labels(columns: list[str]) -> list[str]:
     """The key columns of a table of claims, where an attribute too may be called "cost"."""
-    return columns[columns.index("portfolio") : columns.index("claim")]
+    has_kind = columns.index("line") < columns.index("claim") - len(USUAL_KIND)
+    return list(LABELS if has_kind and "perspective" in columns else LINE_LABELS)
