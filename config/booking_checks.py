@@ -25,6 +25,7 @@ def booking_faults(
         "reinsurance": dict(enumerate(config.reinsurance, 1)),
         "events": dict(enumerate(events, 1)),
         "manual_reserves": manual,
+        "allocations": dict(enumerate(config.allocations, 1)),
         "claims_handling.lines": dict(
             enumerate(config.claims_handling.lines if config.claims_handling else (), 1)
         ),
@@ -38,6 +39,17 @@ def booking_faults(
         yield from (f"[[reinsurance]] number {number}: {f}" for f in _treaty_faults(treaty, own))
     for line in lines if config.reinsurance else ():
         yield from _order_faults(config.reinsurance, line)
+    for (n, first), (m, second) in combinations(enumerate(config.allocations, 1), 2):
+        shared = (
+            o.key for o in lines if first.where.matches(o.lead) and second.where.matches(o.lead)
+        )
+        if first.title == second.title and first.by != second.by:
+            yield f"[[allocations]] number {m}: number {n} has its name and other keys. Rename one."
+        elif first.title == second.title and (key := next(shared, None)):
+            yield (
+                f"[[allocations]] number {m}: number {n} has the same name, and both allocate "
+                f'{key}, so it would count twice. Change its "name" or its "where".'
+            )
     keys = {segment.key for line in lines for segment in line.segments}
     for number, event in enumerate(events, start=1):
         if event.start <= day and keys.isdisjoint(event.derived_key(line.key) for line in lines):

@@ -9,6 +9,7 @@ from ..models.close.segment import CloseTerms
 from ..models.close.selection import OriginOverride, SelectionRule
 from ..models.segment_key import PERSPECTIVES, Perspective
 from ..models.triangle import Segment
+from .allocations import Allocation
 from .claims_handling import ClaimsHandling
 from .entries import entries_for
 from .finance import Correlation, Finance
@@ -36,6 +37,8 @@ class CloseSettings(ModelSettings):
     """The reserve for unallocated loss adjustment expenses (ULAE)."""
     manual_reserves: tuple[ManualReserve, ...] = ()
     """Reserves outside the triangles."""
+    allocations: tuple[Allocation, ...] = ()
+    """Allocations of IBNR to finer keys."""
 
     @property
     def n_outcomes(self) -> int:

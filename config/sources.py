@@ -66,7 +66,7 @@ _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
     "one_row_per_claim": ("transactions",),
     "vanished": ("snapshots",),
     "closed_when": ("snapshots",),
-    "attributes": ("transactions", "snapshots"),
+    "attributes": ("transactions", "snapshots", "exposure"),
 }
 _CLAIM_COLUMNS = (*LINE_LABELS, "claim", "origin", "reported", "closed", "paid", "case")
 _PASSWORDS = (r"(?<=://)[^:/]*:(.+)@", r"(?i)(?:password|pwd)\s*=\s*('[^']*'|[^&\s]+)")
@@ -142,7 +142,7 @@ class Source(Options):
     closed_when: dict[str, Texts] = Field(default_factory=dict)
     """For loss runs with no closing date: a status column, and its values for a closed claim."""
     attributes: Texts = ()
-    """Columns that describe a claim, carried into the table of claims."""
+    """Columns that describe a claim or a premium, for models, events and allocations."""
 
     where: dict[str, Texts] = Field(default_factory=dict)
     """Only rows with one of these values, in each of these columns, are used."""
@@ -351,7 +351,7 @@ class Source(Options):
             raise ValueError('"closed_when" names one column, in place of "closed". Remove one.')
         if self.one_row_per_claim and "claim" in self.columns:
             raise ValueError('"one_row_per_claim" is for rows with no claim number. Remove it.')
-        if self.attributes and not self.has_claims:
+        if self.attributes and self.of_claims and not self.has_claims:
             raise ValueError('"attributes" describe claims. Map "claim", or set one_row_per_claim.')
         for name in self.attributes:
             if name.casefold() in _CLAIM_COLUMNS:

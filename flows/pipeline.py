@@ -24,7 +24,7 @@ from ..storage.publishing import check_store
 from ..tasks.build_triangles import build_triangles
 from ..tasks.check_results import check_results
 from ..tasks.fit import fit_models
-from ..tasks.ingest import list_claims, load_sources
+from ..tasks.ingest import list_claims, list_drivers, load_sources
 from ..tasks.publish import publish_run
 from ..tasks.read_period_ends import read_period_ends
 from ..tasks.report import report_on
@@ -38,8 +38,8 @@ from .execution.runner import Runner
 from .execution.simulation_shards import share_large_simulations
 from .run_log import RunLog, noting_checks, noting_ingestion
 
-BOOK = (validate_triangles, list_claims)
-"""The tasks that make the book: its validated triangles, and its single claims."""
+BOOK = (validate_triangles, list_claims, list_drivers)
+"""The tasks that make the book: its validated triangles, single claims and drivers."""
 
 
 def run_pipeline(config: Config, runner: Runner, log: RunLog) -> Run:
@@ -77,6 +77,8 @@ def ingest(
             book = runner.run(validate_triangles, validator, triangles, after=built)
         if claims and any(source.has_claims for source in config.sources):
             book = runner.run(list_claims, intake, book, after=[validate_triangles])
+        if config.allocations:
+            book = runner.run(list_drivers, intake, book, after=[validate_triangles])
     return book
 
 
@@ -138,3 +140,5 @@ def reserve(
     seconds = [line_seconds(line, close, cache.has) for line in draft.lines]
     runner.fan_out(config, draft.lines, seconds, reserve_batch, collect=draft.add_batch)
     draft.add_totals(previous)
+    if config.allocations:
+        draft.add_allocations(config.allocations, book.drivers)

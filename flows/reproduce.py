@@ -15,6 +15,7 @@ from ..models import Segment
 from ..models.close.held import RESTATED_VOLUME
 from ..models.segment_key import LINE_LABELS, SegmentKey
 from ..storage import Run, Store
+from ..storage.allocations import stored_drivers
 from ..storage.close_draft import CloseDraft
 from ..storage.corrections import (
     Correction,
@@ -63,11 +64,12 @@ def reproduce(store: Store, run_id: str) -> Reproduction:
         attachments=None,
         claims=claims,
         restated_volumes=_restated_volumes(run, segments),
+        drivers=stored_drivers(run, config.allocations),
     )
     with runner.workspace() as workspace:
         lines = lines_of(book.segments, config.manual_reserves)
         draft, previous = CloseDraft(workspace / "draft", lines, config), None
-        names = [name for name in run.tables if name in draft.names]
+        names = [name for name in run.tables if name in (*draft.names, "allocations")]
         if config.previous != "none":
             previous = PreviousRun(store.run(config.previous), blocked)
             cells, then = run.arrow("restatements"), previous.run.valuation_date

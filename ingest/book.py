@@ -1,6 +1,6 @@
 """What ingestion and validation hand to the models."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any, Self
 import pyarrow as pa
 
 from ..config import Config
+from ..models.booking.allocation import Driver
 from ..models.segment_key import SegmentKey
 from ..models.triangle import Segment
 from ..storage.versions import package_versions
@@ -35,6 +36,8 @@ class Book:
     """Their segments, kept only to check that the configuration names real segments."""
     restated_volumes: Mapping[SegmentKey, float] = field(default_factory=dict)
     """For a fast close: what the previous run's running origin had earned, by normalized key."""
+    drivers: Sequence[Driver] = ()
+    """The weights of the allocations."""
 
     @cached_property
     def most_origins(self) -> int:

@@ -1,21 +1,24 @@
 """The tables of a period-end run, gathered as its batches of segments finish."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..config.allocations import Allocation
 from ..config.closing import CloseSettings
 from ..config.lines import Line
+from ..models.booking.allocation import Driver
 from ..models.close.estimate import COSTS
 from ..models.close.review import Doubt
 from ..models.close.totals import Position
 from ..models.segment_key import LABELS, SegmentKey
 from ..models.text import pluralize
 from .aggregates import Aggregates
+from .allocations import allocation_table
 from .builder import TABLES, schema_of
 from .previous import PreviousRun
 from .publishing import Draft
@@ -69,6 +72,13 @@ class CloseDraft(Draft):
         if previous:
             self.add(previous.vanished(self._segments, self._finance))
             self.add(previous.vanished_lines(self.lines, self.perspectives))
+
+    def add_allocations(self, allocations: Sequence[Allocation], drivers: Iterable[Driver]) -> None:
+        """After the last batch."""
+        booked = (row for part in self.read("booked") for row in part.to_pylist())
+        table, warnings = allocation_table(allocations, booked, drivers)
+        self.add({"allocations": table})
+        self.warnings += warnings
 
     def segments_without_reserve(self) -> list[SegmentKey]:
         """A segment of claim costs needs a selected reserve, or the totals would leave it out."""

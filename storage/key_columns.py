@@ -6,7 +6,11 @@ import pyarrow.compute as pc
 from ..models.segment_key import LABELS, LINE_LABELS, USUAL_KIND
 from . import booked_tables
 
-BY_LINE = ("claims", *(table.name for table in booked_tables.TABLES if table.by_line))
+BY_LINE = (
+    "claims",
+    "allocations",
+    *(table.name for table in booked_tables.TABLES if table.by_line),
+)
 """Tables that have a portfolio and a line, and need not have the rest of a segment's key."""
 TOTALS = ("aggregates", "margins", "payments", "distributions")
 """Tables in which a row may cover many segments. It has a perspective, and no cost."""

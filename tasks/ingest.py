@@ -5,6 +5,7 @@ from typing import Any
 
 from ..config import InputError
 from ..ingest.book import Book
+from ..ingest.drivers import read_drivers
 from ..ingest.loading import Intake
 from ..ingest.readers.queries import TransientError
 from ..ingest.triangles.claims import export_claims
@@ -20,6 +21,11 @@ def load_sources(intake: Intake) -> None:
 @task("Listing claims")
 def list_claims(intake: Intake, book: Book) -> Book:
     return replace(book, claims=export_claims(intake, intake.workspace / "claims.parquet"))
+
+
+@task("Adding up the drivers of allocations")
+def list_drivers(intake: Intake, book: Book) -> Book:
+    return replace(book, drivers=read_drivers(intake))
 
 
 def prefect_secret(name: str) -> str:

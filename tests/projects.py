@@ -2,7 +2,7 @@
 
 import tempfile
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from ultimo.expectations.source_checks import label_faults, source_faults
 from ultimo.flows.execution.direct import DirectRunner
 from ultimo.flows.pipeline import close_book, ingest
 from ultimo.ingest.book import Book
+from ultimo.ingest.drivers import read_drivers
 from ultimo.ingest.loading import Intake
 from ultimo.ingest.triangles.building import build_segments
 
@@ -38,6 +39,7 @@ class ReadResult:
     related_measures: object
     flagged: list
     rows: list
+    drivers: list
 
     @cached_property
     def found(self):
@@ -89,6 +91,7 @@ class Project:
         read = self.read(f"workers = 1\n{toml}", valuation)
         config, workspace, self.doubts = read.intake.config, self.workspace(), {}
         book = Book(tuple(read.segments.values()), pa.table({"check": ["none"]}), (), (), (), None)
+        book = replace(book, drivers=read.drivers)
         return close_book(book, config, DirectRunner(), workspace, self)
 
     def check_results(self, book, doubts):
@@ -110,7 +113,9 @@ class Project:
             found += [*source_faults(intake), *label_faults(list(segments))]
             found += mapping_faults(intake)
             found += date_faults(intake, list(segments.values()))
-            related = related_measure_frame(intake)
+            related, drivers = related_measure_frame(intake), read_drivers(intake)
         faults = [seen for seen in found if seen.value > seen.limit]
         assert not [seen.message for seen in faults if "reconcile" in seen.check]
-        return ReadResult(intake, segments, faults, related, flagged, [t.rows for t in totals])
+        return ReadResult(
+            intake, segments, faults, related, flagged, [t.rows for t in totals], drivers
+        )

@@ -121,6 +121,7 @@ def _plan(database: Database, config: Config, source: Source, extract: Extract) 
             columns[term_role(role, n)] = column_of(extract, term.column, f"for {role}")
     attributes = {name: column_of(extract, name, "in attributes") for name in source.attributes}
     subgroups = [column_of(extract, name, "in add_over") for name in source.add_over]
+    subgroups += attributes.values() if source.kind == "exposure" else ()
     headers = set(map(normalize_label, extract.header))
     filters = [
         columns[name]

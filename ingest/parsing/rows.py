@@ -96,7 +96,7 @@ def parsed_rows(
         fields["row_type"] = _group_of(profile.sums.type_columns)
     if source.kind != "transactions" or source.add_over:
         fields["subgroup"] = _group_of(profile.subgroups)
-    if source.add_over:
+    if profile.subgroups:
         texts = ", ".join(f"c{i}" for i in profile.subgroups)
         is_subtotal = f"regexp_matches(concat_ws(chr(31), {texts}), $total)"
         fields["subtotal"] = f"if({is_subtotal}, concat_ws(' / ', {texts}), NULL)"

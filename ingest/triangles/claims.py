@@ -67,7 +67,7 @@ def gather_movements(intake: Intake) -> None:
         views.append(sql(__file__, "snapshot_moves").format(source=loaded.number))
     moves = " UNION ALL BY NAME ".join(views)
     if intake.config.events:
-        find_event_claims(intake, _every_claim(intake))
+        find_event_claims(intake, every_claim(intake))
         moves = sql(__file__, "event_moves").format(moves=moves)
     database.run(f"CREATE OR REPLACE TEMP VIEW claim_moves AS {moves}")
     database.run(sql(__file__, "moves"))
@@ -115,7 +115,8 @@ def _difference(intake: Intake, loaded: LoadedSource) -> None:
     )
 
 
-def _every_claim(intake: Intake) -> str:
+def every_claim(intake: Intake) -> str:
+    """SQL for a row a claim, as at the valuation date, in the segments of the sources."""
     attributes = _attributes(intake)
     selects = [
         f'SELECT 0 AS layer, segment, claim, origin, reported, closed, paid, "case"{attributes} '
@@ -129,7 +130,7 @@ def _every_claim(intake: Intake) -> str:
 
 def export_claims(intake: Intake, path: Path) -> Path:
     """A row a claim, as at the valuation date."""
-    claims, large, segment = _every_claim(intake), intake.config.large_losses, "segment"
+    claims, large, segment = every_claim(intake), intake.config.large_losses, "segment"
     if intake.config.events:
         claims = sql(__file__, "event_moves").format(moves=claims)
     if large and large.treatment == "split":

@@ -144,8 +144,8 @@ def test_at_a_quarter_end_only_the_claims_that_have_occurred_are_ceded(project):
     whole = book.write(project).moves
     book.moves = whole[whole["accident"] <= day]
     run = project.close(SOURCE + MACK + excess(500), day)
-    ceded = book.by_year(lambda sizes: layer(sizes, 500))
-    assert column(run, "ceded_ultimate") == approx(ceded, rel=0.01)
+    assert column(run, "net_ultimate") == approx(book.by_year(lambda x: np.minimum(x, 500)))
+    assert column(run, "ceded_paid") == approx(book.by_year(lambda x: layer(x, 500), day))
     assert reproduce(Store(project.folder / "store"), run.id).faults == {}
 
 
