@@ -95,7 +95,7 @@ def _by_month(cumulative: Floats, increments: Floats, whole: Floats) -> Floats:
     The late months of a young origin have the most to come. The earlier origins show how much, as
     a share of their ultimate premium.
     """
-    is_dated = ~np.isnan(increments).any(axis=(1, 2))
+    is_dated = ~np.isnan(increments.sum(axis=(1, 2)))
     links = ~np.isnan(np.diff(cumulative)) & is_dated[:, None]
     moved = np.sum(increments[:, :, 1:], axis=0, where=links[:, None, :])
     rates = ratio(moved, np.nan_to_num(whole) @ links, 0.0)

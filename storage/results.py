@@ -124,7 +124,7 @@ def segment_rows(segment: Segment) -> Published:
     if (monthly := any_triangle.monthly_volume) is not None:
         k, month = np.indices(monthly.shape).reshape(2, -1)
         rows = {"origin": origin_days(grid)[k], "month": month + 1, "amount": monthly.ravel()}
-        yield "monthly_volume", rows | inception_columns(any_triangle)
+        yield "monthly_volume", {**rows, **inception_columns(any_triangle)}
 
 
 def _unpaid(fit: Fit, segment: Segment) -> Floats:

@@ -1,7 +1,9 @@
 """The premium of underwriting years: how it was booked by age, and when its policies incept."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from ..loaded_source import LoadedSource
 from ..loading import Intake
 from .like_for_like import months_per_date
 
+_T = TypeVar("_T")
 _Cell = tuple[int, int, float, bool]
 """The month of inception within the origin, the age, the increment, and whether it is known."""
 
@@ -115,13 +118,10 @@ def with_written_premium(intake: Intake, segments: list[Segment]) -> list[Segmen
     for segment in segments:
         # Expenses and recoveries are measured against the premium of their losses.
         keys = parents.get(segment.key, segment.key)._replace(cost="loss"), segment.key
-        own, own_days, step = (
-            next((each[key] for key in keys if key in each), None)
-            for each in (histories, days, steps)
-        )
+        own, own_days = _first_of(keys, histories), _first_of(keys, days)
         first = next(iter(segment.triangles.values()))
         first = _developed(first, own) if own else first
-        written = replace(first.written or Written(), months_per_date=step or 0)
+        written = replace(first.written or Written(), months_per_date=_first_of(keys, steps) or 0)
         if own_days:
             unknown = np.full(segment.grid.calendar.origin_months, np.nan)
             rows = [own_days.get(month_number(day), unknown) for day in segment.grid.origins]
@@ -130,6 +130,10 @@ def with_written_premium(intake: Intake, segments: list[Segment]) -> list[Segmen
         triangles = {m: replace(t, written=written, **shared) for m, t in segment.triangles.items()}
         result.append(replace(segment, triangles=triangles))
     return result
+
+
+def _first_of(keys: Iterable[SegmentKey], values: Mapping[SegmentKey, _T]) -> _T | None:
+    return next((values[key] for key in keys if key in values), None)
 
 
 def _developed(claims: Triangle, histories: dict[int, _History]) -> Triangle:
