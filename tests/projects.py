@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import pyarrow as pa
+
 from ultimo.config import load_config
 from ultimo.expectations import triangle_checks
 from ultimo.expectations.context import Suites
@@ -16,7 +18,9 @@ from ultimo.expectations.mapping_checks import mapping_faults
 from ultimo.expectations.reconciliation import reconcile, source_totals
 from ultimo.expectations.row_checks import flag_rows
 from ultimo.expectations.source_checks import label_faults, source_faults
-from ultimo.flows.pipeline import ingest
+from ultimo.flows.execution.direct import DirectRunner
+from ultimo.flows.pipeline import close_book, ingest
+from ultimo.ingest.book import Book
 from ultimo.ingest.loading import Intake
 from ultimo.ingest.triangles.building import build_segments
 
@@ -79,6 +83,19 @@ class Project:
 
     def ingest(self, toml, valuation="2022-12-31"):
         return ingest(self.configure(toml, valuation), Direct(), self.workspace())
+
+    def close(self, toml, valuation="2022-12-31"):
+        """A published run, without the suites. The doubts of its results are in `self.doubts`."""
+        read = self.read(f"workers = 1\n{toml}", valuation)
+        config, workspace, self.doubts = read.intake.config, self.workspace(), {}
+        book = Book(tuple(read.segments.values()), pa.table({"check": ["none"]}), (), (), (), None)
+        return close_book(book, config, DirectRunner(), workspace, self)
+
+    def check_results(self, book, doubts):
+        self.doubts = {each.check: each for _, each in doubts if each.stake > each.limit}
+        return book
+
+    verdicts = ()
 
     def read(self, toml, valuation="2022-12-31"):
         """Everything up to the suites, which are slow. Every source must reconcile."""
