@@ -66,6 +66,17 @@ class IntakeSettings(Options):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _only_accident_dates_find_events(self) -> Self:
+        for event in self.events if self.calendar.basis != "accident" else ():
+            if event.end or not (event.claims or event.attributes):
+                raise ValueError(
+                    f'the event "{event.name}" cannot find its claims by date, as `origin` holds '
+                    f'{self.calendar.origin_event} dates. Choose them by "claims" or "attributes", '
+                    'with no "end".'
+                )
+        return self
+
     def cell_basis_of(self, source: Source) -> Basis | Literal["mixed"] | None:
         """The basis of a source's cells, with those of premium where that develops."""
         own = source.premium_basis if source.of_cells else None

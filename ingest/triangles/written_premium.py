@@ -114,7 +114,7 @@ def with_written_premium(intake: Intake, segments: list[Segment]) -> list[Segmen
     if intake.config.calendar.basis != "underwriting":
         return segments
     histories, (days, steps) = _histories(intake), _inception_days(intake)
-    parents, result = intake.large_loss_parents(), []
+    parents, result = dict(intake.derived_keys()), []
     for segment in segments:
         # Expenses and recoveries are measured against the premium of their losses.
         keys = parents.get(segment.key, segment.key)._replace(cost="loss"), segment.key

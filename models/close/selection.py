@@ -9,7 +9,7 @@ from ..arrays import Floats, Ints, Mask
 from ..triangle import Measure, Segment
 from .estimate import COSTS, Estimate, cost_measure
 from .timing import cash_flows
-from .unearned import expected_over_ultimate, unearned_claims, within_reserve
+from .unearned import earned_share_of, expected_over_ultimate, unearned_claims, within_reserve
 
 Weights = Mapping[str, Floats]
 """Each model's weight in each origin."""
@@ -65,7 +65,7 @@ class Selected:
     @property
     def earned_share(self) -> Floats:
         """The earned share of each origin's business. It is 1 except in underwriting years."""
-        return self.segment.triangles[self.measure].earned_shares
+        return earned_share_of(self.segment, self.measure)
 
     @property
     def unearned(self) -> Floats:
@@ -139,7 +139,7 @@ def select(
     has_data = np.any([segment.triangles[m].present for m in COSTS if m in segment.triangles], 0)
     omitted = (has_data | overridden) & np.isnan(reserve)
     expected = np.where(overridden, 1.0, expected_over_ultimate(used, weights, modelled))
-    unearned = unearned_claims(expected * ultimate, segment.triangles[measure].earned_shares)
+    unearned = unearned_claims(expected * ultimate, earned_share_of(segment, measure))
     is_short = np.abs(unearned - within_reserve(unearned, reserve)) > 1e-6 * np.abs(unearned)
     notes = {
         "No earned reserve: the claims expected on the unearned cover of {} exceed the whole "

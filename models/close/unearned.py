@@ -5,7 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..arrays import Floats, ratio
+from ..triangle import Measure, Segment
 from .estimate import Estimate
+
+
+def earned_share_of(segment: Segment, measure: Measure) -> Floats:
+    """By origin. A named event has occurred, so none of its claims is on unearned cover."""
+    shares = segment.triangles[measure].earned_shares
+    return np.ones(len(shares)) if segment.event_date else shares
 
 
 def expected_over_ultimate(
@@ -26,7 +33,7 @@ def expected_over_ultimate(
 
 
 def unearned_claims(expected: Floats, earned_share: Floats) -> Floats:
-    """The claims expected on the cover that has yet to run. NaN where `expected` is needed."""
+    """The claims expected on the cover that has yet to run."""
     return np.where(earned_share < 1, expected * (1 - earned_share), 0.0)
 
 

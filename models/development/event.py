@@ -74,8 +74,8 @@ def _by_age(line: SelectedLosses, measure: Measure, day: date) -> Floats:
     with suppress(Refusal):
         shares = ChainLadder(measure=measure).fit(triangle).development.shares
         if grid.n_lags > 1 and (shares > 0).all():
-            months, occurrence = grid.calendar.origin_months, triangle.occurrence
-            delays = Delays.fit(grid.exact_ages, shares, occurrence.usual_exposure)
+            months = grid.calendar.origin_months + grid.calendar.cover_months
+            delays = Delays.fit(grid.exact_ages, shares, triangle.occurrence.usual_exposure)
             ages = grid.latest_ages - (grid.ages[0] - grid.exact_ages[0])
             since = months_through(grid.valuation_date) - months_through(day) + 1 / 60
             since = np.clip(since, np.maximum(ages - months, 1 / 60), ages)

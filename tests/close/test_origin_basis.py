@@ -27,6 +27,8 @@ path = "paid.csv"
 basis = "cumulative"
 columns = { origin = "year", lag = "lag", paid = "paid" }
 """
+NUMBERED = CLAIMS.replace("{ origin", '{ claim = "claim", origin')
+STORM = '[[events]]\nname = "Storm"\nstart = 2022-11-20\n'
 MATRIX = """
 [[sources]]
 kind = "matrix"
@@ -196,6 +198,19 @@ def test_the_parallelogram_reads_a_pattern_between_year_ends_better_than_even_cl
     assert parallelogram < min(even, 0.02)
 
 
+def test_a_named_event_has_no_unearned_reserve(project):
+    rows = "a,2021-03-15,2021-06-20,10\na,2021-03-15,2022-06-20,40\nb,2022-03-15,2022-06-20,10\n"
+    project.write("claims.csv", f"claim,inception,date,amount\n{rows}c,2022-05-15,2022-12-20,7\n")
+    read = project.read(f'{UNDERWRITING}{NUMBERED}{STORM}claims = ["c"]')
+    events = [event.model_dump() for event in read.intake.config.events]
+    settings = {"events": events, "sources": read.intake.config.sources}
+    models = [{"method": "chain_ladder"}]
+    run = close(project.folder / "store", list(read.segments.values()), models=models, **settings)
+    newest = run.table("selected").groupby("line").last()
+    assert newest["unearned"].to_dict() == approx({"all": 25, "all (Storm)": 0})
+    assert newest.loc["all (Storm)", "unpaid"] > 0
+
+
 def underwritten(rows, year, premium, term=12):
     calendar = Calendar(basis="underwriting", policy_term=term)
     return segment(rows, year, calendar=calendar, premium=premium)
@@ -259,9 +274,10 @@ def test_calibrated_is_flagged_on_other_bases():
     ("toml", "message"),
     [
         (f"[calendar]\npolicy_term = 6\n{CLAIMS}", '"policy_term" has no effect'),
+        (f"{UNDERWRITING}{NUMBERED}{STORM}", "cannot find its claims by date"),
         (CLAIMS + BOOKINGS, '"date" is for premium that develops'),
     ],
 )
-def test_keys_of_underwriting_years_are_refused_on_accident_years(project, toml, message):
+def test_keys_that_do_not_suit_the_basis_are_refused(project, toml, message):
     with pytest.raises(InputError, match=message):
         project.configure(toml)
