@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from ..models.development.prior_model import PriorModel
 from ..models.text import first_few
 from ..models.triangle import Segment
+from .entries import ModelEntry
 from .schema import Config
 
 
@@ -28,8 +30,15 @@ def notes(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
         )
 
 
+def _states_same_figures(entry: ModelEntry) -> bool:
+    """A source of loss ratios gives each segment its own."""
+    if isinstance(model := entry.model, PriorModel) and model.source:
+        return bool(model.factors or model.pattern or model.source.by_origin)
+    return entry.states_figures
+
+
 def _figures_used_twice(config: Config, segments: Sequence[Segment]) -> Iterator[str]:
-    for entry in (each for each in config.models if each.states_figures):
+    for entry in (each for each in config.models if _states_same_figures(each)):
         twice = [
             str(segment.key)
             for segment in segments

@@ -116,7 +116,7 @@ class ModelEntry(Options):
         reject_unknown(data, own.union(method.model_fields))
         model = method.model_validate({key: data[key] for key in data if key not in own})
         given = {key: data[key] for key in ("name", "errors", "where") if key in data}
-        return {"name": name, "model": model, "errors": model.offers[:1], **given}
+        return {"name": name, "model": model, "errors": model.default_errors, **given}
 
     @model_validator(mode="after")
     def _errors_are_offered(self) -> Self:
@@ -141,6 +141,10 @@ class ModelEntry(Options):
         if not self.states_figures:
             return True
         return self.where.matches(segment) and (segment.cost == "loss" or bool(self.where.cost))
+
+    def for_segment(self, segment: Segment) -> Self:
+        model = self.model.for_segment(segment.key)
+        return self if model is self.model else self.model_copy(update={"model": model})
 
     @model_serializer
     def _as_written(self) -> dict[str, Any]:

@@ -41,4 +41,4 @@ class ModelSettings(Options):
     def models_for(self, segment: Segment) -> list[ModelEntry]:
         """The models that are fitted to a segment, in order of preference."""
         entries = entries_for(segment, self.models).values()
-        return [each for each in entries if each.suits(segment)]
+        return [each.for_segment(segment) for each in entries if each.suits(segment)]

@@ -6,6 +6,7 @@ from datetime import date
 from ..config import Config, InputError
 from ..ingest.earlier_valuations import EarlierValuation, choose_dates, outcome_date, warnings_of
 from ..ingest.patterns import resolve_patterns
+from ..ingest.priors import resolve_files_for_backtest
 from ..models.backtest.trials import Scored, Trial
 from ..storage import Run
 from ..storage.backtests import store_of
@@ -23,6 +24,7 @@ def run_backtest(config: Config, runner: Runner, as_at: Sequence[date], dates: i
     with runner.workspace() as workspace:
         book = ingest(config, runner, workspace)
         config = config.for_segments(book.segments)
+        config, book = resolve_files_for_backtest(config, book)
         _, book = resolve_patterns(config, book)
         if (last := outcome_date(config, book, as_at)) != config.valuation_date:
             config = config.model_copy(update={"valuation_date": last})

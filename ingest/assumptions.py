@@ -9,17 +9,19 @@ from ..storage.previous import find_previous
 from .book import Book
 from .claim_details import attach_claims
 from .patterns import resolve_patterns
+from .priors import resolve_priors
 from .yield_curves import resolve_curve
 
 
 def resolve_assumptions(config: Config, book: Book) -> tuple[Config, Book]:
-    """Fills in the default models, checks every `where`, and fetches borrowed patterns."""
+    """Fills in the default models, checks every `where`, and fetches priors and patterns."""
     config = config.for_segments([*book.segments, *book.blocked_segments])
     book = replace(
         book,
         warnings=(*book.warnings, *doubts(config, book.segments)),
         notes=(*book.notes, *notes(config, book.segments)),
     )
+    config, book = resolve_priors(config, book)
     config, book = resolve_patterns(config, attach_claims(config, book))
     return config, _noting_left_out(book)
 

@@ -11,6 +11,7 @@ from ..models.period_ends import needs_period_ends
 from ..models.predictive.backtest_outcomes import without_partial_origin
 from .book import Book
 from .patterns import PatternResolver
+from .priors import with_earlier_run
 
 LEAST_ORIGINS = 3
 
@@ -73,6 +74,7 @@ def set_trials(
     config: Config, then: Sequence[Segment], today: Sequence[Segment]
 ) -> EarlierValuation:
     """Today's run has checked the exclusions, and some of them name cells that came later."""
+    config = with_earlier_run(config, then)
     lenient = tuple(
         entry.model_copy(update={"model": entry.model.with_options(unmatched="warn")})
         for entry in config.models

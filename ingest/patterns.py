@@ -5,10 +5,11 @@ from typing import Any
 
 from ..config import Config, InputError
 from ..config.entries import ModelEntry, Where
-from ..models import ChainLadder, Refusal, Segment
+from ..models import ChainLadder, Fit, Refusal, Segment
 from ..models.development.factor_model import FactorModel
 from ..models.development.pattern import Pattern, ResolvedPattern
 from ..models.development.selection import describe_grid
+from ..models.model import Model
 from ..models.options import suggest
 from ..models.regression.options import RegressionModel
 from ..models.segment_key import LABELS
@@ -92,7 +93,7 @@ class PatternResolver:
         if segment is None:
             return ResolvedPattern.from_model(model)
         try:
-            return ResolvedPattern.from_fit(model.fit(segment))
+            return ResolvedPattern.from_fit(_pattern_fit(model, segment, entry.model))
         except Refusal as refusal:
             return ResolvedPattern(refusal=f"In {_name(segment)}: {refusal}")
 
@@ -118,6 +119,20 @@ class PatternResolver:
             )
             raise self._fault(entry, message, "pattern")
         return first
+
+
+def _pattern_fit(source: Model, segment: Segment, borrower: Model) -> Fit:
+    """A borrower with an index needs constant prices: by the source's index, or else by its own."""
+    if not (isinstance(borrower, FactorModel) and borrower.has_index):
+        return source.fit(segment)
+    deflator = source if isinstance(source, FactorModel) and source.has_index else borrower
+    prices, plain = (
+        deflator.prices(segment),
+        ResolvedPattern.from_model(source).at_constant_prices(),
+    )
+    model = plain.source_model()
+    assert prices is not None and model is not None
+    return model.fit(deflator.at_constant_prices(segment, prices))
 
 
 def _name(segment: Segment) -> str:

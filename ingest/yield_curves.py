@@ -6,8 +6,8 @@ from typing import Any
 from ..config import Config, InputError
 from ..config.finance import CurveFile, SpotRate
 from ..models.text import normalize_label, quote_value
-from .readers.small_files import Column, SmallFileRow, SmallTable, read_small_file
-from .readers.units import YEAR, header_months, header_parts, read_duration
+from .readers.small_files import Column, SmallFileRow, SmallTable, parts_of_one, read_small_file
+from .readers.units import YEAR, header_months, read_duration
 
 _MOST_BARE_RATE = 0.25
 _TERMS = "terms?|tenors?|((term|time|years|months) to )?maturity|maturities|years?|months?"
@@ -25,7 +25,7 @@ def resolve_curve(config: Config) -> tuple[Config, list[dict[str, Any]]]:
     table = _read_table(config, curve)
     points: dict[tuple[str | None, float], SpotRate] = {}
     named = any(entry.cells.get("currency") for entry in table.rows)
-    parts = _parts_of_one(table)
+    parts = parts_of_one(table, "rate", _MOST_BARE_RATE)
     for entry in table.rows:
         currency = _currency(entry, config) if named else None
         point = SpotRate(term=_term(entry), rate=_rate(entry, parts), currency=currency)
@@ -74,20 +74,6 @@ def _term(entry: SmallFileRow) -> float:
         if years <= 1000:
             return float(years)
     raise entry.fault("term", 'is not a term from 0 to 1000 years. Write it as 0.5, "6M" or "10Y".')
-
-
-def _parts_of_one(table: SmallTable) -> int:
-    """What the header says that bare rates are divided by."""
-    parts = header_parts(table.headers["rate"])
-    bare = [abs(row.number("rate")) for row in table.rows if not row.has_percent_sign("rate")]
-    # A spreadsheet stores the 3% that it shows as 0.03, whatever the header says.
-    if parts > 1 and 0 < max(bare, default=0) <= _MOST_BARE_RATE:
-        raise InputError(
-            f"{table.name}, column {quote_value(table.headers['rate'])}: the header gives a unit, "
-            f"but the largest rate is {max(bare)}, which may mean {max(bare):.2%}. If it does, "
-            "take the unit out of the header. If not, write each rate as text with its % sign."
-        )
-    return parts
 
 
 def _rate(entry: SmallFileRow, parts: int) -> float:

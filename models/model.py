@@ -7,6 +7,7 @@ from typing import Any, Self
 from .averages import LinkWeights
 from .fit import Fit
 from .refusal import Refusal
+from .segment_key import SegmentKey
 from .specification import Specification
 from .triangle import Measure, Segment, Triangle
 
@@ -26,6 +27,10 @@ class Model(Specification):
         """A copy with those of these options that the method has."""
         known = type(self).model_fields
         return self.model_copy(update={k: v for k, v in options.items() if k in known})
+
+    def for_segment(self, key: SegmentKey) -> Self:
+        """The model with only those stored figures that one segment needs."""
+        return self
 
     def to_last_lag(self) -> Self:
         """The model without its own tail, to be scored against outcomes that stop there."""

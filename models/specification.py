@@ -20,6 +20,11 @@ class Specification(Options):
     measure: Measure = "paid"
     """The triangle to model."""
 
+    @property
+    def default_errors(self) -> tuple[str, ...]:
+        """The error methods that a run uses if none is named."""
+        return self.offers[:1]
+
     def options_by_lag(self) -> list[str]:
         """The options in which the user has given figures or cells by lag."""
         return []

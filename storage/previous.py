@@ -105,6 +105,12 @@ class PreviousRun:
 
 def find_previous(config: Config, blocked: Iterable[str]) -> tuple[Config, PreviousRun | None]:
     """The run to roll forward from, and the configuration with that run named in it."""
+    if (run := previous_run(config)) is None:
+        return config.model_copy(update={"previous": "none"}), None
+    return config.model_copy(update={"previous": run.id}), PreviousRun(run, blocked)
+
+
+def previous_run(config: Config) -> Run | None:
     store, run = Store(config.store_path), None
     if config.previous != "none":
         named = config.previous
@@ -115,7 +121,7 @@ def find_previous(config: Config, blocked: Iterable[str]) -> tuple[Config, Previ
             "Remove the key for the first, full close."
         )
     if run is None:
-        return config.model_copy(update={"previous": "none"}), None
+        return None
     if run.valuation_date > config.valuation_date:
         raise InputError(
             f'{config.file}, key "previous": run {run.id} is valued after '
@@ -126,4 +132,4 @@ def find_previous(config: Config, blocked: Iterable[str]) -> tuple[Config, Previ
             f"{run.path}: the run to roll forward from is damaged ({faults[0]}). Restore it, or "
             'set `previous` to another run or to "none".'
         )
-    return config.model_copy(update={"previous": run.id}), PreviousRun(run, blocked)
+    return run

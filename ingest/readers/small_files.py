@@ -12,7 +12,7 @@ from ...models.options import suggest
 from ...models.text import first_few, normalize_label, quote_value
 from .extract import HEADER_SEARCH_ROWS
 from .small_grids import TextGrid, read_grids
-from .units import without_unit
+from .units import header_parts, without_unit
 
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?) ?(%?)")
 _NOTE = re.compile(r"(?i)(sources?|notes?|quelle|as (at|of))\b|[*©]|# ")
@@ -78,6 +78,20 @@ def read_number(text: str) -> Decimal | None:
     plain = re.sub("[−–]", "-", unicodedata.normalize("NFKC", text))
     match = _NUMBER.fullmatch(re.sub(r"^\((.*)\)$|^(.*)-$", r"-\1\2", plain))
     return None if match is None else Decimal(match[1].replace(",", ".")) / (100 if match[2] else 1)
+
+
+def parts_of_one(table: SmallTable, role: str, most_bare: float) -> int:
+    """What a header says that bare figures are divided by. Up to `most_bare`, one may be whole."""
+    parts = header_parts(table.headers[role])
+    bare = [abs(row.number(role)) for row in table.rows if not row.has_percent_sign(role)]
+    # A spreadsheet stores the 3% that it shows as 0.03, whatever the header says.
+    if parts > 1 and 0 < max(bare, default=0) <= most_bare:
+        raise InputError(
+            f"{table.name}, column {quote_value(table.headers[role])}: the header gives a unit, "
+            f"but the largest {role} is {max(bare)}, which may mean {max(bare):.2%}. If it does, "
+            f"take the unit out of the header. If not, write each {role} as text with its % sign."
+        )
+    return parts
 
 
 def read_small_file(

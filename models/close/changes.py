@@ -20,7 +20,7 @@ from .emergence import Emergence, on_origins
 from .estimate import Estimate
 from .held import Held, base_name
 from .opening import Opening, latest_on, periods_seen
-from .refitting import refit, with_todays_pattern
+from .refitting import refit, with_todays_history, with_todays_pattern
 from .selection import Selected, blend
 
 STEPS = (
@@ -160,6 +160,7 @@ def _stages(
     rolled = restated + on_origins(origins, grid, surprise)
 
     model = with_todays_pattern(name, opening.models, today.models)
+    model = with_todays_history(model, today.models.get(base_name(name)))
     refitted, cause = np.full(len(origins), np.nan), ""
     try:
         same = (each for other, each in today.estimates.items() if today.models[other] == model)

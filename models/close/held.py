@@ -12,9 +12,10 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask, ratio
 from ..averages import LinkWeights
 from ..curve import developed_shares
-from ..development.expected_loss_model import ExpectedLossModel, PriorModel
+from ..development.expected_loss_model import ExpectedLossModel
 from ..development.factor_model import FactorModel
 from ..development.links import Links
+from ..development.prior_model import PriorModel
 from ..development.selection import FactorSelection
 from ..fit import Fit
 from ..future import Future

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..development.expected_loss_model import PriorModel
 from ..development.factor_model import FactorModel
+from ..development.prior_model import PriorModel
 from ..model import Model
 from ..triangle import Segment
 from .estimate import Estimate
@@ -15,7 +15,31 @@ def refit(model: Model, segment: Segment) -> Estimate:
     if isinstance(model, PriorModel) and isinstance(model.loss_ratio, dict):
         # A prior moves only its own origin, and the new origins are not read from this fit.
         model = model.with_options(loss_ratio={"default": 1.0, **model.loss_ratio})
+    source = model.source if isinstance(model, PriorModel) else None
+    if source and source.default is None and source.source != "earlier_origins":
+        model = model.with_options(loss_ratio=source.model_copy(update={"default": 1.0}))
     return Estimate.of(model.with_options(unmatched="warn").fit(segment))
+
+
+def with_todays_history(model: Model, today: Model | None) -> Model:
+    """An earlier model, with the facts that today's model of its name has learnt since.
+
+    They are the rate changes, loss changes and inflation to date, and the ratios of the previous
+    run. What was assumed, such as a trend, a plan or future inflation, stays as it was.
+    """
+    if not (isinstance(model, FactorModel) and isinstance(today, FactorModel)):
+        return model
+    both = (model, today)
+    names = [n for n in ("rate_changes", "loss_changes") if all(getattr(m, n, None) for m in both)]
+    # One rate for all years is an assumption, and covers any date.
+    is_dated = not any(isinstance(each.inflation_rates, float) for each in both)
+    if is_dated and all(each.has_index and each.future_inflation != "index" for each in both):
+        names += ["inflation_index", "inflation_rates"]
+    facts = {name: getattr(today, name) for name in names}
+    then, now = (each.source if isinstance(each, PriorModel) else None for each in both)
+    if then and now and then.source == now.source == "previous_run":
+        facts["loss_ratio"] = then.model_copy(update={"resolved": now.resolved})
+    return model.with_options(**facts)
 
 
 def with_todays_pattern(name: str, then: Mapping[str, Model], now: Mapping[str, Model]) -> Model:

@@ -10,6 +10,7 @@ from .chain_ladder import ChainLadder
 from .clark import ClarkCapeCod, ClarkLDF
 from .double_chain_ladder import SPLIT, DoubleChainLadder
 from .expected_loss import ExpectedLoss
+from .factor_model import PRICES
 from .factors import FACTORS, LINKS
 from .mack import Mack
 from .munich import Munich
@@ -41,4 +42,4 @@ METHODS: tuple[type[Model], ...] = (
     BerquistSherman,
     DoubleChainLadder,
 )
-TABLES: tuple[Table, ...] = (FACTORS, LINKS, ADJUSTED, SPLIT)
+TABLES: tuple[Table, ...] = (FACTORS, LINKS, ADJUSTED, SPLIT, PRICES)

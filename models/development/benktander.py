@@ -1,14 +1,11 @@
 """Benktander's (1976) method: Bornhuetter-Ferguson, with its own ultimate as the next prior."""
 
-from dataclasses import replace
-
 import numpy as np
 from pydantic import Field
 
 from ..arrays import Floats
-from ..triangle import Segment, Triangle
 from .bornhuetter_ferguson import BornhuetterFerguson
-from .expected_loss_model import ExpectedLossModelFit
+from .factors import Factors
 
 
 class Benktander(BornhuetterFerguson):
@@ -25,16 +22,13 @@ class Benktander(BornhuetterFerguson):
                 a_priori = latest + (1 - developed) * a_priori
         return a_priori
 
-    def fit(self, data: Triangle | Segment) -> ExpectedLossModelFit:
-        fit = super().fit(data)
-        triangle = fit.triangle
-        undeveloped = 1 - fit.development.shares[triangle.position]
-        diverging = (np.abs(undeveloped) > 1) & triangle.present
+    def pattern_warnings(self, factors: Factors) -> tuple[str, ...]:
+        triangle = factors.triangle
+        diverging = (np.abs(1 - factors.shares[triangle.position]) > 1) & triangle.present
         if self.iterations == 1 or not diverging.any():
-            return fit
+            return ()
         names = triangle.grid.name_origins(diverging)
-        warning = (
+        return (
             f"The iterations diverge: the share developed of {names} is outside 0 to 2, so each "
-            "iteration moves away from the chain ladder. Review the factors."
+            "iteration moves away from the chain ladder. Review the factors.",
         )
-        return replace(fit, warnings=(*fit.warnings, warning))

@@ -14,7 +14,7 @@ from ..tables import Rows, Table, cell_rows
 from ..text import listed
 from ..triangle import Measure, Segment, Triangle
 from .chain_ladder import complete, increments_ahead, zero_latest_warnings
-from .factor_model import FactorFit, FactorModel, stack_tables
+from .factor_model import FactorFit, FactorModel, in_real_terms, stack_tables
 from .factors import CELL_COLUMNS, select_factors
 from .selection import FactorSelection
 
@@ -64,11 +64,17 @@ class BerquistSherman(FactorModel):
             raise ValueError('case estimates do not enter paid. Set measure = "incurred".')
         if self.measure == "incurred" and self.adjust == "settlement":
             raise ValueError('restated counts change the case estimates too. Set adjust = "both".')
+        if self.measure == "incurred" and self.future_inflation is not None:
+            raise ValueError(
+                "`trend` restates the case estimates for inflation already, so an index cannot "
+                'be applied to them too. Remove the keys of inflation, or set measure = "paid".'
+            )
         return self
 
     def misses(self, grid: Grid) -> list[str]:
         return super().misses(grid) + self.counts.misses(grid)
 
+    @in_real_terms
     def fit(self, data: Triangle | Segment) -> BerquistShermanFit:
         triangle = self.triangle_of(data)
         grid, actual = triangle.grid, self._inputs(data)

@@ -32,6 +32,10 @@ class BootstrapFit(FactorFit):
     def levels(self, developed: Floats, latest: Floats) -> Floats:
         """The amount that the pattern's shares apply to. Shape: (origin, draw) throughout."""
 
+    def true_levels(self, developed: Floats, latest: Floats, generator: Generator) -> Floats:
+        """The same, with any error that the data do not show."""
+        return self.levels(developed, latest)
+
     def bootstrap(self, replicates: int = REPLICATES, seed: Seed = 0) -> Uncertainty:
         """Resamples the residuals, selects the factors anew, and adds gamma process error."""
         return self.bootstrap_simulation().run(replicates, seed)
@@ -61,10 +65,14 @@ class BootstrapFit(FactorFit):
             levels, pattern, degenerate = self._replicate(resample, generator, size)
             means = self._means(levels, pattern, future.ahead)
             outcome = gamma_outcomes(generator, means, np.abs(means), scale)
+            if self.prices is not None:
+                prices = self.prices[future.ahead][:, None]
+                outcome, means = outcome * prices, means * prices
             return Block(future.totals @ outcome, future.totals @ means, degenerate)
 
         assert isinstance(self.model, BootstrapModel)
-        draw, width = (by_cell, n_cells) if self.model.by_period else (by_origin, 0)
+        needs_cells = self.model.by_period or self.prices is not None
+        draw, width = (by_cell, n_cells) if needs_cells else (by_origin, 0)
         width = max(width, *future.ahead.shape)
         return Simulation(self, draw, width, self._error_caveats())
 
@@ -77,6 +85,7 @@ class BootstrapFit(FactorFit):
             levels, pattern, degenerate = self._replicate(resample, generator, size)
             means = self._means(levels, pattern, year.cells)
             cells = gamma_outcomes(generator, means, np.abs(means), scale)
+            paid = None if self.prices is None else self._in_money(cells, year.cells)
             if partial:
                 # The factors belong to whole origins, so the claims so far are grossed up to one.
                 to_date = year.opening[-1] + np.cumsum(cells[own], axis=0)
@@ -84,16 +93,28 @@ class BootstrapFit(FactorFit):
                 cells[own] = np.diff(whole, axis=0, prepend=year.opening[-1])
             steps, latest = year.refit(cells)
             factors, failed = self.development.extend(steps)
-            developed = developed_shares(factors)[year.position]
+            shares = developed_shares(factors)
+            developed = shares[year.position]
             levels = self.levels(developed, latest)
+            if paid is not None:
+                later, pattern = self.future.ahead & ~year.cells, np.diff(shares, axis=0, prepend=0)
+                reserve = self._in_money(self._means(levels, pattern, later), later)
+                return Block(_with_total(paid + reserve), None, degenerate | failed)
             outcome = latest + np.where(year.open[:, None], levels * (1 - developed), 0.0)
             if partial:
                 seen, last = partial.ratios[[year.position[-1], -1]]
                 outcome[-1] = seen * latest[-1] + levels[-1] * (last - seen * developed[-1])
             return Block(_with_total(outcome - year.opening[:, None]), None, degenerate | failed)
 
-        width = max(int(year.cells.sum()), *year.cells.shape)
+        held = year.cells if self.prices is None else self.future.ahead
+        width = max(int(held.sum()), *year.cells.shape)
         return Simulation(self, draw, width, self._error_caveats())
+
+    def _in_money(self, amounts: Floats, cells: Mask) -> Floats:
+        """Some cells, inflated and added up. Shape: (cell, draw) -> (origin, draw)."""
+        assert self.prices is not None
+        own = np.nonzero(cells)[0] == np.arange(len(cells))[:, None]
+        return (own * self.prices[cells]) @ amounts
 
     def _occurred(self, pattern: Floats) -> Floats:
         """The pattern of the claims that have occurred in a partial origin. Shape: (lag, draw)."""
@@ -119,7 +140,7 @@ class BootstrapFit(FactorFit):
             steps[j] *= generator.lognormal(-variance / 2, np.sqrt(variance), size)
         factors, failed = self.development.extend(steps, generator)
         shares = developed_shares(factors)
-        levels = self.levels(shares[self.triangle.position], latest)
+        levels = self.true_levels(shares[self.triangle.position], latest, generator)
         shares[1:] -= shares[:-1].copy()
         return levels, shares, degenerate | failed
 

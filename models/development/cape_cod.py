@@ -1,18 +1,51 @@
 """The Cape Cod, or Stanard-Bühlmann, method, with Gluck's (1997) trend and decay."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats, ratio
+from ..arrays import Floats, Mask, ratio
+from ..calendar import Grid
+from ..fit import Parameter
 from ..refusal import Refusal
-from ..triangle import Triangle
+from ..triangle import Segment, Triangle
 from .expected_loss_model import ExpectedLossModel
 from .factors import Factors
+from .figures_file import key_of
+from .loss_ratios import LossRatios
+from .on_level import Levels, OnLevelling
 
 
-class CapeCod(ExpectedLossModel):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _PooledRatios(LossRatios):
+    """The claims over the premium that they have used up, at one level and then each origin's."""
+
+    pooled_at: Levels
+    near: Floats
+    """The weight of each origin in each origin's ratio. Without decay, one row serves all."""
+    by_development: bool
+
+    def estimate(self, developed: Floats, latest: Floats) -> Floats:
+        index, on_level = self.pooled_at.index[:, None], self.pooled_at.premium[:, None]
+        premium, near = self.premium[:, None] * on_level, self.near
+        weight = ratio(1.0, premium, 0.0) if self.by_development else 1.0
+        claims = near @ (weight * latest / index)
+        used_up = near @ np.where(premium != 0, weight * premium * developed, 0.0)
+        pooled = np.where(used_up > 0, ratio(claims, used_up), np.nan)
+        return index * on_level * np.where(near @ np.abs(latest) == 0, 0.0, pooled)
+
+    def workings(
+        self, grid: Grid, developed: Floats, latest: Floats
+    ) -> tuple[tuple[Parameter, ...], dict[str, float]]:
+        if self.levels is None:
+            return (), {}
+        today = self.estimate(developed, latest)[-1, 0] * self.levels.to_today[-1]
+        return self.levels.parameters(grid), {"on_level_loss_ratio": float(today)}
+
+
+class CapeCod(OnLevelling, ExpectedLossModel):
     """Bornhuetter-Ferguson with an ELR estimated from the triangle, as in Gluck (1997)."""
 
     method = "cape_cod"
@@ -40,16 +73,16 @@ class CapeCod(ExpectedLossModel):
                 'Use weights = "premium".'
             )
 
-    def expected_ratios(
-        self, factors: Factors, premium: Floats, developed: Floats, latest: Floats
-    ) -> Floats:
-        grid = factors.triangle.grid
-        years = np.arange(grid.n_origins)[:, None] * grid.calendar.origin_months / 12
-        index = (1 + self.trend) ** years
-        # Without decay all origins have the same weights, so one row is enough.
-        near = self.decay ** np.abs(years - years.T)[: 1 if self.decay == 1 else None]
-        weight = ratio(1.0, premium, 0.0) if self.weights == "development" else 1.0
-        claims = near @ (weight * latest / index)
-        used_up = near @ np.where(premium != 0, weight * premium * developed, 0.0)
-        pooled = np.where(used_up > 0, ratio(claims, used_up), np.nan)
-        return index * np.where(near @ np.abs(latest) == 0, 0.0, pooled)
+    def loss_ratios(
+        self, data: Triangle | Segment, factors: Factors, premium: Floats, needed: Mask
+    ) -> LossRatios:
+        grid, prices = data.grid, self.prices(data)
+        years = np.arange(grid.n_origins) * grid.calendar.origin_months / 12
+        levels = self.levels(grid, key_of(data), prices, years)
+        return _PooledRatios(
+            premium=premium,
+            levels=levels if self.has_changes or prices else None,
+            pooled_at=levels,
+            near=self.decay ** np.abs(years[:, None] - years)[: 1 if self.decay == 1 else None],
+            by_development=self.weights == "development",
+        )

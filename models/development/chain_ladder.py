@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Floats, Mask, ratio
 from ..triangle import Segment, Triangle
 from .bootstrap import BootstrapFit, BootstrapModel
+from .factor_model import in_real_terms
 from .factors import Factors, known_latest
 from .odp import OverDispersed
 
@@ -58,6 +59,7 @@ class ChainLadder(BootstrapModel):
     method = "chain_ladder"
     develops_latest = True
 
+    @in_real_terms
     def fit(self, data: Triangle | Segment) -> ChainLadderFit:
         triangle = self.triangle_of(data)
         factors = self.select(data, triangle)

@@ -6,7 +6,7 @@ ladders, on paid amounts and on reported counts, give all three.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -18,8 +18,16 @@ from ..refusal import Refusal
 from ..tables import Rows, Table, origin_days
 from ..triangle import Segment, Triangle
 from .chain_ladder import complete, zero_latest_warnings
-from .factor_model import FactorFit, FactorModel, lag_parameters, origin_parameters, stack_tables
+from .factor_model import (
+    FactorFit,
+    FactorModel,
+    in_real_terms,
+    lag_parameters,
+    origin_parameters,
+    stack_tables,
+)
 from .factors import Factors, known_latest, select_factors
+from .inflation import Prices
 from .selection import FactorSelection
 
 SPLIT = Table(
@@ -54,6 +62,10 @@ class DoubleChainLadderFit(FactorFit):
         """Each origin's reserve for claims that have occurred but are not reported."""
         return self.reserves - self.rbns
 
+    def inflated(self, triangle: Triangle, prices: Prices, **changes: Any) -> Self:
+        reported = self.reported_cells * prices.of_cells(self.forecast.shape[1])
+        return super().inflated(triangle, prices, reported_cells=reported, **changes)
+
     def tables(self) -> Mapping[str, Rows]:
         split = {
             "origin": origin_days(self.triangle.grid),
@@ -62,8 +74,10 @@ class DoubleChainLadderFit(FactorFit):
             "ultimate_count": self.ultimate_counts,
             "severity": self.severities,
         }
-        both = stack_tables(super().tables(), self.reporting.tables("reported_count"))
-        return {**both, SPLIT.name: split}
+        both = stack_tables(
+            self.development.tables("paid"), self.reporting.tables("reported_count")
+        )
+        return {**both, SPLIT.name: split, **self.price_table()}
 
 
 class DoubleChainLadder(FactorModel):
@@ -88,6 +102,7 @@ class DoubleChainLadder(FactorModel):
     def misses(self, grid: Grid) -> list[str]:
         return super().misses(grid) + (self.counts.misses(grid) if self.counts else [])
 
+    @in_real_terms
     def fit(self, data: Triangle | Segment) -> DoubleChainLadderFit:
         triangle, counts = self.triangle_of(data), self.triangle_of(data, "reported_count")
         grid, paying = triangle.grid, self.select(data, triangle)

@@ -1,11 +1,46 @@
 """The expected loss ratio method: the ultimate is the a priori, whatever has emerged."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from ..arrays import Floats
+from ..refusal import Refusal
 from ..triangle import Segment, Triangle
-from .expected_loss_model import PriorModel, ratio_parameters, whole_period_premium
-from .factor_model import FactorFit
+from ..uncertainty import Uncertainty, assemble
+from .expected_loss_model import ratio_parameters, whole_period_premium
+from .factor_model import FactorFit, honours_inflation, uplift
 from .factors import known_latest, spread_evenly
+from .odp import OverDispersed
+from .prior_model import PriorModel
+from .priors import PriorSpread
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ExpectedLossFit(FactorFit):
+    spread: PriorSpread | None
+    dispersions: Floats
+    """Each origin's process variance over its ultimate, for a scale of 1."""
+
+    def analytic(self) -> Uncertainty:
+        """The error of the a priori as a forecast of the ultimate, before any claim is known.
+
+        The method takes no notice of the claims to date, so their randomness is part of its error.
+        """
+        if self.spread is None:
+            raise Refusal("No error for the loss ratio: the range rests on it. Give `prior_error`.")
+        future, scale = self.future, OverDispersed.of(self.development).scale
+        if np.isnan(scale) and future.level.any():
+            raise Refusal(
+                "No degrees of freedom: the triangle is too small to show how much claims vary "
+                "around their mean. More history is needed."
+            )
+        ultimates = future.level - future.unoccurred
+        targets = np.vstack([np.eye(len(ultimates)), np.ones(len(ultimates))])
+        process = targets * np.nan_to_num(scale) * np.abs(ultimates) * self.dispersions @ targets.T
+        parameter = targets * ultimates @ self.spread.covariance @ (targets * ultimates).T
+        mean = np.r_[future.point[: len(ultimates)], self.reserve]
+        return assemble(self, mean, process + parameter, (np.diag(process), np.diag(parameter)))
 
 
 class ExpectedLoss(PriorModel):
@@ -15,33 +50,49 @@ class ExpectedLoss(PriorModel):
     """
 
     method = "expected_loss"
+    offers = ("analytic",)
 
-    def fit(self, data: Triangle | Segment) -> FactorFit:
-        triangle = self.triangle_of(data)
+    @property
+    def default_errors(self) -> tuple[str, ...]:
+        return self.offers if self.prior_error else ()
+
+    @honours_inflation
+    def fit(self, data: Triangle | Segment) -> ExpectedLossFit:
+        triangle, prices = self.triangle_of(data), self.prices(data)
         grid, present = triangle.grid, triangle.present
-        factors = self.select(data, triangle)
+        real = self.at_constant_prices(data, prices) if prices else data
+        factors = self.select(real, self.triangle_of(real) if prices else triangle)
         premium, warnings = whole_period_premium(triangle, present)
         latest = known_latest(triangle, present)
-        ratios = self.priors(grid, present)
+        rule, in_money = self.loss_ratios(data, factors, premium, present), uplift(factors, prices)
+        seen = factors.shares[triangle.position, None], factors.triangle.latest[:, None]
+        ratios = rule.estimate(*seen)[:, 0] * in_money
+        workings, statistics = rule.workings(grid, *seen)
         a_priori = np.nan_to_num(premium * ratios)
         factors.require(np.any(triangle.ahead[:, 1:], axis=0), finite=False)
         # An extra lag holds the reserve of the origins that are fully developed.
         pattern = np.diff(factors.shares, prepend=0.0, append=1.0)
         forecast = np.zeros((grid.n_origins, len(pattern)))
+        levels = prices.of_cells(len(pattern)) if prices else forecast + 1
+        pattern = pattern * levels
         for k in np.flatnonzero(present):
             ahead = slice(triangle.position[k] + 1, None)
-            forecast[k, ahead] = (a_priori[k] - latest[k]) * spread_evenly(pattern[ahead])
+            forecast[k, ahead] = (a_priori[k] - latest[k]) * spread_evenly(pattern[k, ahead])
         if (exceeded := present & (latest > a_priori)).any():
             warnings += (
                 f"Claims exceed the expected ultimate: {grid.name_origins(exceeded)}. The reserve "
                 "is negative. Raise the loss ratio, or use `bornhuetter_ferguson`.",
             )
-        return FactorFit(
+        fit = ExpectedLossFit(
             model=self,
             triangle=triangle,
             forecast=forecast,
             level=a_priori,
             development=factors,
-            parameters=factors.parameters() + ratio_parameters(grid, ratios),
-            warnings=warnings,
+            spread=self.prior_spread(grid, ratios, present),
+            dispersions=(np.abs(pattern) * levels).sum(axis=1) / in_money,
+            parameters=factors.parameters() + ratio_parameters(grid, ratios) + workings,
+            statistics=statistics,
+            warnings=warnings + rule.warnings,
         )
+        return fit.priced(prices) if prices else fit

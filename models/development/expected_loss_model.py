@@ -5,75 +5,21 @@ Taylor and McGuire (2016), section 1.6.
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, field_validator
+from numpy.random import Generator
 
 from ..arrays import Floats, Mask
 from ..calendar import Grid
 from ..fit import Parameter
-from ..options import as_text
 from ..refusal import Refusal
-from ..triangle import Measure, Segment, Triangle
+from ..triangle import Segment, Triangle
 from .bootstrap import BootstrapFit, BootstrapModel
-from .factor_model import FactorModel, origin_parameters
+from .factor_model import in_real_terms, origin_parameters, uplift
 from .factors import Factors, known_latest
+from .loss_ratios import LossRatios
 from .odp import OverDispersed
-
-_MOST_LOSS_RATIO = 10
-Ratio = Annotated[float, Field(ge=0, strict=True)]
-
-
-class PriorModel(FactorModel):
-    """A method whose a priori loss ratio (ELR) is given by the user."""
-
-    loss_ratio: Ratio | dict[str, Ratio]
-    """The expected ultimate over premium: `0.65`, or by origin `{ 2024 = 0.7, default = 0.65 }`."""
-
-    @field_validator("loss_ratio", mode="before")
-    @classmethod
-    def _by_label(cls, value: Any) -> Any:
-        for each in value.values() if isinstance(value, dict) else [value]:
-            if isinstance(each, bool) or not isinstance(each, int | float) or not each >= 0:
-                raise ValueError(
-                    f"{each!r} is not a loss ratio. Write 0.65 for 65%, or give one for each "
-                    "origin: { 2024 = 0.7, default = 0.65 }."
-                )
-        return {as_text(k): v for k, v in value.items()} if isinstance(value, dict) else value
-
-    def priors(self, grid: Grid, needed: Mask) -> Floats:
-        """Each origin's loss ratio; NaN where none is given and none is `needed`."""
-        given = self.loss_ratio
-        if not isinstance(given, dict):
-            return np.full(grid.n_origins, given)
-        ratios = np.array([given.get(label, given.get("default", np.nan)) for label in grid.labels])
-        if (missing := needed & np.isnan(ratios)).any():
-            raise Refusal(
-                f"No loss ratio: {grid.name_origins(missing)}. Add each to `loss_ratio`, or add "
-                "a `default`."
-            )
-        return ratios
-
-    def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
-        """Refuses a percentage. A cost for each unit of exposure is as large, but fits the data."""
-        triangle = super().triangle_of(data, measure)
-        given = self.loss_ratio
-        most = max(given.values(), default=0) if isinstance(given, dict) else given
-        if most > _MOST_LOSS_RATIO and triangle.premium is not None:
-            priced = triangle.premium > 0
-            seen = np.nan_to_num(triangle.latest[priced] / triangle.premium[priced]).max(initial=0)
-            if most > 20 * seen:
-                raise Refusal(
-                    f"The loss ratio looks like a percentage: it is {most:g}, and no origin has "
-                    f"passed {seen:.2g} times its premium. Write {most / 100:g} for {most:g}%."
-                )
-        return triangle
-
-    def misses(self, grid: Grid) -> list[str]:
-        labels = self.loss_ratio if isinstance(self.loss_ratio, dict) else ()
-        unmatched = [label for label in labels if label not in (*grid.labels, "default")]
-        return super().misses(grid) + [f"the loss ratio of origin {label}" for label in unmatched]
+from .priors import PriorSpread
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -82,6 +28,8 @@ class ExpectedLossModelFit(BootstrapFit):
     premium: Floats
     loss_ratios: Floats
     """Each origin's expected loss ratio."""
+    rule: LossRatios
+    spread: PriorSpread | None
 
     @property
     def loss_ratio(self) -> float:
@@ -89,15 +37,34 @@ class ExpectedLossModelFit(BootstrapFit):
         return float(self.loss_ratios[-1])
 
     def levels(self, developed: Floats, latest: Floats) -> Floats:
-        return self.model.budgets(self.development, self.premium, developed, latest)[0]
+        return self.model.budgets(self.development, self.rule, developed, latest)[0]
+
+    def true_levels(self, developed: Floats, latest: Floats, generator: Generator) -> Floats:
+        shocks = 1.0 if self.spread is None else self.spread.draw(generator, latest.shape[1])
+        return self.model.budgets(self.development, self.rule, developed, latest, shocks)[0]
+
+    def error_warnings(self, error: str) -> tuple[str, ...]:
+        warnings = super().error_warnings(error)
+        if self.spread and error == "one_year_bootstrap":
+            warnings += (
+                "A priori not revised: its error moves next year's claims, but the reserve at the "
+                "year's end is set with no change of view. A revision would widen the range.",
+            )
+        return warnings
 
 
 class ExpectedLossModel(BootstrapModel):
     @abstractmethod
-    def expected_ratios(
-        self, factors: Factors, premium: Floats, developed: Floats, latest: Floats
-    ) -> Floats:
-        """The a priori loss ratios; NaN where there is none. Shape: (origin, draw or 1)."""
+    def loss_ratios(
+        self, data: Triangle | Segment, factors: Factors, premium: Floats, needed: Mask
+    ) -> LossRatios:
+        """How the a priori loss ratios follow from the claims, if they do."""
+
+    def prior_spread(self, grid: Grid, ratios: Floats, needed: Mask) -> PriorSpread | None:
+        """Their stated error."""
+
+    def pattern_warnings(self, factors: Factors) -> tuple[str, ...]:
+        return ()
 
     def credible(self, a_priori: Floats, developed: Floats, latest: Floats) -> Floats:
         """The ultimate whose undeveloped share is reserved."""
@@ -107,13 +74,19 @@ class ExpectedLossModel(BootstrapModel):
         """Refuses data from which the loss ratio cannot be estimated."""
 
     def budgets(
-        self, factors: Factors, premium: Floats, developed: Floats, latest: Floats
+        self,
+        factors: Factors,
+        rule: LossRatios,
+        developed: Floats,
+        latest: Floats,
+        shocks: Floats | float = 1.0,
     ) -> tuple[Floats, Floats]:
         """The expected ultimates and their loss ratios. Shape: (origin, draw)."""
-        ratios = self.expected_ratios(factors, premium[:, None], developed, latest)
-        a_priori = np.where(factors.open[:, None], premium[:, None] * ratios, 0.0)
+        ratios = rule.estimate(developed, latest)
+        a_priori = np.where(factors.open[:, None], rule.premium[:, None] * ratios * shocks, 0.0)
         return self.credible(np.broadcast_to(a_priori, latest.shape), developed, latest), ratios
 
+    @in_real_terms
     def fit(self, data: Triangle | Segment) -> ExpectedLossModelFit:
         triangle = self.triangle_of(data)
         factors = self.select(data, triangle)
@@ -123,8 +96,9 @@ class ExpectedLossModel(BootstrapModel):
         factors.require(np.any(triangle.ahead[:, 1:], axis=0), finite=False)
         shares = factors.shares
         developed = shares[triangle.position, None]
+        rule = self.loss_ratios(data, factors, premium, factors.open)
         levels, ratios = (
-            each[:, 0] for each in self.budgets(factors, premium, developed, latest[:, None])
+            each[:, 0] for each in self.budgets(factors, rule, developed, latest[:, None])
         )
         if (unknown := np.isnan(levels) & factors.open).any():
             raise Refusal(
@@ -134,6 +108,8 @@ class ExpectedLossModel(BootstrapModel):
             )
         expected = np.outer(levels, np.diff(shares, prepend=0.0))
         odp = OverDispersed.of(factors)
+        ratios = ratios * uplift(factors, self.prices(data))
+        workings, statistics = rule.workings(triangle.grid, developed, latest[:, None])
         return ExpectedLossModelFit(
             model=self,
             triangle=triangle,
@@ -143,11 +119,13 @@ class ExpectedLossModel(BootstrapModel):
             odp=odp,
             premium=premium,
             loss_ratios=ratios,
+            rule=rule,
+            spread=self.prior_spread(triangle.grid, ratios, factors.open),
             fitted=odp.fitted,
             residuals=odp.residuals,
-            parameters=factors.parameters() + ratio_parameters(triangle.grid, ratios),
-            statistics={"scale": odp.scale, "loss_ratio": float(ratios[-1])},
-            warnings=warnings,
+            parameters=factors.parameters() + ratio_parameters(triangle.grid, ratios) + workings,
+            statistics={"scale": odp.scale, "loss_ratio": float(ratios[-1]), **statistics},
+            warnings=warnings + rule.warnings + self.pattern_warnings(factors),
         )
 
 

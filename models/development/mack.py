@@ -14,7 +14,7 @@ from ..triangle import Segment, Triangle
 from ..uncertainty import Uncertainty, assemble, from_covariances
 from .assumptions import mack_tests
 from .chain_ladder import complete, increments_ahead, zero_latest_warnings
-from .factor_model import FactorFit, FactorModel, lag_parameters
+from .factor_model import FactorFit, FactorModel, in_real_terms, lag_parameters
 from .factors import Factors, spread_evenly
 from .one_year import one_year_effects
 from .sigma import SigmaRule, Sigmas, estimate_sigmas, tail_error
@@ -43,14 +43,14 @@ class MackFit(FactorFit):
         onward = np.zeros((future.n_targets, len(starts)))
         whole, of_tail = onward.copy(), 0.0
         for m, (growth, share) in enumerate(zip(*self._tail_cells(), strict=True)):
-            weights = future.weights(n_steps + 1 + m)
+            weights = self._weights(n_steps + 1 + m)
             onward += growth * weights * occurred[:, n_steps + 1 + m]
             whole += share * weights * ratios[:, -1]
         for j in reversed(range(n_steps + 1)):
             # The effect on each target of one more unit in the cell that ends step j.
             effect = whole
             if j < n_steps:
-                weights, factor = future.weights(j + 1), self.development.finite[j]
+                weights, factor = self._weights(j + 1), self.development.finite[j]
                 effect = weights * ratios[:, j] + onward
                 onward = factor * onward + (factor - 1) * weights * occurred[:, j + 1]
             process += (effect * variances[:, j] * widening[:, j]) @ effect.T
@@ -77,7 +77,8 @@ class MackFit(FactorFit):
         starts, variances, factor_se = self._steps()
         ratios, widening = self._occurred_steps()
         process, parameter = np.zeros((2, grid.n_origins + 1, grid.n_origins + 1))
-        for j, effect in enumerate(one_year_effects(factors, starts, self._tail_cells()[1])):
+        effects = one_year_effects(factors, starts, self._tail_cells()[1], self.prices)
+        for j, effect in enumerate(effects):
             effect = effect * ratios[:, -1:]
             effect = np.vstack([effect, effect.sum(axis=0)])
             process += (effect * variances[:, j] * widening[:, j]) @ effect.T
@@ -98,6 +99,11 @@ class MackFit(FactorFit):
         split = np.diag(process), np.diag(parameter)
         return assemble(self, mean, process + parameter, split, warnings=warnings)
 
+    def _weights(self, column: int) -> Floats:
+        """What one unit in each cell of a lag adds to each target. Shape: (target, origin)."""
+        weights = self.future.weights(column)
+        return weights if self.prices is None else weights * self.prices[:, column]
+
     def _occurred_steps(self) -> tuple[Floats, Floats]:
         """The claims that have occurred over the whole origin, in each step and then the tail.
 
@@ -111,7 +117,7 @@ class MackFit(FactorFit):
             ratios[-1] = np.r_[partial.ratios[1:n_lags], partial.ratios[-1]]
             shares = np.r_[partial.weights[1:n_lags], partial.weights[-1]]
             widening[-1] = ratio(shares, np.abs(partial.ratios[:n_lags] * ratios[-1]), 1.0)
-            if measured := self.triangle.occurrence.like_for_like:
+            if measured := self.development.triangle.occurrence.like_for_like:
                 steps = np.flatnonzero(~np.isnan(measured.variances))
                 most = ratio(2.0, ratios[-1, steps] ** 2, 1.0)
                 widening[-1, steps] = np.minimum(measured.variances[steps], most)
@@ -194,6 +200,7 @@ class Mack(FactorModel):
                 return {**data, "alpha": alpha}
         return data
 
+    @in_real_terms
     def fit(self, data: Triangle | Segment) -> MackFit:
         triangle = self.triangle_of(data)
         factors = self.select(data, triangle)

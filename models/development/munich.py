@@ -14,7 +14,7 @@ from ..refusal import Refusal
 from ..tables import Rows
 from ..triangle import Segment, Triangle
 from .chain_ladder import complete, increments_ahead
-from .factor_model import FactorFit, FactorModel, lag_parameters, stack_tables
+from .factor_model import FactorFit, FactorModel, in_real_terms, lag_parameters, stack_tables
 from .factors import Factors, select_factors
 from .selection import FactorSelection
 from .sigma import SigmaRule, Sigmas, estimate_sigmas, log_linear
@@ -71,14 +71,16 @@ class MunichSide:
 class MunichFit(FactorFit):
     other: Factors
     other_ultimates: Floats
-    """The other measure's amounts at the last lag."""
+    """The other measure's amounts at the last lag; with explicit inflation, at constant prices."""
 
     @property
     def pattern_factors(self) -> None:
         return None
 
     def tables(self) -> Mapping[str, Rows]:
-        return stack_tables(super().tables(), self.other.tables(_OTHER[self.model.measure]))
+        own, other = self.model.measure, _OTHER[self.model.measure]
+        both = stack_tables(self.development.tables(own), self.other.tables(other))
+        return {**both, **self.price_table()}
 
 
 _OTHER: dict[str, Literal["paid", "incurred"]] = {"paid": "incurred", "incurred": "paid"}
@@ -101,6 +103,7 @@ class Munich(FactorModel):
     def misses(self, grid: Grid) -> list[str]:
         return super().misses(grid) + (self.other.misses(grid) if self.other else [])
 
+    @in_real_terms
     def fit(self, data: Triangle | Segment) -> MunichFit:
         name = _OTHER[self.measure]
         triangle, second = self.triangle_of(data), self.triangle_of(data, name)
@@ -136,6 +139,7 @@ class Munich(FactorModel):
         lambdas = {self.measure: sides[0].correlation, name: sides[1].correlation}
         gaps = [np.abs(a[:, n_steps] - b[:, -1]).sum() for a, b in (separate, (square, paired))]
         flags = _flags(lambdas, *gaps)
+        basis = "" if self.future_inflation is None else "_at_constant_prices"
         return MunichFit(
             model=self,
             triangle=triangle,
@@ -150,7 +154,7 @@ class Munich(FactorModel):
             ),
             statistics={
                 **{f"lambda_{measure}": value for measure, value in lambdas.items()},
-                f"{name}_ultimate": float(paired[:, -1].sum()),
+                f"{name}_ultimate{basis}": float(paired[:, -1].sum()),
             },
             warnings=(*warnings, *(flag.message for flag in flags)),
             flags=flags,

@@ -25,7 +25,9 @@ def next_years_links(factors: Factors) -> Mask:
     return eligible_links(links.selection, grid, known)[1]
 
 
-def one_year_effects(factors: Factors, starts: Floats, tail_shares: Floats) -> Iterator[Floats]:
+def one_year_effects(
+    factors: Factors, starts: Floats, tail_shares: Floats, prices: Floats | None = None
+) -> Iterator[Floats]:
     """For each step and then the tail: the effect on each ultimate of one more unit paid in it.
 
     This is Merz and Wüthrich (2008) to first order, for any weights, window and grain: a new cell
@@ -36,6 +38,8 @@ def one_year_effects(factors: Factors, starts: Floats, tail_shares: Floats) -> I
     cells, eligible = next_years_cells(factors), next_years_links(factors)
     amounts = np.where(links.known, links.started, starts[:, :-1])
     onward = np.cumprod(np.r_[factors.finite, factors.tail_factor][::-1])[::-1]
+    if prices is not None:
+        onward, tail_shares = _worth(factors, prices), tail_shares * prices[:, n_steps + 1 :]
     for j in range(n_steps):
         new = cells[:, j + 1]
         effect = np.diag(new.astype(float))
@@ -45,7 +49,16 @@ def one_year_effects(factors: Factors, starts: Floats, tail_shares: Floats) -> I
             revision = new * ratio(ratio(weights, weights.sum(), 0.0), amounts[:, j], 0.0)
             effect += np.outer(starts[:, j] * ~new, revision)
         yield effect * onward[j + 1]
-    yield np.diag(cells[:, n_steps + 1 :] @ tail_shares)
+    yield np.diag((cells[:, n_steps + 1 :] * tail_shares).sum(axis=1))
+
+
+def _worth(factors: Factors, prices: Floats) -> Floats:
+    """One more unit in a cell and all that it develops into, in money. Shape: (lag, origin, 1)."""
+    later, worth = np.zeros(len(prices)), prices.copy()
+    for j, factor in reversed(list(enumerate((*factors.finite, *factors.beyond)))):
+        later = (factor - 1) * prices[:, j + 1] + factor * later
+        worth[:, j] += later
+    return worth.T[:, :, None]
 
 
 class NextYear:

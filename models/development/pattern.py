@@ -2,24 +2,24 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from ..arrays import Floats, ratio
 from ..calendar import Grain, Grid
 from ..exclusion import Label
 from ..fit import Fit
 from ..model import Model
-from ..options import Options, as_text, suggest
+from ..options import Options, suggest
 from ..refusal import Refusal
 from ..segment_key import Cost, Perspective
 from ..triangle import Segment, Triangle
 from .by_age import Borrowed, read_on_grid, step_ages
+from .figures_file import Text
+from .inflation import INFLATION_KEYS
 from .selection import Lag
-
-Text = Annotated[str, BeforeValidator(as_text)]
 
 
 def _is_unset(value: object) -> bool:
@@ -63,6 +63,15 @@ class ResolvedPattern(Options):
     @classmethod
     def from_model(cls, model: Model) -> Self:
         return cls(options={"method": model.method, **model.model_dump(mode="json")})
+
+    def at_constant_prices(self) -> Self:
+        """For data that are deflated already: no model of the chain may deflate them again."""
+        if (model := self.source_model()) is None:
+            return self
+        changes: dict[str, Any] = dict.fromkeys(INFLATION_KEYS)
+        if isinstance(pattern := getattr(model, "pattern", None), Pattern):
+            changes["pattern"] = pattern.at_constant_prices()
+        return self.from_model(model.with_options(**changes))
 
     @classmethod
     def from_fit(cls, fit: Fit) -> Self:
@@ -221,6 +230,10 @@ class Pattern(Options):
     def is_from_elsewhere(self) -> bool:
         """It was not fitted to the segment that uses it."""
         return self.resolved is None or self.resolved.options is None
+
+    def at_constant_prices(self) -> Self:
+        resolved = self.resolved and self.resolved.at_constant_prices()
+        return self.model_copy(update={"resolved": resolved})
 
     def borrow(self, data: Triangle | Segment, grid: Grid) -> Borrowed:
         given = ResolvedPattern(factors=self.factors, ages=self.ages)

@@ -14,12 +14,12 @@ from ..averages import LinkWeights
 from ..calendar import Grid
 from ..exclusion import Exclusion
 from ..model import Model
+from ..prices import index_day, price_levels
 from ..refusal import Refusal
 from ..triangle import Triangle
 from .design import Points
 from .estimator import ResidualKind
 from .formula import Expression, Formula, Variables, parse_expression, parse_formula
-from .prices import index_day, price_levels
 
 MOST_LAGS = 1_200
 CELL_COLUMNS = ("k", "j", "t", "now", "premium", "exposure")

@@ -8,7 +8,7 @@ from interim_books import QUARTER_ENDS, REDUNDANT, Truth, simulated
 from pytest import approx
 
 from ultimo.models import Calendar, Calibrated, ChainLadder, Mack, Refusal, Triangle
-from ultimo.models.development.expected_loss_model import PriorModel
+from ultimo.models.development.prior_model import PriorModel
 from ultimo.models.registry import METHODS
 
 DECEMBER, MARCH, JUNE = QUARTER_ENDS[:3]

@@ -6,8 +6,8 @@ from datetime import date
 
 import numpy as np
 
-from ..arrays import Floats
-from ..calendar import Grid, month_end, months_through
+from .arrays import Floats
+from .calendar import Grid, month_end, months_through
 
 
 def index_day(key: str, year_end: int) -> date:
@@ -20,16 +20,20 @@ def index_day(key: str, year_end: int) -> date:
         raise ValueError(f'"{key}" is not a year or a date. Write 2024, or "2024-06-30".') from None
 
 
+def future_growth(years: Floats, rates: float | tuple[float, ...]) -> Floats:
+    """The logarithm of the growth in so many years, at a rate for each year. The last repeats."""
+    forces = np.log1p(np.atleast_1d(rates))
+    knots = np.arange(len(forces))
+    logs = np.interp(years, knots, np.cumsum(forces) - forces)
+    return logs + forces[-1] * np.maximum(years - knots[-1], 0)
+
+
 def price_levels(
     grid: Grid, index: Mapping[str, float] | None, rates: float | tuple[float, ...]
 ) -> Floats:
     """At each cell's last day, against 1 on the valuation date; NaN beyond the index's range."""
     months = grid.periods * grid.calendar.development_months
-    forces = np.log1p(np.atleast_1d(rates))
-    knots = np.arange(len(forces))
-    years = np.maximum(months, 0) / 12
-    logs = np.interp(years, knots, np.cumsum(forces) - forces)
-    logs += forces[-1] * np.maximum(years - knots[-1], 0)
+    logs = future_growth(np.maximum(months, 0) / 12, rates)
     if index:
         year_end = grid.calendar.year_end
         days, values = np.array(
