@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..refusal import Refusal
 from ..triangle import Segment, Triangle
-from ..uncertainty import Uncertainty, assemble
+from ..uncertainty import Uncertainty, from_covariances
 from .expected_loss_model import ratio_parameters, whole_period_premium
 from .factor_model import FactorFit, honours_inflation, uplift
 from .factors import known_latest, spread_evenly
@@ -19,6 +19,8 @@ from .priors import PriorSpread
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ExpectedLossFit(FactorFit):
     spread: PriorSpread | None
+    timing: Floats
+    """Each cell's share of its origin's reserve, and so of its error."""
     dispersions: Floats
     """Each origin's process variance over its ultimate, for a scale of 1."""
 
@@ -36,11 +38,11 @@ class ExpectedLossFit(FactorFit):
                 "around their mean. More history is needed."
             )
         ultimates = future.level - future.unoccurred
-        targets = np.vstack([np.eye(len(ultimates)), np.ones(len(ultimates))])
+        own = np.nonzero(future.ahead)[0][:, None] == np.arange(len(ultimates))
+        targets = future.totals @ (own * self.timing[future.ahead][:, None])
         process = targets * np.nan_to_num(scale) * np.abs(ultimates) * self.dispersions @ targets.T
         parameter = targets * ultimates @ self.spread.covariance @ (targets * ultimates).T
-        mean = np.r_[future.point[: len(ultimates)], self.reserve]
-        return assemble(self, mean, process + parameter, (np.diag(process), np.diag(parameter)))
+        return from_covariances(self, process, parameter)
 
 
 class ExpectedLoss(PriorModel):
@@ -72,12 +74,15 @@ class ExpectedLoss(PriorModel):
         factors.require(np.any(triangle.ahead[:, 1:], axis=0), finite=False)
         # An extra lag holds the reserve of the origins that are fully developed.
         pattern = np.diff(factors.shares, prepend=0.0, append=1.0)
-        forecast = np.zeros((grid.n_origins, len(pattern)))
-        levels = prices.of_cells(len(pattern)) if prices else forecast + 1
+        timing = np.zeros((grid.n_origins, len(pattern)))
+        levels = prices.of_cells(len(pattern)) if prices else np.ones(timing.shape)
         pattern = pattern * levels
         for k in np.flatnonzero(present):
             ahead = slice(triangle.position[k] + 1, None)
-            forecast[k, ahead] = (a_priori[k] - latest[k]) * spread_evenly(pattern[k, ahead])
+            timing[k, ahead] = spread_evenly(pattern[k, ahead])
+        forecast = np.where(
+            triangle.ahead_to(timing.shape[1]), (a_priori - latest)[:, None] * timing, 0.0
+        )
         if (exceeded := present & (latest > a_priori)).any():
             warnings += (
                 f"Claims exceed the expected ultimate: {grid.name_origins(exceeded)}. The reserve "
@@ -90,6 +95,7 @@ class ExpectedLoss(PriorModel):
             level=a_priori,
             development=factors,
             spread=self.prior_spread(grid, ratios, present),
+            timing=timing,
             dispersions=(np.abs(pattern) * levels).sum(axis=1) / in_money,
             parameters=factors.parameters() + ratio_parameters(grid, ratios) + workings,
             statistics=statistics,

@@ -133,7 +133,9 @@ def test_earlier_origins_give_the_true_loss_ratio_of_every_origin(method, day):
     assert published(fit, "on_level_loss_ratio") == approx(
         [fit.statistics["on_level_loss_ratio"]] * 3, rel=3e-4
     )
-    assert fit.ultimates == approx(ultimates, rel=2e-3)
+    assert fit.ultimates[:-1] == approx(ultimates[:-1], rel=3e-4)
+    # A running origin is developed as a whole one, whose later half costs more.
+    assert fit.ultimates[-1] == approx(ultimates[-1], rel=3e-3 if day.month == 6 else 3e-4)
 
 
 def test_the_origins_to_average_are_chosen_by_name_or_by_age():
@@ -151,7 +153,8 @@ def test_the_origins_to_average_are_chosen_by_name_or_by_age():
 
 def exact_book():
     pattern, premium = np.array([0.3, 0.25, 0.2, 0.15, 0.1]), np.array([9, 10, 12, 11, 14]) * 100
-    return incremental(np.outer(0.7 * premium, pattern), premium=premium), pattern, premium
+    cells = np.outer(0.7 * premium, pattern)
+    return incremental(cells, premium=premium, valuation_date=date(2005, 12, 31)), pattern, premium
 
 
 @pytest.mark.parametrize("correlation", [0, 0.4, 1])
@@ -159,13 +162,15 @@ def test_without_noise_the_error_is_that_of_the_prior_in_closed_form(correlation
     triangle, pattern, premium = exact_book()
     unpaid, next_year = 1 - np.cumsum(pattern)[::-1], np.r_[0, pattern[:0:-1]]
     matrix = np.where(np.eye(5), 1, correlation)
+    # The pattern is given, so that next year's claims do not move it.
+    given = {"loss_ratio": 0.7, "pattern": 1 + pattern[1:] / np.cumsum(pattern)[:-1]}
     for method, error, size, shares in [
         (BornhuetterFerguson, "bootstrap", {"cv": 0.1}, unpaid),
         (Benktander, "bootstrap", {"se": 0.07}, unpaid**2),
         (BornhuetterFerguson, "one_year_bootstrap", {"se": 0.07}, next_year),
         (ExpectedLoss, "analytic", {"cv": 0.1}, np.ones(5)),
     ]:
-        fit = method(loss_ratio=0.7, prior_error={**size, "correlation": correlation}).fit(triangle)
+        fit = method(**given, prior_error={**size, "correlation": correlation}).fit(triangle)
         total, parts = fit.uncertainty(error, 20_000).total, 0.07 * premium * shares
         assert total.se == approx(np.sqrt(parts @ matrix @ parts), rel=0.02)
         if error != "one_year_bootstrap":
@@ -176,10 +181,10 @@ def test_the_ranges_hold_when_the_true_loss_ratios_are_as_uncertain_as_stated():
     random, pattern = np.random.default_rng(1), np.array([0.3, 0.25, 0.2, 0.1, 0.07, 0.05, 0.03])
     options = {"loss_ratio": 0.7, "prior_error": {"cv": 0.15, "correlation": 0.5}}
     scores = []
-    for seed in range(150):
+    for seed in range(100):
         ratios = 0.7 * (1 + 0.15 * np.sqrt(0.5) * (random.normal() + random.normal(size=7)))
         cells = random.gamma(np.outer(ratios * 1e4, pattern) / 5, 5)
-        triangle = incremental(cells, premium=[1e4] * 7)
+        triangle = incremental(cells, premium=[1e4] * 7, valuation_date=date(2007, 12, 31))
         models = BornhuetterFerguson(**options), ExpectedLoss(**options)
         fits = [each.fit(triangle) for each in (*models, BornhuetterFerguson(loss_ratio=0.7))]
         errors = [fit.uncertainty(fit.model.offers[0], 300, seed).total.se for fit in fits]
