@@ -1,13 +1,16 @@
 """The keys of `ultimo.toml` that say what to read and how to check it."""
 
 from datetime import date
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from ..models.calendar import Calendar
 from ..models.options import Options
 from ..models.segment_key import LABELS, LINE_LABELS, Label
+from ..models.text import normalize_label
+from ..models.triangle import Basis
+from .events import Event
 from .large_losses import LargeLosses
 from .questions import Question
 from .sources import Source
@@ -23,6 +26,8 @@ class IntakeSettings(Options):
     """The claims and exposure data."""
     large_losses: LargeLosses | None = None
     """A threshold that splits or caps claims."""
+    events: tuple[Event, ...] = ()
+    """Named events, whose claims are set apart."""
     validation: Validation = Validation()
     """Severities, quarantine, control totals and expectations of your own."""
     findings: str = Field(default="findings", min_length=1)
@@ -50,12 +55,34 @@ class IntakeSettings(Options):
         return day
 
     @model_validator(mode="after")
+    def _only_written_premium_develops(self) -> Self:
+        for source in self.sources if self.calendar.basis != "underwriting" else ():
+            is_dated = source.kind == "exposure" and "date" in source.columns
+            if is_dated or (isinstance(source.basis, dict) and source.premium_basis):
+                raise ValueError(
+                    f'{source.title}: "{"date" if is_dated else "basis.premium"}" is for premium '
+                    "that develops, as that of underwriting years does. Set basis = "
+                    '"underwriting" under [calendar], or remove it.'
+                )
+        return self
+
+    def cell_basis_of(self, source: Source) -> Basis | Literal["mixed"] | None:
+        """The basis of a source's cells, with those of premium where that develops."""
+        own = source.premium_basis if source.of_cells else None
+        if own is None or self.calendar.basis != "underwriting":
+            return source.cell_basis
+        return own if source.cell_basis in (None, own) else "mixed"
+
+    @model_validator(mode="after")
     def _sources_suffice(self) -> Self:
         if not any(source.measures or source.has_claims for source in self.sources):
             raise ValueError("every source is of exposure. Add a source of claims or of cells.")
         for name in (name for source in self.sources for name in source.attributes):
             if name.casefold() in self.labels:
                 raise ValueError(f'"{name}" is a column of every claim. Remove it from attributes.')
+        names = [normalize_label(event.name) for event in self.events]
+        if len(set(names)) < len(names):
+            raise ValueError("two [[events]] have the same name. Rename one.")
         for source in self.sources if self.large_losses else ():
             if source.measures and source.may_be_gross_loss and not source.has_claims:
                 raise ValueError(

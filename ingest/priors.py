@@ -9,7 +9,7 @@ from typing import Any
 
 from ..config import Config, InputError
 from ..config.entries import ModelEntry
-from ..models import Segment
+from ..models import Calendar, Segment
 from ..models.development.figures_file import FiguresFile, stored_name
 from ..models.development.priors import PriorSource
 from ..models.options import suggest
@@ -119,7 +119,8 @@ class _PriorResolver:
     def _selected(self) -> Resolved:
         """The previous run's selected ultimate loss ratios, if it has today's origins."""
         run, calendar = self.previous(), self.config.calendar
-        if run is None or run.manifest["configuration"]["calendar"]["origin"] != calendar.origin:
+        then = run and Calendar.model_validate(run.manifest["configuration"]["calendar"])
+        if not (run and then) or (then.origin, then.basis) != (calendar.origin, calendar.basis):
             return {}
         ratios: Resolved = defaultdict(dict)
         for row in run.arrow("selected").select([*LABELS, "origin", "loss_ratio"]).to_pylist():

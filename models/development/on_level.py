@@ -17,10 +17,13 @@ from ..arrays import Floats
 from ..calendar import Calendar, Grid, month_number, months_through
 from ..fit import Parameter
 from ..options import Options
+from ..refusal import Refusal
 from ..segment_key import SegmentKey
 from .factor_model import origin_parameters
 from .figures_file import FiguresFile, as_file, figures_of, optional
 from .inflation import Prices
+
+_USUAL_TERM = 12
 
 
 def change_day(key: str, calendar: Calendar) -> date:
@@ -94,7 +97,7 @@ class OnLevelling(Options):
     policy_term: int | None = Field(
         default=None, ge=0, le=120, strict=True, exclude_if=lambda term: term is None
     )
-    """The months in which a rate change is earned; 0 for at once. Default: the calendar's."""
+    """The months in which a rate change is earned; 0 for at once. Default: 12."""
     loss_changes: dict[str, float] | FiguresFile | None = optional()
     """Steps in the cost of the claims that occur from a day on, such as a tort reform. Likewise."""
 
@@ -128,11 +131,13 @@ class OnLevelling(Options):
         An underwriting origin holds the premium written in it, and claims that occur over the term.
         Beside claims at today's prices, premium with no rate changes is taken to follow the index.
         """
-        calendar = grid.calendar
-        is_written = getattr(calendar, "basis", None) == "underwriting"
-        term = (
-            getattr(calendar, "policy_term", 12) if self.policy_term is None else self.policy_term
-        )
+        is_written, cover = grid.calendar.basis == "underwriting", grid.calendar.cover_months
+        if is_written and self.policy_term is not None:
+            raise Refusal(
+                "No use for `policy_term`: an underwriting year's premium is on-levelled as it is "
+                "written. Remove the key from the model, and give the term in [calendar]."
+            )
+        term = _USUAL_TERM if self.policy_term is None else self.policy_term
         premium = losses = np.ones(grid.n_origins)
         if self.rate_changes:
             changes = figures_of(self.rate_changes, key, "rate changes")
@@ -141,6 +146,5 @@ class OnLevelling(Options):
             premium = 1 / prices.of_origins
         if self.loss_changes:
             changes = figures_of(self.loss_changes, key, "loss changes")
-            spread = term if is_written else 0
-            losses = on_level_factors(grid, changes, spread, lead=spread)
+            losses = on_level_factors(grid, changes, cover, lead=cover)
         return Levels(premium, (1 + self.trend) ** years, losses)

@@ -103,6 +103,14 @@ def test_on_level_factors_match_policies_written_day_by_day(calendar, term, lead
     assert on_level_factors(grid, changes, term, lead) == approx(expected, rel=1.5e-3)
 
 
+def test_underwriting_years_are_on_levelled_as_written_and_meet_a_loss_change_early():
+    calendar = Calendar(basis="underwriting")
+    triangle = incremental([[5, 3, 1], [6, 4], [7]], premium=[15] * 3, calendar=calendar)
+    fit = CapeCod(rate_changes={"2002-07-01": 0.1}, loss_changes={2003: -0.2}).fit(triangle)
+    assert published(fit, "on_level_factor") == approx([1.1, 1.1 / 1.05, 1])
+    assert published(fit, "loss_change_factor") == approx([0.8, 0.8 / 0.9, 1])
+
+
 def rated_book(day):
     """Claims trend at 6% and drop by 20% in 2004, while rates move by CHANGES. Paid by month."""
     months = np.arange("2001-01", np.datetime64(day, "M") + 1, dtype="datetime64[M]")
