@@ -17,9 +17,9 @@ from ..close.held import base_name
 from ..close.refitting import refit
 from ..close.selection import Selected
 from ..development.chain_ladder import ChainLadder
-from ..development.expected_loss_model import PriorModel
 from ..development.factor_model import FactorModel
 from ..development.interpolation import with_interpolated_history
+from ..development.prior_model import PriorModel
 from ..model import Model
 from ..refusal import Refusal
 from ..triangle import Measure, Segment
