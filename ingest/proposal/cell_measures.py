@@ -21,7 +21,7 @@ from .pieces import CellKey, Piece, Setting
 from .segments import (
     Segments,
 )
-from .sums import Amount, Sum, sums_by
+from .sums import MONEY, Amount, Sum, sums_by
 from .tables import Table
 
 
@@ -54,34 +54,35 @@ class CellMeasures:
         known = np.bincount(self.cell_of, np.isfinite(values)) > 0
         return np.where(known & self.is_past, sums_by(self.cell_of, values), np.nan)
 
-    def fill(self, empty: Piece, amounts: Sequence[Amount]) -> Piece | None:
-        piece = replace(empty, keys=dict(empty.keys), notes=list(empty.notes), cells={})
+    def fill(self, empty: Piece, amounts: Sequence[Amount]) -> list[Piece]:
+        """A source for each side and cost of the amounts."""
         gathered = [replace(a, values=self._by_cell(a.values)) for a in amounts]
-        inquiry = Inquiry(
-            self.table,
-            self.histories,
-            self.setting.dialogue,
-            piece.notes,
-            largest_paid=self.setting.largest_paid,
-        )
-        is_matrix = piece.keys["kind"] == "matrix"
+        is_matrix = empty.keys["kind"] == "matrix"
         own = next((a for a in gathered if not a.column), gathered[0] if gathered else None)
         if own is None or (is_matrix and own.meaning.is_derived):
-            return None
-        if is_matrix:
-            piece.part = own.meaning.part
-            gathered = [
-                a.means(part=None, measure=a.meaning.measure or "paid")
-                if a is own and piece.part
-                else a
-                for a in gathered
-            ]
-        sums, side = choose_measures(inquiry, gathered)
+            return []
+        money = [a for a in gathered if a.measure in MONEY or a.meaning.part]
+        money = [own] if is_matrix else [a for a in money if not a.meaning.is_derived]
+        parts = {a.meaning.part for a in money}
+        part = parts.pop() if len(parts) == 1 and (is_matrix or money[0].meaning.cost) else None
+        gathered = [
+            a.means(part=None, measure=a.measure or "paid") if part and a in money else a
+            for a in gathered
+        ]
+        inquiry = Inquiry(self.table, self.histories, self.setting, [])
+        pieces = []
+        for found in choose_measures(inquiry, gathered):
+            if not is_matrix or any(not each.terms[0][0].column for each in found.sums.values()):
+                pieces.append(found.describe(replace(empty, part=part)))
+                self._map(pieces[-1], found.sums, own)
+        for piece in pieces[1:]:
+            piece.keys |= {key: v for key, v in pieces[0].keys.items() if key == "missing"}
+        return pieces
+
+    def _map(self, piece: Piece, sums: dict[str, Sum], own: Amount) -> None:
+        is_matrix = piece.keys["kind"] == "matrix"
         measures = {role: each for role, each in sums.items() if role not in VOLUMES}
         in_cells = [role for role, each in sums.items() if not each.terms[0][0].column]
-        if not sums or (is_matrix and not in_cells):
-            return None
-        piece.side = side or own.meaning.side
         piece.words = (
             *own.where.values(),
             *([own.column] if self.is_shared and not own.where else []),
@@ -106,9 +107,31 @@ class CellMeasures:
         )
         if measures and piece.keys["basis"] == "incremental":
             self._mark_blanks(piece, next(iter(measures.values())).values)
-        if measures and piece.keys["basis"] == "cumulative":
+        # The first source of the table settles this for the others, which may start late.
+        is_further = piece.is_side_proven or piece.is_cost_proven
+        if measures and piece.keys["basis"] == "cumulative" and not is_further:
             self._mark_unknown_history(piece, next(iter(measures.values())).values)
-        return piece
+        if self.setting.is_underwritten and "premium" in sums and self.grid.role:
+            self._mark_developing_premium(piece, sums, is_in_cells="premium" in in_cells)
+
+    def _mark_developing_premium(
+        self, piece: Piece, sums: dict[str, Sum], is_in_cells: bool
+    ) -> None:
+        """That of underwriting periods is booked over several years."""
+        values = sums["premium"].values
+        if piece.keys["kind"] == "matrix" and not is_in_cells:
+            return
+        known = np.bincount(self.histories.groups, np.nan_to_num(values) != 0)
+        if known.max() < 2 or self.histories.never_moves(values):
+            return
+        basis = self.histories.basis(values).basis or self.setting.dialogue.ask(
+            self.table.question("basis_of_premium"),
+            f"{self.table.place}: the premium develops, and the values do not prove its basis. "
+            "Which is it?",
+            {"cumulative": "amounts to date", "incremental": "those of the period alone"},
+        )
+        bases = {role: each.basis for role, each in sums.items() if role not in VOLUMES}
+        piece.keys["basis"] = bases | {"premium": basis} if bases else basis
 
     def _map_matrix(self, piece: Piece, sums: dict[str, Sum], role: str, own: Amount) -> None:
         volumes = {name: each.terms[0][0].column for name, each in sums.items() if name != role}

@@ -110,7 +110,7 @@ def cell_pieces(rows: Rows, development: Time | Column | None, setting: Setting)
     elif "line" not in segments.columns and not types and _are_lines(amounts):
         batches = [[amount] for amount in amounts]
     measures = CellMeasures(table, setting, segments, grid, types, len(batches) > 1)
-    pieces = [piece for batch in batches if (piece := measures.fill(empty, batch))]
+    pieces = [piece for batch in batches for piece in measures.fill(empty, batch)]
     if not pieces:
         raise LeftOut("it holds no claims by development period, and no premium or exposure")
     return pieces

@@ -8,10 +8,12 @@ from ...models.arrays import Ints
 from ...models.text import quote_value
 from .amounts import blank_texts, unused_types
 from .claim_lists import claim_list
+from .columns import Column
 from .dialogue import LeftOut, NotUnderstood
 from .grid import is_month, need_year_end
 from .histories import Histories
 from .loss_runs import LossRuns, run_ends
+from .measure_sets import Measures
 from .pieces import CellKey, Piece, Setting, YearEndFound
 from .rows import Rows
 from .segments import Segments, name_blanks, part_currencies
@@ -20,29 +22,38 @@ from .times import Time
 from .transactions import Transactions
 
 
-def claim_piece(rows: Rows, setting: Setting) -> Piece:
+def claim_pieces(rows: Rows, setting: Setting) -> list[Piece]:
+    """A source for each side and cost."""
     origin = rows.origin
     if not isinstance(origin, Time):
         raise NotUnderstood("its claims have numbered origins, and no accident dates")
     if origin.is_financial:
         need_year_end(rows.table, setting, origin.column.values[0])
     claims = claim_list(rows, setting)
-    segments, keys = claims.segments, claims.keys
+    segments = claims.segments
     part_currencies(segments, claims.notes)
     name_blanks(segments)
     kind = LossRuns(claims) if rows.claim and run_ends(claims.dates["date"]) else None
     if kind is None or not kind.are_proven():
         kind = Transactions(claims)
     notes = list(claims.notes)
-    sums, side, types = kind.measures()
-    if isinstance(kind, LossRuns) and any(each.basis == "incremental" for each in sums.values()):
+    found, types = kind.measures()
+    if isinstance(kind, LossRuns) and found and found[0].has_basis("incremental"):
         # Balances beside the payments of each period.
         claims.notes[:] = notes
         kind = Transactions(claims)
-        sums, side, types = kind.measures()
+        found, types = kind.measures()
     _settle_policy_year(rows, setting)
-    if not sums:
+    if not found:
         raise LeftOut("it holds no paid, case or incurred amounts")
+    return [_piece(kind, origin, each, types) for each in found]
+
+
+def _piece(
+    kind: LossRuns | Transactions, origin: Time, found: Measures, types: list[Column]
+) -> Piece:
+    claims, sums = kind.claims, found.sums
+    rows, segments, setting, keys = claims.rows, claims.segments, claims.setting, dict(claims.keys)
     amounts = [amount for each in sums.values() for amount, _ in each.terms]
     # In a column that is nearly always filled, "NaN" is a lost amount, and a run stops at it.
     sparse = [c for c in claims.numbers if c.filled.mean() < 0.8]
@@ -57,12 +68,12 @@ def claim_piece(rows: Rows, setting: Setting) -> Piece:
         rows.tables,
         {"kind": "", **keys, **segments.keys, "columns": columns},
         claims.notes,
-        side=side,
         origin_months=origin.months if origin.months > 1 else None,
         currencies=segments.currencies(),
     )
-    if all(amount.meaning.part == "recovery" for amount in amounts):
-        piece.part = "recovery"
+    piece = found.describe(piece)
+    if len(costs := {amount.meaning.cost for amount in amounts}) == 1:
+        piece.part = costs.pop()
     kind.finish(piece, sums)
     starts = origin.first_months - (origin.first_months - setting.year_end) % 12
     for role, each in sums.items():

@@ -130,9 +130,9 @@ def _aligned(first: list[Table], second: list[Table]) -> list[Table] | None:
     return [renamed(table) for table in (*first, *second)]
 
 
-def without_repeats(rows: Rows, piece: Piece, setting: Setting) -> list[Table]:
+def without_repeats(rows: Rows, pieces: Sequence[Piece], setting: Setting) -> list[Table]:
     """The tables to read, so that no row and no loss run counts twice."""
-    tables, dated_by = rows.tables, piece.keys["columns"].get("date")
+    tables, dated_by = rows.tables, pieces[0].keys["columns"].get("date")
     if len(tables) == 1:
         return tables
     if isinstance(dated_by, dict) and "from" in dated_by:
@@ -156,11 +156,12 @@ def without_repeats(rows: Rows, piece: Piece, setting: Setting) -> list[Table]:
     if shared and len(kept) == len(tables):
         answer = setting.dialogue.ask(
             tables[0].question("overlap"),
-            f"{piece.place}: {shared:,} rows of one extract stand in another too, the same in "
+            f"{pieces[0].place}: {shared:,} rows of one extract stand in another too, the same in "
             "every column. What are they?",
             {"once": "the extracts overlap, so they count once", "add": "different movements"},
         )
-        piece.keys |= {"overlap": answer} if answer == "once" else {}
+        for piece in pieces if answer == "once" else ():
+            piece.keys["overlap"] = answer
     return [tables[n] for n in kept]
 
 

@@ -1,16 +1,15 @@
-"""Gives each amount of a table its measure, and keeps those of one side: gross, net or ceded."""
+"""Gives each amount of a table its measure."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from ...config.sources import VOLUMES
-from ...models.text import first_few, quote_value
+from ...models.text import quote_value
 from .dialogue import LEAVE_OUT
 from .inquiry import Inquiry
 from .sums import COUNTS, MONEY, Amount, Sum, are_equal
-from .vocabulary import words_of
+from .vocabulary import tags_of, words_of
 
 _DESCRIPTIONS = {
     "paid": "claims paid",
@@ -44,7 +43,17 @@ def identify(inquiry: Inquiry, amounts: Sequence[Amount]) -> list[Amount]:
     unnamed = [a for a in unnamed if "money" in a.tags] or unnamed
     best = next((s for s in ("gross", None, "net") if any(a.meaning.side == s for a in unnamed)), 0)
     unnamed = [a for a in unnamed if a.meaning.side == best][:_MOST_UNNAMED] or unnamed
-    return [_unnamed(inquiry, a, len(unnamed)) if a in unnamed else a for a in named]
+    named = [_unnamed(inquiry, a, len(unnamed)) if a in unnamed else a for a in named]
+    measures = {_without_side(a): a.measure for a in named if a.measure in MONEY}
+    return [
+        a.means(measure=measures.get(_without_side(a))) if a.meaning.side and not a.measure else a
+        for a in named
+    ]
+
+
+def _without_side(amount: Amount) -> tuple[str, ...]:
+    words = words_of(amount.name).split()
+    return tuple(word for word in words if not tags_of(word) & {"gross", "ceded", "net"})
 
 
 def _ask_measure(inquiry: Inquiry, amount: Amount, cause: str, first: str = "paid") -> Amount:
@@ -61,7 +70,8 @@ def _money_or_count(inquiry: Inquiry, amount: Amount, amounts: Sequence[Amount])
     is_large = bool(money) and amount.size > 0.7 * max(money)
     words = words_of(" ".join([amount.name, *inquiry.table.context]))
     if amount.measure == "reported":
-        is_large = is_large or 0 < 0.5 * inquiry.largest_paid < np.nanmax(amount.values)
+        largest_paid = inquiry.setting.largest_paid
+        is_large = is_large or 0 < 0.5 * largest_paid < np.nanmax(amount.values)
         if amount.meaning.part:
             return amount.means(measure="incurred")
         if amount.is_whole and money and amount.size * _SMALLEST_CLAIM < max(money):
@@ -138,46 +148,3 @@ def _unnamed(inquiry: Inquiry, amount: Amount, among: int) -> Amount:
     cause = "no header, title or name says whether these are paid or incurred amounts."
     falls = inquiry.histories.often_falls(inquiry.to_date(amount.values))
     return _ask_measure(inquiry, amount, cause, "incurred" if falls else "paid")
-
-
-def one_side(inquiry: Inquiry, amounts: list[Amount]) -> tuple[list[Amount], str | None]:
-    """Gross, ceded and net are never added. Gross is kept if it is there."""
-    claims = [a for a in amounts if a.measure in (*MONEY, *COUNTS)]
-    if _is_net_of_recoveries(claims):
-        after = {"net": True, "gross": False}
-        return [
-            a.means(side=None, after_recoveries=after[a.meaning.side])
-            if a in claims and a.meaning.side in after
-            else a
-            for a in amounts
-            if a.meaning.side != "ceded" or a.measure in VOLUMES
-        ], None
-    money = [a for a in claims if a.measure in MONEY]
-    sides = {a.meaning.side for a in money}
-    marked = {a.measure for a in money if a.meaning.side in ("net", "ceded")}
-    has_plain_twin = any(
-        a.meaning.side is None and a.meaning.part != "recovery" and a.measure in marked
-        for a in money
-    )
-    side = next((each for each in ("gross", "net", "ceded") if each in sides), None)
-    if has_plain_twin or (side == "ceded" and None in sides):
-        side = "gross"
-    others = [a for a in claims if side and a.meaning.side not in (None, side)]
-    if others:
-        names = first_few([quote_value(a.name) for a in others], 4)
-        inquiry.notes.append(f"The {side} amounts are used, and not {names}.")
-    return [a for a in amounts if a not in others], side
-
-
-def _is_net_of_recoveries(claims: Sequence[Amount]) -> bool:
-    """Whether "net" means that, and not net of reinsurance."""
-    recovered = [a for a in claims if a.meaning.part == "recovery" and a.size]
-    if not recovered:
-        return False
-    back = np.abs(np.nan_to_num(Sum.of(recovered).values))
-    return any(
-        are_equal(net.values[back != 0], (other.values - back)[back != 0], 3)
-        for net in claims
-        for other in claims
-        if net.meaning.side == "net" and other.meaning.side != "net"
-    )

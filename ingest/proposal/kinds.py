@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...models.text import normalize_label, quote_value
 from .cells import cell_pieces, step_column
 from .claim_dates import caption_date
-from .claims import claim_piece
+from .claims import claim_pieces
 from .columns import Column, count_distinct, depends_on
 from .dialogue import LeftOut, NotUnderstood
 from .extracts import without_repeats
@@ -37,7 +37,7 @@ def pieces_of(tables: list[Table], setting: Setting) -> list[Piece]:
         return cell_pieces(rows, dates or header, setting)
     rows = data_rows(tables, _joined(tables), [len(table) for table in tables], setting)
     pieces = _pieces_of_list(rows, setting)
-    kept = without_repeats(rows, pieces[0], setting)
+    kept = without_repeats(rows, pieces, setting)
     return pieces if len(kept) == len(tables) else pieces_of(kept, setting)
 
 
@@ -65,7 +65,7 @@ def _pieces_of_list(rows: Rows, setting: Setting) -> list[Piece]:
         diagonals = [time for time in dates if not time.tags & {"reported", "closed"}]
         if step and by_period and not diagonals and len(rows.claim.values) < len(table):
             return cell_pieces(rows, step, setting)
-        return [claim_piece(rows, setting)]
+        return claim_pieces(rows, setting)
     periods = [
         time
         for time in dates
@@ -94,7 +94,7 @@ def _pieces_of_list(rows: Rows, setting: Setting) -> list[Piece]:
             return cell_pieces(rows, development, setting)
     if not dates and not _has_claim_amounts(table):
         return cell_pieces(rows, None, setting)
-    return [claim_piece(rows, setting)]
+    return claim_pieces(rows, setting)
 
 
 def _has_claim_amounts(table: Table) -> bool:

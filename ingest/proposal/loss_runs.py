@@ -15,6 +15,7 @@ from .columns import Column, count_distinct, group_codes
 from .grid import coarsest_within
 from .histories import Histories
 from .inquiry import Inquiry
+from .measure_sets import Measures
 from .measures import choose_measures
 from .pieces import Ending, Piece
 from .segments import names_amounts
@@ -49,6 +50,8 @@ class LossRuns:
         self.states = group_codes([claims.claims, self.runs], len(self.runs))
         self.first = np.unique(self.states, return_index=True)[1]
         self.histories = Histories(claims.claims, self.runs, of_claims=True)
+        self.vanished: str | None = None
+        """What became of the claims that drop out. The first source of the list settles it."""
 
     def _by_state(self, values: Floats) -> Floats:
         """Each claim's total on a date, on its first row of that date."""
@@ -102,8 +105,8 @@ class LossRuns:
         )
         return answer == "to_date"
 
-    def measures(self) -> tuple[dict[str, Sum], str | None, list[Column]]:
-        """The sums, their side, and the columns that type the rows."""
+    def measures(self) -> tuple[list[Measures], list[Column]]:
+        """Those of each side and cost, and the columns that type the rows."""
         claims = self.claims
         parting = self._parting_columns()
         types = [c for c in parting if names_amounts(c) and _needs_terms(c)]
@@ -116,10 +119,8 @@ class LossRuns:
             replace(a, values=self._by_state(a.values))
             for a in _with_brought_forward(claims.amounts(types))
         ]
-        inquiry = Inquiry(
-            claims.table, self.histories, claims.setting.dialogue, claims.notes, "cumulative"
-        )
-        return *choose_measures(inquiry, amounts), types
+        inquiry = Inquiry(claims.table, self.histories, claims.setting, [], "cumulative")
+        return choose_measures(inquiry, amounts), types
 
     def _parting_columns(self) -> list[Column]:
         """Those that tell a claim's rows of one date apart, such as the claimant."""
@@ -141,7 +142,8 @@ class LossRuns:
             piece.keys["dated_by"] = "day_after"
         if "closed" not in claims.dates:
             piece.keys |= _closed_status(claims.labels)
-        if self._vanished(sums) == "reverse":
+        self.vanished = self.vanished or self._vanished(sums)
+        if self.vanished == "reverse":
             piece.keys["vanished"] = "reverse"
         months = [month_number(day) for day in ends]
         gaps = np.diff(months[:-1] if len(months) > 2 else months).tolist()

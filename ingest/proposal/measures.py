@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,21 +10,53 @@ from ...config.sources import VOLUMES
 from ...models.text import quote_value
 from ...models.triangle import Basis
 from .dialogue import LEAVE_OUT
-from .identifying import identify, one_side
+from .identifying import identify
 from .inquiry import Inquiry, as_options
+from .measure_sets import Measures, with_costs_apart
 from .parts import add_up, money_of, without_twins
+from .sides import SIDES, by_side
 from .sums import COUNTS, MONEY, Amount, Sum, are_equal, is_below
 from .vocabulary import words_of
 
 
-def choose_measures(
-    inquiry: Inquiry, amounts: Sequence[Amount]
-) -> tuple[dict[str, Sum], str | None]:
-    """Each role's sum, and whether the claims are gross or net, if that is known."""
+def choose_measures(inquiry: Inquiry, amounts: Sequence[Amount]) -> list[Measures]:
+    """One set for each side and cost. The first is the main one, and none is empty."""
     estimates = [a for a in amounts if a.meaning.is_derived]
-    ibnr = next((a for a in estimates if "ibnr" in a.tags and a.measure != "incurred"), None)
+    data = identify(inquiry, [a for a in amounts if a not in estimates])
+    if not any(a.measure in (*MONEY, *COUNTS) for a in data):
+        return _volumes_by_side(inquiry, data)
+    (side, own), *others = by_side(inquiry, data).items()
+    found = [_of_one_side(inquiry, own, estimates, side)]
+    bases = {role: each.basis for role, each in found[0].sums.items()}
+    for side, own in others:
+        further = replace(inquiry, notes=[], side=str(side), known_bases=bases)
+        found.append(_of_one_side(further, own, estimates, side))
+    return with_costs_apart(inquiry, [each for each in found if each.sums])
+
+
+def _volumes_by_side(inquiry: Inquiry, amounts: Sequence[Amount]) -> list[Measures]:
+    """Which of the sides are used depends on the claims of the other tables."""
+    premiums = [a for a in amounts if a.measure == "premium"]
+    sides: list[str | None] = [s for s in SIDES if any(a.meaning.side == s for a in premiums)]
+    if premiums and "gross" not in sides and any(a.meaning.side is None for a in premiums):
+        sides.insert(0, None)
+    found: list[Measures] = []
+    for side in sides or [None]:
+        own = replace(inquiry, notes=[], side=str(side)) if found else inquiry
+        candidates = [a for a in amounts if a.meaning.side == side] if found else amounts
+        roles = ("premium",) if found else VOLUMES
+        sums = {role: each for role in roles if (each := _volume(own, role, candidates, side))}
+        found += [Measures(sums, side, own.notes)] if sums else []
+    return found
+
+
+def _of_one_side(
+    inquiry: Inquiry, data: Sequence[Amount], estimates: Sequence[Amount], side: str | None
+) -> Measures:
+    bulk = [a for a in estimates if "ibnr" in a.tags and a.measure != "incurred"]
+    same = [a for a in bulk if a.meaning.side == side]
+    ibnr = next(iter(same if inquiry.side else same or bulk), None)
     is_schedule_p = bool(ibnr and words_of(ibnr.name).startswith("bulk loss"))
-    data, side = one_side(inquiry, identify(inquiry, [a for a in amounts if a not in estimates]))
     side = side or ("net" if is_schedule_p else None)
     sums = money_of(inquiry, data)
     if (
@@ -52,7 +85,8 @@ def choose_measures(
         each.basis = _basis(inquiry, role, sums)
     _check_money(inquiry, sums)
     volumes = {role: _volume(inquiry, role, data, side) for role in VOLUMES}
-    return sums | {role: each for role, each in volumes.items() if each}, side
+    sums |= {role: each for role, each in volumes.items() if each}
+    return Measures(sums, side, inquiry.notes, is_further=bool(inquiry.side))
 
 
 def _includes_ibnr(
@@ -95,7 +129,7 @@ def _basis(inquiry: Inquiry, role: str, sums: dict[str, Sum]) -> Basis:
             implied = next((s.basis for r, s in sums.items() if s.basis and r != "case"), None)
         elif not histories.of_claims:
             named, implied = None if is_shared else named, "cumulative"
-        if basis := named or implied or inquiry.usual_basis:
+        if basis := named or inquiry.known_bases.get(role) or implied or inquiry.usual_basis:
             return basis
     cause = f"its name says {named}, but {evidence.seen}" if named else evidence.seen
     options = {"cumulative": "amounts to date", "incremental": "those of the period alone"}
@@ -168,12 +202,16 @@ def _check_money(inquiry: Inquiry, sums: dict[str, Sum]) -> None:
 
 
 def _volume(inquiry: Inquiry, role: str, amounts: Sequence[Amount], side: str | None) -> Sum | None:
-    """Earned before written, and of the claims' own side."""
+    """Of the claims' own side. Earned suits accident periods, and written underwriting periods."""
     own = [
         a for a in amounts if a.measure == role and (a.meaning.side != "ceded" or side == "ceded")
     ]
-    own = [a for a in own if "written" not in a.tags] or own
-    own = [a for a in own if "earned" in a.tags] or own
+    if side and any(a.meaning.side == side for a in own):
+        own = [a for a in own if a.meaning.side in (side, None)]
+    is_underwritten = inquiry.setting.is_underwritten
+    wanted, unwanted = ("written", "earned") if is_underwritten else ("earned", "written")
+    own = [a for a in own if unwanted not in a.tags] or own
+    own = [a for a in own if wanted in a.tags] or own
     same = [a for a in own if a.meaning.side == (side or "gross")]
     if (
         side is None
@@ -186,6 +224,6 @@ def _volume(inquiry: Inquiry, role: str, amounts: Sequence[Amount], side: str | 
         text = f"several columns could be {role}. Which is it?"
         answer = inquiry.ask(role, text, as_options(own))
         own = [a for a in own if a.name == answer]
-    if own and "written" in own[0].tags:
-        inquiry.notes.append("The premium is written. Earned premium suits accident periods.")
+    if own and unwanted in own[0].tags:
+        inquiry.notes.append(f"The premium is {unwanted}, though {wanted} suits these origins.")
     return Sum.of(own) if own else None

@@ -11,6 +11,7 @@ from ...models.text import normalize_label
 from ..parsing.captions import AS_AT, dates_in
 from .dialogue import LEAVE_OUT, Dialogue
 from .pieces import Piece
+from .sides import SIDES
 from .sums import are_equal
 from .vocabulary import tags_of, words_of
 
@@ -73,6 +74,8 @@ def overlap(a: Piece, b: Piece, role: str) -> tuple[np.ndarray, np.ndarray]:
 
 def clash(a: Piece, b: Piece, role: str) -> bool:
     """Whether both give this amount for some cell. The same premium twice is no clash."""
+    if a.view != b.view:
+        return False
     first, second = overlap(a, b, role)
     return bool(len(first)) and not (role in VOLUMES and np.allclose(first, second, rtol=1e-12))
 
@@ -97,18 +100,38 @@ def _names_at(pieces: Sequence[Piece], level: int, keep_numbers: bool) -> list[s
 
 def name_segments(pieces: list[Piece], dialogue: Dialogue, skipped: list[str]) -> list[Piece]:
     """Sources that give one measure for the same cells are different segments, or versions."""
-    roles = {role for piece in pieces for role in piece.cells}
-    for role in sorted(roles, key=lambda r: (r in VOLUMES, -len(clashing(pieces, r)), r)):
-        _take_known_labels(pieces)
-        if group := clashing(pieces, role):
-            _label_apart(group, [piece for piece in pieces if piece not in group])
+    for view in sorted({piece.view for piece in pieces}, key=_main_view_first):
+        own = [piece for piece in pieces if piece.view == view]
+        roles = {role for piece in own for role in piece.cells}
+        for role in sorted(roles, key=lambda r: (r in VOLUMES, -len(clashing(own, r)), r)):
+            _take_known_labels(pieces)
+            if group := clashing(own, role):
+                _label_apart(group, [piece for piece in own if piece not in group])
     lines = {id(p): [w for w in _all_words(p) if "business" in tags_of(w)] for p in pieces}
     are_unnamed = not any(piece.has("line") for piece in pieces) and all(lines.values())
     if are_unnamed and len({words[0].casefold() for words in lines.values()}) > 1:
         for piece in pieces:
             piece.label("line", lines[id(piece)][0])
     _take_known_labels(pieces)
+    _name_further_lines(pieces)
     return [piece for piece in pieces if _has_a_segment(piece, pieces, dialogue, skipped)]
+
+
+def _name_further_lines(pieces: Sequence[Piece]) -> None:
+    """Net claims or costs of a line that the main tables lack are not those of their line."""
+    main = min((piece.view for piece in pieces), key=_main_view_first, default=None)
+    leading = [piece for piece in pieces if piece.view == main]
+    labels = _labels(leading, "line")
+    known = " ".join([*labels, *(text for p in leading for text in levels_of(p))]).casefold()
+    for piece in (each for each in pieces if labels and each.view != main and not each.has("line")):
+        words = (word for word in _all_words(piece) if "business" in tags_of(word))
+        if new := next((word for word in words if word.casefold() not in known), None):
+            piece.label("line", new)
+
+
+def _main_view_first(view: tuple[str, str, bool]) -> tuple[bool, bool, int, str]:
+    perspective, cost, is_second = view
+    return is_second, cost != "loss", SIDES.index(perspective), cost
 
 
 def _all_words(piece: Piece) -> list[str]:
@@ -256,7 +279,7 @@ def _is_their_total(piece: Piece, pieces: Sequence[Piece], label: str) -> bool:
     place = int(label == "line")
     role, own = next(iter(piece.cells.items()))
     totals = dict.fromkeys((key[2:] for key in own), 0.0)
-    for other in pieces:
+    for other in (each for each in pieces if each.view == piece.view):
         for key, value in other.cells.get(role, {}).items():
             if key[place] and key[2:] in totals:
                 totals[key[2:]] += value

@@ -21,6 +21,8 @@ def money_of(inquiry: Inquiry, amounts: Sequence[Amount]) -> dict[str, Sum]:
     for role in MONEY:
         own = [a for a in amounts if a.measure == role]
         own = [a for a in own if not a.meaning.has_ibnr] or own
+        if any(a.meaning.has_expense for a in own if not a.meaning.part and "expense" in a.tags):
+            own = _without_expenses_twice(own)
         if back := [a for a in own if a.meaning.part == "recovery"]:
             recovered[role] = add_up(inquiry, role, back)
             if np.nansum(recovered[role].values) > 0:
@@ -42,6 +44,12 @@ def money_of(inquiry: Inquiry, amounts: Sequence[Amount]) -> dict[str, Sum]:
     return sums
 
 
+def _without_expenses_twice(amounts: list[Amount]) -> list[Amount]:
+    """Beside "Paid loss and ALAE" alone, "Paid ALAE" is a part of it."""
+    rest = [a for a in amounts if a.meaning.part != "expense"]
+    return rest if all(a.meaning.has_expense or a.meaning.cost for a in rest) else amounts
+
+
 def add_up(
     inquiry: Inquiry, role: str, amounts: Sequence[Amount], recovered: Sum | None = None
 ) -> Sum:
@@ -56,12 +64,14 @@ def add_up(
     is_indemnity = len(plain) == 1 and all(a.meaning.part != "indemnity" for a in amounts)
     if are_apart or is_indemnity or all("other" in words_of(a.name) for a in plain):
         return Sum.of(amounts)
-    answer = inquiry.ask(
-        role,
-        f"several columns could be {role}, and none is the sum of the others. Which is it?",
-        as_options(amounts, inquiry) | {"sum": "they are parts, to be added"},
-    )
-    return Sum.of(a for a in amounts if answer in (a.name, "sum"))
+    options = as_options(amounts, inquiry) | {"sum": "they are parts, to be added"}
+    if inquiry.histories.of_claims and any(a.meaning.part == "expense" for a in amounts):
+        options["separate"] = "the same, but the expenses are projected apart"
+    text = f"several columns could be {role}, and none is the sum of the others. Which is it?"
+    answer = inquiry.ask(role, text, options)
+    if answer == "separate":
+        inquiry.costs_apart.add("expense")
+    return Sum.of(a for a in amounts if answer in (a.name, "sum", "separate"))
 
 
 def without_twins(inquiry: Inquiry, amounts: Sequence[Amount]) -> list[Amount]:
@@ -154,16 +164,21 @@ def _take_off_recoveries(
         if is_net[role] is None and are_alike and known:
             is_net[role] = known[0]
         if is_net[role] is None:
+            options = {"subtract": f"{role} is before recoveries", "included": "it is net of them"}
+            if inquiry.histories.of_claims:
+                options["separate"] = "it is before them, and they are projected apart"
             answer = inquiry.ask(
                 f"recoveries_in_{role}",
                 f"{role} is {sums[role].name}, and recoveries are in "
                 f"{recovered.name.removeprefix('- ')}. Are they still to be taken off it?",
-                {"subtract": f"{role} is before recoveries", "included": "it is net of them"},
+                options,
             )
+            if answer == "separate":
+                inquiry.costs_apart.add("recovery")
             is_net[role] = answer == "included"
         if not is_net[role]:
             sums[role].terms += (expected if expected and role == "incurred" else recovered).terms
-            inquiry.notes.append(f"Recoveries are taken off {role}.")
+            inquiry.notes.append(f"{role.capitalize()} is before recoveries, which are taken off.")
 
 
 def _shows_itself_net(measure: Sum, back: Floats) -> bool | None:

@@ -7,6 +7,7 @@ from typing import Any
 from ...models.arrays import Ints
 from ...models.text import normalize_label
 from .dialogue import Dialogue
+from .sums import MONEY
 from .tables import Table
 
 CellKey = tuple[str, str, int, int]
@@ -25,6 +26,9 @@ class Setting:
     """In any cell so far. Reported claims of that size are money, and not a count."""
     skipped: list[str] = field(default_factory=list)
     """What is left out, and why."""
+    has_net_premium: bool = False
+    is_underwritten: bool = False
+    """The origins are underwriting periods, whose premium is written and may develop."""
 
 
 class YearEndFound(Exception):
@@ -61,7 +65,17 @@ class Piece:
     words: tuple[str, ...] = ()
     """What names it inside its table: a column, or a type of row."""
     side: str | None = None
+    is_side_proven: bool = False
+    """It was held against the gross amounts of its own table."""
+    premium_side: str | None = None
     part: str | None = None
+    is_cost_proven: bool = False
+    """It was taken out of the claims of its own table."""
+    includes: dict[str, bool] = field(default_factory=dict)
+    """Whether "expense" and "recovery" are counted in its amounts, where that is known."""
+    is_second_view: bool = False
+    """It is after recoveries, and another source may give the same claims before them."""
+    amount_names: tuple[str, ...] = ()
     origin_months: int | None = None
     development_months: int | None = None
     ending: Ending | None = None
@@ -88,6 +102,29 @@ class Piece:
     @property
     def segments(self) -> set[tuple[str, str]]:
         return {key[:2] for cells in self.cells.values() for key in cells}
+
+    @property
+    def money(self) -> set[str]:
+        """Those of paid, case and incurred that it gives."""
+        return self.cells.keys() & MONEY
+
+    @property
+    def perspective(self) -> str:
+        return self.keys.get("perspective", "gross")
+
+    @property
+    def cost(self) -> str:
+        return self.keys.get("cost", "loss")
+
+    @property
+    def is_a_cost(self) -> bool:
+        """Whether its words say so."""
+        return self.part in ("expense", "recovery")
+
+    @property
+    def view(self) -> tuple[str, str, bool]:
+        """Sources of different views never give the same amount."""
+        return self.perspective, self.cost, self.is_second_view
 
     @property
     def of_claims(self) -> bool:

@@ -16,6 +16,8 @@ from .dialogue import LEAVE_OUT, Dialogue, LeftOut, NotUnderstood
 from .endings import GRAINS
 from .extracts import grouped
 from .kinds import pieces_of
+from .net import has_net_premium
+from .origin_basis import settle_origin_basis
 from .pieces import Piece, Setting, YearEndFound
 from .tables import Table
 from .valuation import valuation_date
@@ -45,17 +47,22 @@ def propose(
     unread: Sequence[str] = (),
 ) -> Proposal:
     """`as_path` writes some files' names as a source's `path`."""
-    setting = Setting(dialogue)
+    setting = Setting(dialogue, has_net_premium=any(map(has_net_premium, tables)))
     while True:
         skipped = setting.skipped = list(unread)
         try:
-            pieces = _pieces(tables, setting, skipped)
-            break
+            combiner = Combiner(_pieces(tables, setting, skipped), dialogue, skipped)
         except YearEndFound as found:
             setting.year_end, setting.is_year_end_known = found.month, True
-            dialogue.open = {n: each for n, each in dialogue.open.items() if n == "year_end"}
-    _number_origins(pieces)
-    pieces = Combiner(pieces, dialogue, skipped).combine()
+        else:
+            _number_origins(combiner.pieces)
+            basis = settle_origin_basis(combiner)
+            is_priced = any("premium" in piece.cells for piece in combiner.pieces)
+            if basis != "underwriting" or setting.is_underwritten or not is_priced:
+                break
+            setting.is_underwritten = True  # The premium must be chosen again.
+        dialogue.open = {n: each for n, each in dialogue.open.items() if n == "year_end"}
+    pieces = combiner.combine(setting.is_underwritten)
     claims = [piece for piece in pieces if piece.cells.keys() - set(VOLUMES)]
     if not claims:
         found = [f"{piece.place}: it holds premium or exposure alone." for piece in pieces]
@@ -65,6 +72,7 @@ def propose(
         )
     day, reason = valuation_date(claims, dialogue, setting.year_end)
     calendar = _calendar(claims, pieces, setting.year_end, dialogue, skipped)
+    calendar = calendar.model_copy(update={"basis": basis})
     for piece in pieces:
         _mark_whole_periods(piece, calendar, day)
     merged = _merged(pieces, as_path)
@@ -78,7 +86,7 @@ def propose(
     if any(piece.is_added for piece in pieces):
         keys["validation"] = {"severity": {"overlapping_sources": "warning"}}
     notes = [piece.notes for _, piece in merged]
-    unused = [_unused(piece) for _, piece in merged]
+    unused = [_unused(piece, pieces) for _, piece in merged]
     return Proposal(keys, reason, notes, unused, skipped, list(dialogue.open.values()))
 
 
@@ -215,8 +223,10 @@ def _finance(pieces: Sequence[Piece]) -> dict[str, Any]:
     return {"currencies": entries}
 
 
-def _unused(piece: Piece) -> list[str]:
-    table, written = piece.table, normalize_label(str(piece.keys))
+def _unused(piece: Piece, pieces: Sequence[Piece]) -> list[str]:
+    """The columns that no source of its table maps."""
+    table = piece.table
+    written = normalize_label(str([each.keys for each in pieces if each.table is table]))
     across = table.axis.columns if table.axis else ()
     names = [column.name for i, column in enumerate(table.columns) if i not in across]
     return [name for name in names if name and normalize_label(repr(name)) not in written]

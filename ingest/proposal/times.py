@@ -17,7 +17,7 @@ from ..parsing.steps import unit_named_in
 from .columns import Column, depends_on
 from .dialogue import Dialogue
 from .tables import Table
-from .vocabulary import meaning_of, words_of
+from .vocabulary import meaning_of, origin_bases_in, words_of
 
 ANY_YEAR_END = 6
 """Puts years such as 2019/20 in order until their real end is known."""
@@ -231,7 +231,10 @@ def choose_origin(
     named = [t for t in usable if "origin" in t.tags and not t.tags & {"reported", "closed"}]
     named = [time for time in named if precedes(time, events)]
     named = [t for t in named if "diagonal" not in t.tags] or named
-    if named := named or [time for time in usable if "underwriting" in time.tags]:
+    named = named or [time for time in usable if "underwriting" in time.tags]
+    if not named and claim is None:
+        named = [time for time in earliest if origin_bases_in(time.column.name) == ["report"]]
+    if named:
         return max(named, key=lambda time: len(time.distinct))
     unnamed = [t for t in earliest if not t.tags & {"diagonal", "reported", "closed"}]
     if unnamed and (len(usable) <= 2 or claim is None):

@@ -13,6 +13,7 @@ from .dialogue import LEAVE_OUT
 from .grid import coarsest_within
 from .histories import Histories
 from .inquiry import Inquiry
+from .measure_sets import Measures
 from .measures import choose_measures
 from .movements import classify, type_columns
 from .pieces import Ending, Piece
@@ -25,8 +26,8 @@ class Transactions:
         self.claims = claims
         self.histories = claims.histories()
 
-    def measures(self) -> tuple[dict[str, Sum], str | None, list[Column]]:
-        """The sums, their side, and the columns that type the rows."""
+    def measures(self) -> tuple[list[Measures], list[Column]]:
+        """Those of each side and cost, and the columns that type the rows."""
         claims = self.claims
         types = type_columns(claims.labels, claims.main, self.histories)
         if (
@@ -38,20 +39,18 @@ class Transactions:
         reversals = self._settle_flags([c for c in claims.labels if c not in types])
         types += reversals
         self._settle_mirrors(types)
-        inquiry = Inquiry(
-            claims.table, self.histories, claims.setting.dialogue, claims.notes, "incremental"
-        )
+        inquiry = Inquiry(claims.table, self.histories, claims.setting, [], "incremental")
         amounts = classify(inquiry, claims.amounts(types), reversals)
         if parts := self._subclaims(
             [a.values for a in amounts if a.measure == "case" or a.meaning.basis == "cumulative"]
         ):
             self.histories = claims.histories(parts)
             inquiry = replace(inquiry, histories=self.histories)
-        sums, side = choose_measures(inquiry, amounts)
-        if parts and any(each.basis == "cumulative" for each in sums.values()):
+        found = choose_measures(inquiry, amounts)
+        if parts and any(each.has_basis("cumulative") for each in found):
             claims.keys["add_over"] = [parts.name]
             claims.notes.append(f"Each {quote_value(parts.name)} of a claim has its own balance.")
-        return sums, side, types
+        return found, types
 
     def _settle_flags(self, labels: list[Column]) -> dict[Column, list[str]]:
         """Rows that are marked void or deleted. Returns those that are to be subtracted."""

@@ -28,6 +28,8 @@ _SIGNS = {
 _CURRENCY = re.compile(rf"\b[MTKmk]?({CURRENCY_CODES})(?:\b|m\b)|([A-Z]{{0,2}}\$|[€£¥])")
 _FAR_APART = 100
 """Amounts of one segment that differ by this factor are in different units."""
+_FAR_APART_FOR_A_PART = 1000
+"""The same for cessions, expenses and recoveries, which may be a small part of the claims."""
 
 
 def _texts_around(piece: Piece) -> list[list[str]]:
@@ -59,11 +61,16 @@ def settle_units(pieces: Sequence[Piece], dialogue: Dialogue) -> None:
         if peers:
             size = _size(peers[0]) * units[peers[0]] / _size(piece)
             units[piece] = min((1, units[peers[0]]), key=lambda unit: abs(log(size / unit)))
-    for piece in (each for each in money if each not in stated and not each.part):
+    for piece in (each for each in money if each not in stated and each.part != "indemnity"):
+        first = next(each for each in money if each.table is piece.table)
+        if first.view != piece.view:
+            units[piece] = units[first]
+            continue
         peers = [each for each in money if each.segments & piece.segments]
         largest = max(peers, key=lambda each: _size(each) * units[each])
         ratio = _size(largest) * units[largest] / (_size(piece) * units[piece])
-        if ratio > _FAR_APART:
+        may_be_small = piece.is_a_cost or piece.cost != "loss" or piece.perspective == "ceded"
+        if ratio > (_FAR_APART_FOR_A_PART if may_be_small else _FAR_APART):
             answer = dialogue.ask(
                 piece.table.question("scale"),
                 f"The amounts of {largest.place} are {ratio:,.0f} times those of {piece.place}. "

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from ...models.calendar import OriginBasis
 from ...models.text import normalize_label
 from ...models.triangle import Basis
 
@@ -14,15 +15,19 @@ _WORDS = tomllib.loads((Path(__file__).parent / "templates" / "words.toml").read
 _PATTERNS = {tag: re.compile("|".join(patterns)) for tag, patterns in _WORDS.items()}
 _PARTS = (
     r"(recov\w*|salv\w*|subro\w*|s s|a?lae|dcce?"
-    r"|(claims? )?expenses?|costs|fees|ibnr|bulk|reins\w*)"
+    r"|(claims? )?expenses?|costs|fees|ibnr|bulk|reins\w*|r ?i\b)"
 )
 _ASIDE = re.compile(
     rf"\b(?P<how>net of|gross of|incl\w*|inc|excl\w*|ex|after|before|less|with|without|plus|and) "
     rf"(?P<what>{_PARTS}( (and )?{_PARTS})*)"
 )
 _WITH = ("including", "includes", "incl", "inc", "with", "plus", "and")
+_WITHOUT = ("excluding", "excludes", "excl", "ex", "before", "without")
+_LOSS_AND_EXPENSE = r"\b(loss|losses|claims) (a?lae|dcce?|and (\w+ ){0,5}expenses?)\b"
 _PHRASES = {
-    r"\b(loss|losses|claims) (a?lae|dcce?|and (\w+ ){0,5}expenses?)\b": "loss",
+    _LOSS_AND_EXPENSE: "loss",
+    r"\b(reinsurers?( s)?|r ?i) share": "ceded",
+    r"\b(assumed|inwards?|accepted) (reins\w*|r ?i\b)|reins\w* (assumed|inwards?|accepted)": "",
     r"\bnon cumulative": "incremental",
     r"\breported (at|as) ": "",
     r"\breported but not settled": "case",
@@ -30,7 +35,17 @@ _PHRASES = {
     r"\bincur\w* (date|month|quarter|year|period)|(date|month|year) incurred": "origin period",
     r"^(closed|settled|open)$": r"\1 count",
 }
+_MAY_BE_DENIED = ("after_recoveries", "has_expense")
 _COUNTED = re.compile("count|cnt|anzahl|claim|clm|schaden|sinistre")
+_PERIOD = r"(years?|yr|quarters?|qtr|months?|periods?)\b"
+_ORIGIN_BASES: dict[OriginBasis, str] = {
+    "accident": rf"\b(acc(ident)?|loss|occurrence) (or )?(underwriting )?{_PERIOD}|\bay\b"
+    r"|(schaden|anfall)jahr|survenance",
+    "underwriting": rf"\b(underwriting|u ?w|policy|treaty) (or )?(accident )?{_PERIOD}"
+    r"|\b(uw?y|yoa)\b|years? of account|zeichnungsjahr|souscription",
+    "report": rf"\b(report(ed)?|notifi\w+) {_PERIOD}|\byear (of )?(report|notif)|\bry\b"
+    r"|meldejahr|de d[ée]claration",
+}
 _UNITS = {
     1000: r"(?<![\d,.])['’]?000'?s?\b|thousand|\btsd\b|\bt(eur|€)|\bk(eur|€|usd|gbp|chf)|[$£€]k\b"
     r"|millier",
@@ -73,6 +88,11 @@ class Meaning:
     """An estimate, a ratio or a term of the policy: nothing to build a triangle from."""
     after_recoveries: bool | None = None
     has_ibnr: bool = False
+    has_expense: bool | None = None
+
+    @property
+    def cost(self) -> str | None:
+        return self.part if self.part in ("expense", "recovery") else None
 
 
 def _only(tags: frozenset[str], *choices: str) -> str | None:
@@ -83,12 +103,16 @@ def _only(tags: frozenset[str], *choices: str) -> str | None:
 @cache
 def meaning_of(text: str) -> Meaning:
     words = words_of(re.sub(r"\([^)]*(shaded|italic|grey|colou?r)[^)]*\)", "", text))
+    words = re.sub(r"\b(of|after|before) (reins\w*|r ?i) recov\w*", r"\1 reinsurance", words)
     after, side, has_ibnr = None, None, False
+    has_expense = True if re.search(_LOSS_AND_EXPENSE, words) else None
     for aside in _ASIDE.finditer(words):
         less = aside["how"] in ("net of", "after", "less")
         if "recovery" in _tags(aside["what"]):
             after = less or (False if aside["how"] in ("gross of", "before") else None)
-        if "reins" in aside["what"]:
+        if "expense" in _tags(aside["what"]) and aside["how"] in (*_WITH, *_WITHOUT):
+            has_expense = aside["how"] in _WITH
+        if "ceded" in _tags(aside["what"]):
             side = "net" if less else "gross"
         has_ibnr |= "ibnr" in _tags(aside["what"]) and aside["how"] in _WITH
     words = _ASIDE.sub("", words)
@@ -110,6 +134,7 @@ def meaning_of(text: str) -> Meaning:
         is_derived=bool(tags & {"derived", "ibnr"}) or "paid to incurred" in words,
         after_recoveries=after,
         has_ibnr=has_ibnr,
+        has_expense=has_expense,
     )
 
 
@@ -144,9 +169,17 @@ def meaning_in(texts: Iterable[str]) -> Meaning:
         is_settled = "measure" in found or found.get("is_derived")
         for key, value in vars(meaning).items():
             wanted = key in ("side", "basis") or not is_settled
-            if wanted and (value or (value is False and key == "after_recoveries")):
+            if wanted and (value or (value is False and key in _MAY_BE_DENIED)):
                 found.setdefault(key, value)
     return Meaning(**found)  # pyright: ignore[reportArgumentType]
+
+
+def origin_bases_in(text: str, is_header: bool = False) -> list[OriginBasis]:
+    """Those that the words name. The header of the origins may name a date, and not a period."""
+    words = words_of(text)
+    if is_header:
+        words = re.sub(r"\b(date|dt)\b", "year", re.sub(r"^date (?:of )?(\w+)$", r"\1 year", words))
+    return [basis for basis, pattern in _ORIGIN_BASES.items() if re.search(pattern, words)]
 
 
 def unit_in(texts: Iterable[str]) -> int | None:
