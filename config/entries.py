@@ -37,7 +37,7 @@ class LineWhere(Options):
 
     def matches_key(self, key: SegmentKey) -> bool:
         wanted = (getattr(self, label, None) for label in LABELS)
-        return all(w is None or own in w for own, w in zip(key, wanted, strict=True))
+        return all(w is None or own in w for own, w in zip(key.labels, wanted, strict=True))
 
     def fault(self, segments: Sequence[Segment]) -> str | None:
         """Says which label matches nothing, if any does."""

@@ -140,7 +140,7 @@ def check_history(
     tables = [run.arrow(name) for name in ("triangles", "period_ends") if name in run.tables]
     database.connection.register("previous", pa.concat_tables(tables, promote_options="default"))
     ends_only = [
-        (*segment.key, True)
+        (*segment.key.labels, True)
         for segment in segments
         if any(
             each.present.any() and lacks_interim_cells(each) for each in segment.triangles.values()

@@ -110,7 +110,7 @@ def diagonal_frame(segments: Sequence[Segment]) -> "pd.DataFrame":
         measure, first = next(iter(segment.triangles.items()))
         latest, *before = (np.nansum(first.incremental[periods == -back]) for back in range(5))
         counts = moved.sum(), moved[periods == 0].sum()
-        rows.append((*segment.key, *counts, measure, latest, min(before), max(before)))
+        rows.append((*segment.key.labels, *counts, measure, latest, min(before), max(before)))
     columns = ["cells_moved", "latest_cells_moved", "measure", "latest", "lowest", "highest"]
     return pd.DataFrame(rows, columns=[*LABELS, *columns])
 
@@ -166,7 +166,7 @@ def row_frame(
 ) -> tuple["pd.DataFrame", pa.Table]:
     """The used rows in file order, and the `source` and `row` of each."""
     keys = intake.labels.segment_keys()
-    chosen = [(number, *keys[number]) for number in segments]
+    chosen = [(number, *keys[number].labels) for number in segments]
     intake.database.put("chosen", chosen, segment=pa.int32(), **KEY_TYPES)
     selects = []
     for loaded in sources:

@@ -1,7 +1,7 @@
 """The one value that identifies a segment. Its fields are the key columns of every table."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, Self, get_args
 
 from .text import normalize_label
 
@@ -11,13 +11,49 @@ PERSPECTIVES: tuple[Perspective, ...] = get_args(Perspective)
 COST_TYPES: tuple[Cost, ...] = get_args(Cost)
 
 
-class SegmentKey(NamedTuple):
-    """Keys sort as the rows of published tables do. A key also names its random streams."""
+class SegmentKey(tuple[str, ...]):
+    """Keys sort as the rows of published tables do. A key also names its random streams.
 
-    portfolio: str = "all"
-    line: str = "all"
-    perspective: str = "gross"
-    cost: str = "loss"
+    That of gross loss is the pair of its portfolio and line. Any other has all four `labels`.
+    """
+
+    __slots__ = ()
+
+    def __new__(
+        cls,
+        portfolio: str = "all",
+        line: str = "all",
+        perspective: str = "gross",
+        cost: str = "loss",
+    ) -> Self:
+        kind = () if (perspective, cost) == ("gross", "loss") else (perspective, cost)
+        return super().__new__(cls, (portfolio, line, *kind))
+
+    def __getnewargs__(self) -> tuple[str, ...]:
+        return tuple(self)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return (*self, *USUAL_KIND.values())[:4]
+
+    @property
+    def portfolio(self) -> str:
+        return self[0]
+
+    @property
+    def line(self) -> str:
+        return self[1]
+
+    @property
+    def perspective(self) -> str:
+        return self.labels[2]
+
+    @property
+    def cost(self) -> str:
+        return self.labels[3]
+
+    def _replace(self, **labels: str) -> "SegmentKey":
+        return SegmentKey(**(self.columns | labels))
 
     @classmethod
     def of(cls, row: Mapping[Any, Any]) -> "SegmentKey":
@@ -28,7 +64,7 @@ class SegmentKey(NamedTuple):
     @property
     def columns(self) -> dict[str, Any]:
         """The key as columns of a table, or as arguments of `Segment`."""
-        return self._asdict()
+        return dict(zip(LABELS, self.labels, strict=True))
 
     @property
     def stated(self) -> dict[str, str]:
@@ -48,7 +84,7 @@ class SegmentKey(NamedTuple):
 
     @property
     def is_gross_loss(self) -> bool:
-        return self == self.gross_loss
+        return len(self) == 2
 
     @property
     def sign(self) -> int:

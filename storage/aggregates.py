@@ -55,7 +55,7 @@ class Aggregates:
         ]
 
     def _keys(self, part: _Part) -> list[TotalKey]:
-        finance, (portfolio, line, perspective, _) = self._settings.finance, part.key
+        finance, (portfolio, line, perspective, _) = self._settings.finance, part.key.labels
         currency, _ = finance.for_totals(finance.currency_of(part.segment))
         return [
             ("portfolio", portfolio, None, perspective, currency),

@@ -20,7 +20,7 @@ def _days(origins: Collection[date | None]) -> np.ndarray:
     return np.array(list(origins), "datetime64[D]")
 
 
-def booked_rows(booked: BookedLine, has_triangles: bool, with_flows: bool) -> Published:
+def booked_rows(booked: BookedLine, with_flows: bool) -> Published:
     terms, n_origins = booked.terms, booked.terms.grid.n_origins
     origins = _days([*terms.grid.origins, None])
     columns = {
@@ -33,6 +33,7 @@ def booked_rows(booked: BookedLine, has_triangles: bool, with_flows: bool) -> Pu
     for cost, each in booked.by_cost.items():
         columns[f"{cost}_unpaid"] = each.times(-1 if cost == "recovery" else 1).figures()["unpaid"]
     columns["manual_unpaid"] = booked.manual["gross"].reserve
+    has_triangles = any(booked.recipe.multiples.values())
     shown = np.r_[np.full(n_origins, has_triangles), any(m.row == n_origins for m in terms.manual)]
     rows = {name: values[shown] for name, values in columns.items()}
     yield "booked", {"origin": origins[shown], **rows, "basis": booked.basis}

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pyarrow as pa
@@ -26,12 +26,14 @@ from .publishing import Draft
 
 @dataclass(frozen=True)
 class ClosedBatch:
-    tables: dict[str, pa.Table]
-    positions: dict[SegmentKey, Position]
+    tables: dict[str, pa.Table] = field(default_factory=dict)
+    positions: dict[SegmentKey, Position] = field(default_factory=dict)
     """What the totals add up: the segments, or the perspectives of the booked lines."""
-    defects: list[str]
-    doubts: list[tuple[SegmentKey, Doubt]]
-    booking_warnings: list[tuple[SegmentKey, str]]
+    defects: list[str] = field(default_factory=list)
+    doubts: list[tuple[SegmentKey, Doubt]] = field(default_factory=list)
+    booking_warnings: list[tuple[SegmentKey, str]] = field(default_factory=list)
+    unbooked: list[SegmentKey] = field(default_factory=list)
+    """The lines that a defect kept from being booked."""
     reused: int = 0
     """The segments whose fits came from the cache."""
 
@@ -42,6 +44,7 @@ class CloseDraft(Draft):
         self.warnings: list[str] = []
         self.doubts: list[tuple[SegmentKey, Doubt]] = []
         self.reused = 0
+        self._unbooked: list[SegmentKey] = []
         self.lines = lines
         self.perspectives = settings.booked_perspectives(lines)
         self._segments = [segment for line in lines for segment in line.segments]
@@ -57,6 +60,7 @@ class CloseDraft(Draft):
         self.warnings += batch.defects
         self.doubts += batch.doubts
         self.reused += batch.reused
+        self._unbooked += batch.unbooked
         for key, warning in batch.booking_warnings:
             self._booking_warnings[warning.partition(":")[0]].append((key, warning))
         for line in lines:
@@ -91,4 +95,5 @@ class CloseDraft(Draft):
         with_costs = keys_in("totals", ok & pc.field("measure").isin(COSTS))
         selected = keys_in("aggregates", pc.field("level") == "segment")
         reserved = selected | (keys_in("totals", ok) - with_costs)
-        return [segment.key for segment in self._segments if segment.key not in reserved]
+        missing = (segment.key for segment in self._segments if segment.key not in reserved)
+        return sorted({*missing, *self._unbooked})

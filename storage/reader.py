@@ -204,7 +204,7 @@ class PublishedRunReader:
     def _rows(self, table: str, key: SegmentKey, **more: str) -> Columns:
         if table not in self._slices:
             self._slices[table] = Slices(self.run.arrow(table), *LABELS, *more)
-        return self._slices[table][*key, *more.values()]
+        return self._slices[table][*key.labels, *more.values()]
 
     def opening(self, key: SegmentKey, restated: Segment | None = None) -> Opening | None:
         """None if the run selected nothing for the segment."""

@@ -6,11 +6,13 @@ from dataclasses import replace
 from ..config.closing import CloseSettings
 from ..config.lines import Line
 from ..models.booking.changes import BookedUltimates, analyse_booked
-from ..models.booking.line import book_line
+from ..models.booking.line import BookedLine, book_line
 from ..models.booking.positions import line_positions
 from ..models.booking.review import line_doubts
-from ..models.close.segment import RollForward, Valued
+from ..models.close.segment import RollForward, Valued, defect
+from ..models.close.totals import Position
 from ..models.segment_key import SegmentKey
+from ..models.tables import Rows
 from ..storage.booked_rows import booked_change_rows, booked_rows
 from ..storage.builder import TableBuilder
 from ..storage.close_draft import ClosedBatch
@@ -27,27 +29,45 @@ def book(
     tables: TableBuilder,
     batch: ClosedBatch,
 ) -> None:
-    """Adds the line's rows to `tables`, and its positions and findings to `batch`."""
-    terms = settings.booking_terms_for(line)
-    booked = book_line(line.segments, valued, terms)
-    has_triangles = any(booked.recipe.multiples.values())
-    rows = list(booked_rows(booked, has_triangles, bool(perspectives or settings.claims_handling)))
-    batch.booking_warnings.extend((line.key, warning) for warning in booked.warnings)
+    """Adds the line's rows to `tables`, and its positions and findings to `batch`.
+
+    A defect is recorded, and never raised.
+    """
     if not perspectives:
         batch.positions.update({key: each.position for key, each in valued.items() if each})
-    else:
-        batch.doubts.extend((line.key, doubt) for doubt in line_doubts(booked))
-        if settings.previous != "none":
-            changes = analyse_booked(before, booked, {k: r.changes for k, r in rolled.items()})
-            rows += booked_change_rows(changes, perspectives)
-    tables.extend(rows, **line.key.stated, currency=terms.currency)
+    try:
+        rows, positions, booked = _book(line, valued, rolled, before, settings, perspectives)
+        doubts = line_doubts(booked) if perspectives else []
+    except Exception as error:
+        batch.defects.append(defect("Not booked", line.lead, error))
+        batch.unbooked.append(line.key)
+        return
+    tables.extend(rows, **line.key.stated, currency=booked.terms.currency)
+    batch.positions.update(positions)
+    batch.doubts.extend((line.key, doubt) for doubt in doubts)
+    batch.booking_warnings.extend((line.key, warning) for warning in booked.warnings)
 
+
+def _book(
+    line: Line,
+    valued: Mapping[SegmentKey, Valued | None],
+    rolled: Mapping[SegmentKey, RollForward],
+    before: BookedUltimates | None,
+    settings: CloseSettings,
+    perspectives: Sequence[str],
+) -> tuple[list[tuple[str, Rows]], dict[SegmentKey, Position], BookedLine]:
+    booked = book_line(line.segments, valued, settings.booking_terms_for(line))
+    rows = list(booked_rows(booked, bool(perspectives or settings.claims_handling)))
+    positions = {}
+    if perspectives and settings.previous != "none":
+        changes = analyse_booked(before, booked, {k: each.changes for k, each in rolled.items()})
+        rows += booked_change_rows(changes, perspectives)
     for name, position in line_positions(booked, valued).items() if perspectives else ():
         if name in perspectives:
             margins = position.margins_for(settings.finance.margins)
             position = replace(position, margins=margins[:, 0])
             facts = {"segments": position.parts, "without_error": position.certain_parts}
             own = position_rows(position, margins, line.grid, settings, facts)
-            names = {"level": "booked", "perspective": name, "currency": terms.currency}
-            tables.extend(own, **line.key.stated, **names)
-            batch.positions[line.key._replace(perspective=name)] = position
+            rows += [(table, {"level": "booked", "perspective": name, **r}) for table, r in own]
+            positions[line.key._replace(perspective=name)] = position
+    return rows, positions, booked

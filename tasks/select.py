@@ -38,7 +38,7 @@ def close_segments(
     perspectives: Sequence[str],
 ) -> ClosedBatch:
     """`perspectives` are those of the totals, if they add up booked lines and not segments."""
-    tables, batch, findings = TableBuilder(), ClosedBatch({}, {}, [], [], []), []
+    tables, batch, findings = TableBuilder(), ClosedBatch(), []
     for each in inputs:
         line = each.line
         valued: dict[SegmentKey, Valued | None] = {}

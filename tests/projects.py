@@ -23,7 +23,8 @@ from ultimo.flows.pipeline import close_book, ingest
 from ultimo.ingest.book import Book
 from ultimo.ingest.drivers import read_drivers
 from ultimo.ingest.loading import Intake
-from ultimo.ingest.triangles.building import build_segments
+from ultimo.ingest.triangles.building import Triangles, build_segments
+from ultimo.tasks.read_period_ends import read_period_ends
 
 
 class Direct:
@@ -90,7 +91,10 @@ class Project:
         """A published run, without the suites. The doubts of its results are in `self.doubts`."""
         read = self.read(f"workers = 1\n{toml}", valuation)
         config, workspace, self.doubts = read.intake.config, self.workspace(), {}
-        book = Book(tuple(read.segments.values()), pa.table({"check": ["none"]}), (), (), (), None)
+        triangles = Triangles(list(read.segments.values()))
+        if triangles.need_period_ends(config):
+            triangles = read_period_ends(triangles, config, workspace)
+        book = Book(tuple(triangles.segments), pa.table({"check": ["none"]}), (), (), (), None)
         book = replace(book, drivers=read.drivers)
         return close_book(book, config, DirectRunner(), workspace, self)
 

@@ -96,7 +96,7 @@ def _put_segments(intake: Intake) -> None:
             )
     keys = intake.segment_keys()
     ranks = {key: rank for rank, key in enumerate(sorted(keys))}
-    rows = [(number, *key, ranks[key]) for number, key in enumerate(keys)]
+    rows = [(number, *key.labels, ranks[key]) for number, key in enumerate(keys)]
     intake.database.put("segments", rows, segment=pa.int32(), **KEY_TYPES, rank=pa.int32())
 
 

@@ -18,6 +18,7 @@ from ..segment_key import SegmentKey
 from ..simulation import generator, stream
 from .layers import Layer
 from .liability import CASE, PAID, RESERVE, UNEARNED, Liability, total
+from .severity import size_trend
 from .treaties import PROPORTIONAL, Cover, Programme
 
 _TIMING_OUTCOMES = 400
@@ -80,13 +81,24 @@ class Reinsured:
                         kept[part.key] += retained.times(rows * of_losses)
             ceded = before - total(kept.values(), n_rows)
             ceded = ceded.times(np.r_[cover.origins, False] * 1.0)
-            if cover.kind == "excess_of_loss" and not ceded.amounts.any() and before.reserve.any():
-                warnings = (
-                    f"Layer not reached: no claim is in the layer of {cover.name}, so nothing is "
-                    "ceded on IBNR either. If some is expected, add it as a manual reserve",
-                )
+            if cover.kind == "excess_of_loss" and before.reserve.any():
+                warnings = self._layer_warnings(cover, ceded)
             cessions.append(Cession(cover, ceded, warnings))
         return cessions
+
+    def _layer_warnings(self, cover: Cover, ceded: Liability) -> tuple[str, ...]:
+        if not ceded.amounts.any():
+            return (
+                f"Layer not reached: no claim is in the layer of {cover.name}, so nothing is ceded "
+                "on IBNR either. If some is expected, add it as a manual reserve",
+            )
+        losses = [p.valued.selected for p in self.parts if p.valued and p.key.cost == "loss"]
+        if (trend := size_trend(losses, self.grid, cover.inflation)) is None:
+            return ()
+        return (
+            f"Claims drift against a layer: their average size changes by {trend:+.1%} a year, and "
+            f"{cover.name} is developed as if by {cover.inflation:+.1%}. Set its `inflation`",
+        )
 
     def _programme_names(self, covers: Sequence[Cover]) -> np.ndarray:
         """By origin; blank where the last of the treaties does not apply."""

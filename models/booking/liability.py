@@ -35,8 +35,11 @@ class Liability:
         return cls(np.zeros((4, n_rows)), unknown, np.zeros((n_rows, 1)), np.zeros((n_rows, 1)))
 
     @classmethod
-    def of(cls, selected: Selected, origins: Sequence[date], has_case: bool) -> Self:
-        """If the line `has_case` reserves, a segment with payments alone is all IBNR."""
+    def of(cls, selected: Selected, origins: Sequence[date], has_case: bool, leads: bool) -> Self:
+        """If the line `has_case` reserves, a segment with payments alone is all IBNR.
+
+        An origin with no data is unknown in the segment that `leads` the line, and else zero.
+        """
         segment, given = selected.segment, selected.amounts()
         grid, is_paid = segment.grid, selected.measure == "paid"
         if has_case and "incurred" not in segment.triangles:
@@ -47,7 +50,9 @@ class Liability:
         case = np.where(selected.known & is_paid, given["case"], 0.0)
         amounts = np.column_stack([start, case, selected.reserve, given["unearned"]])
         has_data = np.any([each.present for each in segment.triangles.values()], axis=0)
-        gaps = np.isnan([given[name] for name in FIGURES]) & (has_data | selected.overridden)
+        gaps = np.isnan([given[name] for name in FIGURES]) & (
+            has_data | selected.overridden | leads
+        )
 
         def placed(values: Floats) -> Floats:
             rows = np.nan_to_num(on_origins(origins, grid, values.astype(float)))

@@ -68,7 +68,9 @@ def book_line(
     made = recipe(segments, grid)
     has_case = any("incurred" in segment.triangles for segment in segments)
     parts = {
-        key: Liability.of(each.selected, grid.origins, has_case) if each else _unknown(n_rows)
+        key: Liability.of(each.selected, grid.origins, has_case, key == segments[0].key)
+        if each
+        else _unknown(n_rows)
         for key, each in valued.items()
     }
 

@@ -67,6 +67,15 @@ def recipe(segments: Sequence[Segment], grid: Grid) -> Recipe:
                 f"Origins taken as not ceded: there is no net {cost} for "
                 f"{grid.name_origins(unceded)}, so the gross counts as net. Load the net amounts"
             )
+        for name in (each for each in given if cost != "loss" or each == "ceded"):
+            lacking = _has_data(segments, segments[0].perspective, grid) & ~_has_data(
+                own, name, grid
+            )
+            if (lacking := lacking & ~unceded).any():
+                warnings.append(
+                    f"Origins without a cost or a cession: there is no {name} {cost} for "
+                    f"{grid.name_origins(lacking)}, so it counts as zero"
+                )
         multiples = {name: each for name, each in multiples.items() if name in sums}
         for name, counted in multiples.items():
             for segment in own:

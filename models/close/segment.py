@@ -103,11 +103,11 @@ def close_segment(
         return selected and _value(selected, estimates, terms, rolled), rolled
     except Exception as error:
         rolled = _roll_forward(segment, opening, None, today, terms)
-        defects = (_defect("No selected reserve", segment, error), *rolled.defects)
+        defects = (defect("No selected reserve", segment, error), *rolled.defects)
         return None, replace(rolled, defects=defects)
 
 
-def _defect(cause: str, segment: Segment, error: Exception) -> str:
+def defect(cause: str, segment: Segment, error: Exception) -> str:
     logging.getLogger("ultimo").debug("The close of a segment failed", exc_info=error)
     return (
         f"{cause}: {segment.key} met a defect in Ultimo ({type(error).__name__}: {error}). "
@@ -181,7 +181,7 @@ def _roll_forward(
         warnings, defects = changes.warnings, ()
     except Exception as error:
         changes, actual = analyse(opening, selected, None), None
-        warnings = defects = (_defect("Change is not analysed", segment, error),)
+        warnings = defects = (defect("Change is not analysed", segment, error),)
     if opening and opening.currency and opening.currency != terms.currency:
         warnings += (
             f"Currency changed: the previous run had {opening.currency}. Its ultimates open the "

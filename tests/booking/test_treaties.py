@@ -3,6 +3,7 @@
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 from books import aggregate
 from claim_books import SOURCE, exact_book, layer
@@ -76,11 +77,32 @@ def test_terms_that_differ_by_origin_and_layers_side_by_side(project):
     assert_ceded(project.close(SOURCE + MACK + toml), book, ceded)
 
 
-@pytest.mark.parametrize("has_case", [True, False])
-def test_growing_claims_are_brought_to_each_origins_level(project, has_case):
-    book = exact_book(growth=0.08, has_case=has_case).write(project)
+def test_growing_claims_are_found_and_brought_to_each_origins_level(project):
+    book = exact_book(growth=0.08).write(project)
+    (warning,) = project.close(SOURCE + MACK + excess(800)).manifest["warnings"]
+    assert warning.startswith("Claims drift against a layer") and "+8.0% a year" in warning
     run = project.close(SOURCE + MACK + excess(800, inflation=0.08))
     assert_ceded(run, book, lambda sizes: layer(sizes, 800))
+    assert run.manifest["warnings"] == []
+
+
+def test_loss_runs_at_year_ends_and_in_june_with_a_fast_close(project):
+    book, runs = exact_book(expenses=0.1), []
+    for day in [*(date(year, 12, 31) for year in range(2015, 2022)), date(2022, 6, 30)]:
+        known = book.moves[book.moves["day"] <= day].groupby(["claim", "cost", "accident"])
+        runs.append(known[["paid", "case"]].sum().reset_index().assign(day=day))
+    project.write("claims.csv", pd.concat(runs).to_csv(index=False, float_format="%.4f"))
+    toml = SOURCE.replace("transactions", "snapshots").replace("case_change", "case")
+    toml += '[[models]]\nmethod = "ratio_to_loss"\n' + MACK + excess(500)
+    toml += '[[events]]\nname = "Hail"\nstart = 2016-03-01\n'
+    day = date(2021, 12, 31)
+    first = project.close(toml, day)
+    ceded = book.by_year(lambda sizes: layer(sizes, 500))
+    assert column(first, "ceded_ultimate") == approx(ceded[:-1], rel=1e-5)
+    run = project.close(f'hold = "ultimates"\n{toml}', date(2022, 6, 30))
+    assert column(run, "gross_ultimate")[:-1] == approx(column(first, "gross_ultimate"))
+    assert column(run, "ceded_ultimate")[:-1] == approx(ceded[:-1], rel=0.02)
+    assert reproduce(Store(project.folder / "store"), run.id).faults == {}
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,6 @@ from pytest import approx
 from ultimo.config import InputError
 from ultimo.flows import run as run_close
 from ultimo.flows.reproduce import reproduce
-from ultimo.models.segment_key import SegmentKey
 from ultimo.storage import Store
 from ultimo.tasks import publish
 
@@ -83,7 +82,7 @@ def test_a_claim_moves_whole_on_the_diagonal_where_it_crosses(project):
 def test_a_line_of_only_large_claims_is_still_their_parent(project):
     write_claims(project)
     book = project.read(SOURCE + "[large_losses]\nthreshold = 1\n", "2024-12-31")
-    assert book.segments[SegmentKey("all", "Motor (large)")].parent == SegmentKey("all", "Motor")
+    assert book.segments["all", "Motor (large)"].parent == ("all", "Motor")
 
 
 def test_thresholds_differ_by_segment_and_grow_by_origin_year(project):
@@ -140,7 +139,7 @@ def test_an_entry_that_names_the_line_itself_ends_the_inheritance(project):
         for method, line in (("mack", "Motor"), ("glm", "Motor (large)"))
     )
     config = project.configure(SOURCE + models + SPLIT)
-    large = project.read(SOURCE + SPLIT).segments[SegmentKey("all", "Motor (large)")]
+    large = project.read(SOURCE + SPLIT).segments["all", "Motor (large)"]
     assert [entry.name for entry in config.models_for(large)] == ["glm"]
 
 
