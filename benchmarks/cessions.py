@@ -49,9 +49,7 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     given = parser.parse_args()
     trials = np.array([trial(given.first + n) for n in range(given.books)])
-    print(
-        "| Gross model | Perspective | Bias | Typical error | 90% range holds |\n|---|---|---|---|---|"
-    )
+    print("| Gross model | Perspective | Bias | Typical error | 90% range holds |\n|---|---|---|---|---|")
     for model, own in zip(MODELS, trials.transpose(1, 2, 3, 0), strict=True):
         for side, (truth, reserve, low, high) in zip(SIDES, own, strict=True):
             errors = (reserve - truth) / truth.mean()
