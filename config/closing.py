@@ -77,7 +77,6 @@ class CloseSettings(ModelSettings):
             manual=[each.amount(n, grid) for n, each in self.manual_for(line).items()],
             handling_ratio=handling.entry_for(line.key).value if handling else 0.0,
             handling_costs=handling.costs if handling else (),
-            models={entry.name: entry.model for entry in self.models},
             currency=currency,
             curve=curve,
             mid_period=self.finance.timing == "middle",

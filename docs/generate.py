@@ -82,7 +82,8 @@ def page() -> str:
     lines += [
         "## Tables",
         "",
-        "Each also has `run_id`, `valuation_date`, `portfolio` and `line`.",
+        "Each also has `run_id`, `valuation_date`, `portfolio` and `line`. All but those by line "
+        "have `perspective` and `cost`.",
         "",
     ]
     lines += ["| Table | One row per | Columns |", "|---|---|---|"]

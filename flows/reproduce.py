@@ -66,6 +66,7 @@ def reproduce(store: Store, run_id: str) -> Reproduction:
         restated_volumes=_restated_volumes(run, segments),
         drivers=stored_drivers(run, config.allocations),
     )
+    book = attach_claims(config, book)
     with runner.workspace() as workspace:
         lines = lines_of(book.segments, config.manual_reserves)
         draft, previous = CloseDraft(workspace / "draft", lines, config), None
@@ -78,7 +79,7 @@ def reproduce(store: Store, run_id: str) -> Reproduction:
             draft.add(compare_claims(previous, claims, workspace))
         else:
             names.remove("claim_movements")
-        reserve(attach_claims(config, book), previous, config, runner, draft)
+        reserve(book, previous, config, runner, draft)
         return _compare(run, draft, names)
 
 

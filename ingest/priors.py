@@ -147,7 +147,7 @@ class _PriorResolver:
 
 def _scopes(key: SegmentKey) -> list[Scope]:
     """Every choice of labels that matches a segment, from the widest to the narrowest."""
-    labels = list(zip(LABELS, key.normalized, strict=True))
+    labels = list(zip(LABELS, key.normalized.labels, strict=True))
     return [scope for n in range(len(labels) + 1) for scope in combinations(labels, n)]
 
 

@@ -1,6 +1,6 @@
 """Puts a line's gross liability through its treaties, in order, outcome by outcome."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -13,7 +13,6 @@ from ..close.distribution import with_moments
 from ..close.emergence import on_origins
 from ..close.segment import Valued
 from ..close.totals import correlation_root, in_order_of
-from ..model import Model
 from ..segment_key import SegmentKey
 from ..simulation import generator, stream
 from .layers import Layer
@@ -48,7 +47,6 @@ class Reinsured:
     grid: Grid
     premium: Floats | None
     parts: Sequence[GrossPart]
-    models: Mapping[str, Model]
     seed: int
 
     def cessions(self, covers: Sequence[Cover]) -> list[Cession]:
@@ -112,8 +110,8 @@ class Reinsured:
 
     def _layer(self, part: GrossPart, name: str) -> Layer:
         assert part.valued is not None
-        selected = part.valued.selected
-        return Layer(selected, selected.segment.layers[name], self.models, part.valued.estimates)
+        own, retained = part.valued, part.valued.selected.segment.layers[name]
+        return Layer(own.selected, retained, own.models, own.estimates)
 
     def _random(self, key: SegmentKey, purpose: str) -> Generator:
         return generator(stream(self.seed, purpose, *key.names), 0)

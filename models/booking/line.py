@@ -9,7 +9,6 @@ from ..arrays import Floats, ratio
 from ..calendar import Grid
 from ..close.finance import Curve
 from ..close.segment import Valued
-from ..model import Model
 from ..segment_key import SegmentKey
 from ..triangle import Segment
 from .cessions import Cession, GrossPart, Reinsured
@@ -32,7 +31,6 @@ class BookingTerms:
     handling_ratio: float
     handling_costs: Collection[str]
     """The gross costs that the ULAE ratio applies to."""
-    models: Mapping[str, Model]
     currency: str | None
     curve: Curve
     mid_period: bool
@@ -84,7 +82,7 @@ def book_line(
     cessions = []
     if terms.covers:
         signed = [GrossPart(k, parts[k].times(k.sign), valued[k]) for k in made.multiples["gross"]]
-        reinsured = Reinsured(grid, terms.premium, signed, terms.models, terms.seed)
+        reinsured = Reinsured(grid, terms.premium, signed, terms.seed)
         cessions = reinsured.cessions(terms.covers)
         ceded = total((each.liability for each in cessions), n_rows)
         net = gross - ceded

@@ -151,6 +151,8 @@ def _hold(
 
     scale = ratio(latest, to_date, 0.0) if develops else rolled
     forecast = np.where(ahead, scale[:, None] * pattern, 0.0)
+    if now.event_date:
+        forecast[scale == 0] = 0.0  # The origins that an event has no claims in need no pattern.
     if np.isnan(forecast).any():
         lost = grid.name_origins(np.any(np.isnan(forecast), axis=1))
         raise Refusal(f'"{name}" has no pattern or no expected ultimate for {lost}.')

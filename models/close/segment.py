@@ -65,6 +65,7 @@ class Valued:
     warnings: tuple[str, ...]
     doubts: Sequence[Doubt]
     estimates: Mapping[str, Estimate]
+    models: Mapping[str, Model]
 
     @property
     def as_losses(self) -> SelectedLosses:
@@ -225,6 +226,7 @@ def _value(
             selected, distribution.se, estimates, terms.models, rolled.changes, rolled.previous_se
         ).doubts(),
         estimates,
+        terms.models,
     )
 
 

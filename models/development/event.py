@@ -14,6 +14,8 @@ from .chain_ladder import ChainLadder
 from .from_losses import FromLosses, FromLossesFit, as_cells, placed
 
 _LEAST_DEVELOPED = 0.2
+_LATE = 0.02
+"""The curve says little of the last share of development, so this much is taken to be alike."""
 
 
 class EventDevelopment(FromLosses):
@@ -37,7 +39,7 @@ class EventDevelopment(FromLosses):
         measure: Measure = "incurred" if "incurred" in data.triangles else "paid"
         known = np.nan_to_num(data.triangles[measure].latest)
         developed = ratio(line.triangles[measure].latest, line.ultimate)
-        developed = placed(grid, line.grid, developed * _by_age(line, measure, data.event_date))
+        developed = placed(grid, line.grid, _at_its_age(developed, line, measure, data.event_date))
         if (lost := (known != 0) & ~(developed > 0)).any():
             raise Refusal(
                 f"No development to follow: the rest of the line has no {measure} claims in "
@@ -68,8 +70,11 @@ class EventDevelopment(FromLosses):
         )
 
 
-def _by_age(line: SelectedLosses, measure: Measure, day: date) -> Floats:
-    """How far claims of that day have developed, over how far their whole origin has."""
+def _at_its_age(developed: Floats, line: SelectedLosses, measure: Measure, day: date) -> Floats:
+    """The share developed of the claims of one day, from that of their whole origin.
+
+    Its odds change as they do on a curve of delays through the line's pattern.
+    """
     triangle, grid = line.triangles[measure], line.grid
     with suppress(Refusal):
         shares = ChainLadder(measure=measure).fit(triangle).development.shares
@@ -80,5 +85,9 @@ def _by_age(line: SelectedLosses, measure: Measure, day: date) -> Floats:
             since = months_through(grid.valuation_date) - months_through(day) + 1 / 60
             since = np.clip(since, np.maximum(ages - months, 1 / 60), ages)
             whole = delays.by_part(ages).sum(axis=0) / grid.elapsed
-            return ratio(-np.expm1(-((since / delays.scale) ** delays.shape)), whole, 1.0)
-    return np.ones(grid.n_origins)
+            own = -np.expm1(-((since / delays.scale) ** delays.shape))
+            odds = ratio(own * (1 + _LATE - whole), whole * (1 + _LATE - own), 1.0)
+            return np.where(
+                developed < 1, ratio(odds * developed, 1 + (odds - 1) * developed), developed
+            )
+    return developed

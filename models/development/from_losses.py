@@ -12,8 +12,9 @@ from ..fit import Fit
 from ..future import Future
 from ..model import Model
 from ..refusal import Refusal
-from ..triangle import Segment, SelectedLosses, Triangle
+from ..triangle import Measure, Segment, SelectedLosses, Triangle
 from ..uncertainty import Uncertainty, assemble
+from .interpolation import with_interpolated_history
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,9 @@ class FromLossesFit(Fit):
 class FromLosses(Model):
     offers = ("analytic",)
     needs_selected_losses = True
+
+    def triangle_of(self, data: Triangle | Segment, measure: Measure | None = None) -> Triangle:
+        return with_interpolated_history(super().triangle_of(data, measure))
 
     def losses_of(self, data: Triangle | Segment) -> tuple[SelectedLosses, ...]:
         if not (isinstance(data, Segment) and data.losses):

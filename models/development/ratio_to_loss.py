@@ -34,7 +34,7 @@ class RatioToLoss(FromLosses):
         return {as_text(k): v for k, v in value.items()} if isinstance(value, dict) else value
 
     def fit(self, data: Triangle | Segment) -> FromLossesFit:
-        triangle, losses = with_interpolated_history(self.triangle_of(data)), self.losses_of(data)
+        triangle, losses = self.triangle_of(data), self.losses_of(data)
         grid, rows = triangle.grid, np.arange(triangle.grid.n_origins)
         if any(self.measure not in each.triangles for each in losses):
             raise Refusal(f"No {self.measure} losses: the ratio needs them. Map them in a source.")

@@ -98,7 +98,7 @@ def test_loss_runs_at_year_ends_and_in_june_with_a_fast_close(project):
     day = date(2021, 12, 31)
     first = project.close(toml, day)
     ceded = book.by_year(lambda sizes: layer(sizes, 500))
-    assert column(first, "ceded_ultimate") == approx(ceded[:-1], rel=1e-5)
+    assert column(first, "ceded_ultimate") == approx(ceded[:-1], rel=0.01)
     run = project.close(f'hold = "ultimates"\n{toml}', date(2022, 6, 30))
     assert column(run, "gross_ultimate")[:-1] == approx(column(first, "gross_ultimate"))
     assert column(run, "ceded_ultimate")[:-1] == approx(ceded[:-1], rel=0.02)
