@@ -6,21 +6,27 @@ from functools import cache
 import numpy as np
 
 from ..models.arrays import Mask
-from ..models.calendar import Calendar, Grid, month_number
+from ..models.calendar import Calendar, Grain, Grid, month_number
 
 Span = tuple[int, int]
 """A first month, and the month after the last."""
 
 
-@cache
 def span_of(calendar: Calendar, label: str) -> Span | None:
     """The months of an origin, or of a year of finer origins. None if the label is neither."""
-    for grain in (calendar, calendar.model_copy(update={"origin": "year"})):
-        grid = Grid.up_to(grain, date(2200, 1, 1), grain.year_start(1901), 1)
-        if (named := grid.origin_named(label)).any():
-            first = month_number(grid.origins[int(named.argmax())])
-            return first, first + grain.origin_months
-    return None
+    return _span(calendar.origin, calendar.year_end, label) or _span(
+        "year", calendar.year_end, label
+    )
+
+
+@cache
+def _span(grain: Grain, year_end: int, label: str) -> Span | None:
+    calendar = Calendar(origin=grain, year_end=year_end)
+    grid = Grid.up_to(calendar, date(2200, 1, 1), calendar.year_start(1901), 1)
+    if not (named := grid.origin_named(label)).any():
+        return None
+    first = month_number(grid.origins[int(named.argmax())])
+    return first, first + calendar.origin_months
 
 
 def origins_in(grid: Grid, label: str, until: str | None = None) -> Mask:

@@ -1,7 +1,7 @@
 """The table `allocations`, which has a column for each of the user's keys."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -80,7 +80,8 @@ def _line_rows(
             for side in ("gross", "net")
         )
         ulae = np.nan if row["ulae"] is None else row["ulae"]
-        used, cause = own, None
+        used: Mapping[tuple[str | None, ...], float] = own
+        cause = None
         if not any(weight > 0 for weight in own.values()):
             used, cause = (whole, "borrowed") if whole else ({(None,) * n_keys: 1.0}, "none")
         labels = sorted({*own, *used}, key=lambda each: [label or "" for label in each])

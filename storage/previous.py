@@ -119,9 +119,10 @@ class PreviousRun:
 
     @cached_property
     def _booked(self) -> dict[SegmentKey, tuple[SegmentKey, str | None, BookedUltimates]]:
-        lines = ((key.normalized, key, *rest) for key, *rest in read_booked(self.run, self.reader))
         return {
-            k: (key, c, booked) for k, key, c, booked in lines if k.portfolio not in self.blocked
+            key.normalized: (key, currency, booked)
+            for key, currency, booked in read_booked(self.run, self.reader)
+            if key.normalized.portfolio not in self.blocked
         }
 
     def vanished_lines(

@@ -1,4 +1,4 @@
-"""How the errors of two triangles of one line move together: Mack's model for both (Braun 2004)."""
+"""How the errors of two triangles of one line move together: Mack's model for both."""
 
 from dataclasses import dataclass
 from typing import Self

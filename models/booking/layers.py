@@ -83,10 +83,11 @@ class Layer:
     @cached_property
     def comovement(self) -> Comovement:
         """On the measure that most of the selected reserve was projected from."""
-        selected, stakes = self.selected, dict.fromkeys([self.selected.measure], 0.0)
+        selected, reserves = self.selected, np.nan_to_num(self.selected.reserve)
+        stakes: dict[Measure, float] = {selected.measure: 0.0}
         for name, weight in selected.weights.items():
-            measure = self.estimates[name].measure
-            stakes[measure] = stakes.get(measure, 0.0) + weight @ np.nan_to_num(selected.reserve)
+            own = self.estimates[name].measure
+            stakes[own] = stakes.get(own, 0.0) + float(weight @ reserves)
         measure = max(stakes, key=lambda each: abs(stakes[each]))
         return Comovement.of(selected.segment.triangles[measure], self.retained.triangles[measure])
 

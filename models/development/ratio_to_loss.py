@@ -1,4 +1,4 @@
-"""Expenses or recoveries as a ratio to losses (Friedland 2010, chapters 14 and 16)."""
+"""Expenses or recoveries as a ratio to losses (Friedland, chapter 14)."""
 
 from typing import Annotated, Any, Literal
 
@@ -89,14 +89,13 @@ class RatioToLoss(FromLosses):
         started, reached = (
             (weights * np.nan_to_num(x)).sum(0) for x in (seen[:, :-1], seen[:, 1:])
         )
-        needed = triangle.ahead[:, 1:].any(axis=0)
+        needed = np.any(triangle.ahead[:, 1:], axis=0)
         if needed.any() and not used.any() and not isinstance(self.ratio, float):
             raise Refusal("No link to develop the ratio from: give the ultimate `ratio`.")
         # With no losses yet, an origin starts from the ratio of the others at its age.
         is_seen = ~np.isnan(seen)
-        usual = ratio(
-            *(np.sum(x, axis=0, where=is_seen) for x in (triangle.cumulative, losses)), 0.0
-        )
+        costs, base = (np.sum(x, axis=0, where=is_seen) for x in (triangle.cumulative, losses))
+        usual = ratio(costs, base, 0.0)
         path = np.where(is_seen, seen, usual)
         for j in range(triangle.grid.n_lags - 1):
             ahead = triangle.ahead[:, j + 1]
