@@ -1,6 +1,6 @@
 """Puts a line's gross liability through its treaties, in order, outcome by outcome."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -13,11 +13,11 @@ from ..close.distribution import with_moments
 from ..close.emergence import on_origins
 from ..close.segment import Valued
 from ..close.totals import correlation_root, in_order_of
-from ..model import Model
 from ..segment_key import SegmentKey
 from ..simulation import generator, stream
 from .layers import Layer
 from .liability import CASE, PAID, RESERVE, UNEARNED, Liability, total
+from .severity import size_trend
 from .treaties import PROPORTIONAL, Cover, Programme
 
 _TIMING_OUTCOMES = 400
@@ -47,7 +47,6 @@ class Reinsured:
     grid: Grid
     premium: Floats | None
     parts: Sequence[GrossPart]
-    models: Mapping[str, Model]
     seed: int
 
     def cessions(self, covers: Sequence[Cover]) -> list[Cession]:
@@ -80,13 +79,24 @@ class Reinsured:
                         kept[part.key] += retained.times(rows * of_losses)
             ceded = before - total(kept.values(), n_rows)
             ceded = ceded.times(np.r_[cover.origins, False] * 1.0)
-            if cover.kind == "excess_of_loss" and not ceded.amounts.any() and before.reserve.any():
-                warnings = (
-                    f"Layer not reached: no claim is in the layer of {cover.name}, so nothing is "
-                    "ceded on IBNR either. If some is expected, add it as a manual reserve",
-                )
+            if cover.kind == "excess_of_loss" and before.reserve.any():
+                warnings = self._layer_warnings(cover, ceded)
             cessions.append(Cession(cover, ceded, warnings))
         return cessions
+
+    def _layer_warnings(self, cover: Cover, ceded: Liability) -> tuple[str, ...]:
+        if not ceded.amounts.any():
+            return (
+                f"Layer not reached: no claim is in the layer of {cover.name}, so nothing is ceded "
+                "on IBNR either. If some is expected, add it as a manual reserve",
+            )
+        losses = [p.valued.selected for p in self.parts if p.valued and p.key.cost == "loss"]
+        if (trend := size_trend(losses, self.grid, cover.inflation)) is None:
+            return ()
+        return (
+            f"Claims drift against a layer: their average size changes by {trend:+.1%} a year, and "
+            f"{cover.name} is developed as if by {cover.inflation:+.1%}. Set its `inflation`",
+        )
 
     def _programme_names(self, covers: Sequence[Cover]) -> np.ndarray:
         """By origin; blank where the last of the treaties does not apply."""
@@ -100,8 +110,8 @@ class Reinsured:
 
     def _layer(self, part: GrossPart, name: str) -> Layer:
         assert part.valued is not None
-        selected = part.valued.selected
-        return Layer(selected, selected.segment.layers[name], self.models, part.valued.estimates)
+        own, retained = part.valued, part.valued.selected.segment.layers[name]
+        return Layer(own.selected, retained, own.models, own.estimates)
 
     def _random(self, key: SegmentKey, purpose: str) -> Generator:
         return generator(stream(self.seed, purpose, *key.names), 0)

@@ -9,7 +9,6 @@ from ..arrays import Floats, ratio
 from ..calendar import Grid
 from ..close.finance import Curve
 from ..close.segment import Valued
-from ..model import Model
 from ..segment_key import SegmentKey
 from ..triangle import Segment
 from .cessions import Cession, GrossPart, Reinsured
@@ -32,7 +31,6 @@ class BookingTerms:
     handling_ratio: float
     handling_costs: Collection[str]
     """The gross costs that the ULAE ratio applies to."""
-    models: Mapping[str, Model]
     currency: str | None
     curve: Curve
     mid_period: bool
@@ -68,7 +66,9 @@ def book_line(
     made = recipe(segments, grid)
     has_case = any("incurred" in segment.triangles for segment in segments)
     parts = {
-        key: Liability.of(each.selected, grid.origins, has_case) if each else _unknown(n_rows)
+        key: Liability.of(each.selected, grid.origins, has_case, key == segments[0].key)
+        if each
+        else _unknown(n_rows)
         for key, each in valued.items()
     }
 
@@ -82,7 +82,7 @@ def book_line(
     cessions = []
     if terms.covers:
         signed = [GrossPart(k, parts[k].times(k.sign), valued[k]) for k in made.multiples["gross"]]
-        reinsured = Reinsured(grid, terms.premium, signed, terms.models, terms.seed)
+        reinsured = Reinsured(grid, terms.premium, signed, terms.seed)
         cessions = reinsured.cessions(terms.covers)
         ceded = total((each.liability for each in cessions), n_rows)
         net = gross - ceded
