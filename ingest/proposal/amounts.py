@@ -11,6 +11,7 @@ from ...models.text import first_few, quote_value
 from ..parsing.amounts import CURRENCY_CODES
 from .columns import NO_VALUE, Column, group_codes
 from .dialogue import Dialogue
+from .segments import spelled_out
 from .sums import Amount
 from .tables import Table
 from .vocabulary import meaning_in, meaning_of, words_of
@@ -118,11 +119,12 @@ def amounts_of(
     amounts = []
     for kind, row in enumerate(np.unique(kinds, return_index=True)[1]):
         where = {column.name: column.texts[column.codes[row]] for column in types}
+        words = [spelled_out(column)[where[column.name]] for column in types]
         for column, values in numbers.items():
             own = meaning_of(column.name)
-            texts = [column.name, *where.values()]
+            texts = [column.name, *words]
             if own.measure == "paid" and not is_named_twice:
-                texts = [*where.values(), column.name]
+                texts = [*words, column.name]
             is_plain = (
                 own.part
                 or own.side

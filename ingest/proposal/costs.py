@@ -7,9 +7,8 @@ from ...models.text import first_few
 from .naming import levels_of
 from .pieces import Piece
 from .shortlist import Shortlist
-from .vocabulary import meaning_of, words_of
+from .vocabulary import COST_NOUNS, meaning_of, words_of
 
-_NOUNS = {"expense": "expenses", "recovery": "recoveries"}
 _OPTIONS = {
     "expense": {
         "separate": "no: they are projected apart, and added",
@@ -35,7 +34,7 @@ def mark_costs(shortlist: Shortlist) -> None:
         return next(filter(None, (meaning_of(text).cost for text in texts)), None)
 
     losses = [piece for piece in money if not named(piece)]
-    for cost in _NOUNS if losses else ():
+    for cost in COST_NOUNS if losses else ():
         # The transactions of several files are added up, whatever they are.
         own = [
             piece
@@ -44,7 +43,9 @@ def mark_costs(shortlist: Shortlist) -> None:
             and any(each.keys["kind"] != "transactions" for each in (piece, *losses))
         ]
         words = words_of(" ".join(text for piece in own for text in levels_of(piece)))
-        is_cost = _PLAINLY_A_COST.search(words) or any(a.money & b.money for a in own for b in losses)
+        is_cost = _PLAINLY_A_COST.search(words) or any(
+            a.money & b.money for a in own for b in losses
+        )
         for piece in money:
             if (is_cost and piece in own) or (piece.is_cost_proven and piece.part == cost):
                 piece.keys["cost"] = cost
@@ -55,7 +56,7 @@ def mark_costs(shortlist: Shortlist) -> None:
 
 def settle_costs(shortlist: Shortlist) -> None:
     _keep_one_view_of_recoveries(shortlist)
-    for cost, noun in _NOUNS.items():
+    for cost, noun in COST_NOUNS.items():
         doubtful: dict[Piece, list[Piece]] = {}
         for piece in [each for each in shortlist.pieces if each.cost == cost]:
             losses = _losses_beside(shortlist, piece)

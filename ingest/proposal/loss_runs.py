@@ -18,7 +18,7 @@ from .inquiry import Inquiry
 from .measure_sets import Measures
 from .measures import choose_measures
 from .pieces import Ending, Piece
-from .segments import names_amounts
+from .segments import names_amounts, spelled_out
 from .sums import Amount, Sum, sums_by
 from .times import Time
 from .vocabulary import meaning_of, tags_of, words_of
@@ -197,7 +197,7 @@ def _with_brought_forward(amounts: Sequence[Amount]) -> list[Amount]:
 
 def _needs_terms(column: Column) -> bool:
     """Rows of indemnity and of expenses are simply added. Other kinds of row are not."""
-    meanings = [meaning_of(text) for text in column.values]
+    meanings = [meaning_of(text) for text in spelled_out(column).values()]
     return any(m.measure or m.side or m.part == "recovery" or m.is_derived for m in meanings)
 
 

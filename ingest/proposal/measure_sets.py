@@ -7,9 +7,7 @@ from ...models.triangle import Basis
 from .inquiry import Inquiry
 from .pieces import Piece
 from .sums import MONEY, Amount, Sum
-from .vocabulary import meaning_of
-
-_NOUNS = {"expense": "expenses", "recovery": "recoveries"}
+from .vocabulary import COST_NOUNS, meaning_of
 
 
 @dataclass
@@ -69,13 +67,15 @@ class Measures:
 def with_costs_apart(inquiry: Inquiry, sides: list[Measures]) -> list[Measures]:
     """Triangles keep their costs apart. Lists of claims do so only if the user asks."""
     costs = []
-    for cost in _NOUNS:
+    for cost in COST_NOUNS:
         _share_with_net(inquiry, sides, cost)
         is_wanted = cost in inquiry.costs_apart or not inquiry.histories.of_claims
         if is_wanted and all(_can_part(each, cost) for each in sides if each.side != "ceded"):
             costs += [_take_out(each, cost) for each in sides if _can_part(each, cost)]
         elif cost in inquiry.costs_apart:
-            inquiry.notes.append(f"The {_NOUNS[cost]} stay in, as not every measure parts them.")
+            inquiry.notes.append(
+                f"The {COST_NOUNS[cost]} stay in, as not every measure parts them."
+            )
     return [*sides, *costs]
 
 
@@ -96,8 +96,8 @@ def _share_with_net(inquiry: Inquiry, sides: Sequence[Measures], cost: str) -> N
     is_included = own.has_expense if cost == "expense" else own.after_recoveries
     if is_included is None:
         answer = inquiry.ask(
-            f"{_NOUNS[cost]}_in_net",
-            f"the {_NOUNS[cost]} in {Sum(lacking[role]).name.removeprefix('- ')} have no net "
+            f"{COST_NOUNS[cost]}_in_net",
+            f"the {COST_NOUNS[cost]} in {Sum(lacking[role]).name.removeprefix('- ')} have no net "
             f"amount. Are they already counted in {net.sums[role].name}?",
             {"separate": "no, and none of them is ceded", "included": "yes"},
         )

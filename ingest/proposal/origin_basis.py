@@ -25,15 +25,15 @@ def _stated(piece: Piece) -> tuple[OriginBasis, str] | None:
 
 def settle_origin_basis(shortlist: Shortlist) -> OriginBasis:
     """Accident and underwriting years are two views of the same claims, so one is kept."""
-    stated = {piece: found for piece in shortlist.pieces if (found := _stated(piece))}
-    bases: dict[Piece, OriginBasis] = {piece: found[0] for piece, found in stated.items()}
+    stated = {piece: words for piece in shortlist.pieces if (words := _stated(piece))}
+    bases: dict[Piece, OriginBasis] = {piece: words[0] for piece, words in stated.items()}
     claims = shortlist.claims
     for piece in (each for each in claims if each not in stated):
         others = (each for each in claims if each in stated and bases[each] != "accident")
         if any(each.money & piece.money and each.side == piece.side for each in others):
             bases[piece] = "accident"
     found: list[OriginBasis] = sorted({bases[piece] for piece in claims if piece in bases})
-    basis = found[0] if found else "accident"
+    basis: OriginBasis = found[0] if found else "accident"
     if found[1:]:
         answer = shortlist.dialogue.ask(
             "origin_basis",
@@ -42,7 +42,7 @@ def settle_origin_basis(shortlist: Shortlist) -> OriginBasis:
         )
         if answer == "both":
             return "accident"
-        basis = next(each for each in found if each == answer)
+        basis = found[[*map(str, found)].index(answer)]
     has_premium = any("premium" in p.cells and bases.get(p) == basis for p in shortlist.pieces)
     for piece in (each for each in bases if bases[each] != basis):
         if piece in claims or has_premium:

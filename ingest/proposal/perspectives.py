@@ -140,6 +140,14 @@ def _settle_net(shortlist: Shortlist, net: list[Piece]) -> None:
     if not answer and (reason := evidence.of_reinsurance()):
         net[0].notes.append(f"Net is net of reinsurance: {reason}.")
         return
+    if not answer and all(
+        piece.cells[role].items() <= _cells(gross, role).items()
+        for piece in net
+        for role in piece.money
+    ):
+        for piece in net:
+            shortlist.drop(piece, "it repeats the gross amounts")
+        return
     text = NET_QUESTION.format(first_few([piece.place for piece in net]))
     answer = answer or shortlist.dialogue.ask("net", text[0].upper() + text[1:], NET_OPTIONS)
     for piece in net:

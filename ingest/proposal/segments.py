@@ -11,12 +11,13 @@ from ...models.arrays import Floats, Ints, Mask
 from ...models.segment_key import LINE_LABELS
 from ...models.text import first_few, normalize_label, quote_value
 from ..parsing.amounts import CURRENCY_CODES
+from ..parsing.kinds import kind_of
 from ..parsing.labels import is_total
 from .columns import Column, count_distinct, depends_on, group_codes
 from .dialogue import Dialogue
 from .tables import Table
 from .totals import is_named_a_total, parts_of
-from .vocabulary import meaning_of, tags_of
+from .vocabulary import meaning_of, tags_of, words_of
 
 MOST_LABELS = 5000
 MOST_LINES = 60
@@ -35,11 +36,23 @@ def is_currency(column: Column) -> bool:
     return are_codes or ("currency" in column.tags and not column.is_numeric)
 
 
+def spelled_out(column: Column) -> dict[str, str]:
+    """Each text, with G, C and N as words where the header or all three show what they are."""
+    sides = {text: kind_of("perspective", text) for text in column.values}
+    is_named = column.tags & {"gross", "ceded", "net"} or "perspective" in words_of(column.name)
+    are_sides = all(sides.values()) and (is_named or len(set(sides.values())) == 3)
+    return {text: (sides.get(text) if are_sides else None) or text for text in column.texts}
+
+
 def names_amounts(column: Column) -> bool:
     """Whether its values say what a row's amount is: paid or incurred, gross or ceded."""
     if column.tags & {"line", "portfolio"} or len(column.values) > 40:
         return False
-    meanings = [meaning_of(text) for text in column.values]
+    costs = {kind_of("cost", text) for text in column.values}
+    if None not in costs and len(costs) > 1:
+        return True
+    words = spelled_out(column)
+    meanings = [meaning_of(words[text]) for text in column.values]
     telling = [m for m in meanings if m.measure or m.side or m.part or m.basis or m.is_derived]
     is_business = any("business" in tags_of(text) for text in column.values)
     return 2 * len(telling) > len(meanings) and (

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.text import first_few, quote_value
+from ..parsing.kinds import kind_of
 from .dialogue import LEAVE_OUT
 from .inquiry import Inquiry
 from .net import NET_OPTIONS, NET_QUESTION, NetEvidence, names_reinsurance
@@ -19,10 +20,7 @@ def by_side(inquiry: Inquiry, amounts: list[Amount]) -> dict[str | None, list[Am
     """The first side also has the counts, the volumes and the amounts that name no side."""
     if any(a.meaning.side in ("gross", "net") for a in amounts if a.measure in MONEY):
         # A title such as "Reinsurance report" does not make a plain column ceded.
-        amounts = [
-            a.means(side=None) if a.meaning.side == "ceded" and "ceded" not in a.tags else a
-            for a in amounts
-        ]
+        amounts = [a.means(side=None) if _is_ceded_by_title(a) else a for a in amounts]
     if _is_net_of_recoveries(amounts):
         amounts = _as_of_recoveries(amounts)
     sides = _parted(amounts)
@@ -32,6 +30,10 @@ def by_side(inquiry: Inquiry, amounts: list[Amount]) -> dict[str | None, list[Am
         inquiry.notes.append(f"Net is net of reinsurance: {reason}.")
         return sides
     names = first_few([quote_value(a.name) for a in sides["net"] if a.measure in MONEY])
+    if _repeats_the_gross(sides):
+        inquiry.notes.append(f"Nothing is taken off in {names}, so the gross is used alone.")
+        del sides["net"]
+        return sides
     answer = inquiry.ask("net", NET_QUESTION.format(names), NET_OPTIONS)
     if answer == "recoveries":
         roles = {a.measure for a in sides["net"] if a.measure in MONEY}
@@ -40,6 +42,11 @@ def by_side(inquiry: Inquiry, amounts: list[Amount]) -> dict[str | None, list[Am
     if answer == LEAVE_OUT:
         del sides["net"]
     return sides
+
+
+def _is_ceded_by_title(amount: Amount) -> bool:
+    is_coded = any(kind_of("perspective", text) for text in amount.where.values())
+    return amount.meaning.side == "ceded" and "ceded" not in amount.tags and not is_coded
 
 
 def _parted(amounts: list[Amount]) -> dict[str | None, list[Amount]]:
@@ -80,11 +87,22 @@ def _is_net_of_recoveries(amounts: Sequence[Amount]) -> bool:
     if not recovered:
         return False
     back = np.abs(np.nan_to_num(Sum.of(recovered).values))
+    others = [a for a in money if a.meaning.side in (None, "gross") and a not in recovered]
+    wholes = [[a for a in others if a.measure in roles] for roles in (["paid"], ["paid", "case"])]
+    before = [*(a.values for a in others), *(Sum.of(own).values for own in wholes if own)]
     return any(
-        are_equal(net.values[back != 0], (other.values - back)[back != 0], 3)
+        are_equal(net.values[back != 0], (values - back)[back != 0], 3)
         for net in money
-        for other in money
-        if net.meaning.side == "net" and other.meaning.side != "net"
+        for values in before
+        if net.meaning.side == "net"
+    )
+
+
+def _repeats_the_gross(sides: dict[str | None, list[Amount]]) -> bool:
+    return all(
+        any(are_equal(net.values, gross.values, share=1, most=0) for gross in sides["gross"])
+        for net in sides["net"]
+        if net.measure in MONEY
     )
 
 
@@ -94,6 +112,7 @@ def _evidence(inquiry: Inquiry, sides: dict[str | None, list[Amount]]) -> NetEvi
     def total(side: str, role: str) -> Floats | None:
         own = [a for a in sides.get(side, ()) if a.measure == role]
         own = [a for a in own if not a.meaning.cost] or own
+        own = [a for a in own if a.meaning.is_total][:1] or own
         return np.nan_to_num(Sum.of(own).values) if own else None
 
     both = [*sides["gross"], *sides["net"]]

@@ -11,6 +11,7 @@ from ...models.calendar import OriginBasis
 from ...models.text import normalize_label
 from ...models.triangle import Basis
 
+COST_NOUNS = {"expense": "expenses", "recovery": "recoveries"}
 _WORDS = tomllib.loads((Path(__file__).parent / "templates" / "words.toml").read_text("utf-8"))
 _PATTERNS = {tag: re.compile("|".join(patterns)) for tag, patterns in _WORDS.items()}
 _PARTS = (
@@ -28,6 +29,7 @@ _PHRASES = {
     _LOSS_AND_EXPENSE: "loss",
     r"\b(reinsurers?( s)?|r ?i) share": "ceded",
     r"\b(assumed|inwards?|accepted) (reins\w*|r ?i\b)|reins\w* (assumed|inwards?|accepted)": "",
+    r"\b(notification|reported) year|\byear (of )?(notifi\w+|reported)": "year",
     r"\bnon cumulative": "incremental",
     r"\breported (at|as) ": "",
     r"\breported but not settled": "case",

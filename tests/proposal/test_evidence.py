@@ -44,10 +44,11 @@ def propose(tmp_path):
         call.segments, fault = quick_triangles(call.config)
         assert fault is None
         totals = {}
-        for segment in call.segments:
+        for segment in (each for each in call.segments if each.key.perspective == "gross"):
             for measure, each in segment.triangles.items():
-                totals[measure] = totals.get(measure, 0) + float(each.latest[each.present].sum())
-            if each.premium is not None:
+                latest = segment.key.sign * float(each.latest[each.present].sum())
+                totals[measure] = totals.get(measure, 0) + latest
+            if each.premium is not None and segment.key.cost == "loss":
                 totals["premium"] = totals.get("premium", 0) + float(np.nansum(each.premium))
         return totals
 
