@@ -10,7 +10,7 @@ from ...models.text import first_few
 from .costs import mark_costs, settle_costs
 from .dialogue import LEAVE_OUT
 from .naming import clash, clashing, levels_of, name_segments, overlap, telling_words
-from .perspectives import mark_perspectives, prove_perspectives
+from .perspectives import mark_perspectives, prove_perspectives, tidy_perspectives
 from .pieces import Piece
 from .shortlist import Shortlist
 from .sides import SIDES
@@ -32,6 +32,7 @@ class Combiner(Shortlist):
         settle_units(self.pieces, self.dialogue)
         prove_perspectives(self)
         settle_costs(self)
+        tidy_perspectives(self)
         self._settle_clashes()
         self._check_measures()
         read_currencies(self.pieces)
@@ -115,6 +116,8 @@ class Combiner(Shortlist):
                 if not found or len(parts) < len(found):
                     continue
                 if any(piece.part for piece in parts):
+                    total.includes |= {str(p.part): True for p in parts if p.is_a_cost}
+                    total.is_total_of_costs = True
                     for piece in parts:
                         self.drop(piece, f"it is a part of {total.place}", [role])
                 elif is_named_a_total(names[n], [names[each] for each in found]) or self._agrees(

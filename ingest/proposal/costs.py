@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ...models.text import first_few
+from .dialogue import LEAVE_OUT
 from .naming import levels_of
 from .pieces import Piece
 from .shortlist import Shortlist
@@ -34,13 +35,14 @@ def mark_costs(shortlist: Shortlist) -> None:
         return next(filter(None, (meaning_of(text).cost for text in texts)), None)
 
     losses = [piece for piece in money if not named(piece)]
+    # The transactions of several files are added up, unless that would leave the net behind.
+    has_net = any(piece.perspective == "net" for piece in losses)
     for cost in COST_NOUNS if losses else ():
-        # The transactions of several files are added up, whatever they are.
         own = [
             piece
             for piece in money
             if named(piece) == cost
-            and any(each.keys["kind"] != "transactions" for each in (piece, *losses))
+            and (has_net or any(each.keys["kind"] != "transactions" for each in (piece, *losses)))
         ]
         words = words_of(" ".join(text for piece in own for text in levels_of(piece)))
         is_cost = _PLAINLY_A_COST.search(words) or any(
@@ -57,6 +59,7 @@ def mark_costs(shortlist: Shortlist) -> None:
 def settle_costs(shortlist: Shortlist) -> None:
     _keep_one_view_of_recoveries(shortlist)
     for cost, noun in COST_NOUNS.items():
+        _settle_unlike_net(shortlist, cost)
         doubtful: dict[Piece, list[Piece]] = {}
         for piece in [each for each in shortlist.pieces if each.cost == cost]:
             losses = _losses_beside(shortlist, piece)
@@ -81,6 +84,30 @@ def settle_costs(shortlist: Shortlist) -> None:
         )
         for piece in doubtful if answer == "included" else ():
             shortlist.drop(piece, f"these {noun} are in the claims already")
+
+
+def _settle_unlike_net(shortlist: Shortlist, cost: str) -> None:
+    """A cost that is in only one of gross and net would pass for reinsurance."""
+    losses = [piece for piece in shortlist.pieces if piece.money and piece.cost == "loss"]
+    for net in (each for each in losses if each.perspective == "net"):
+        own = net.includes.get(cost)
+        unlike = [
+            gross
+            for gross in losses
+            if gross.perspective == "gross" and gross.segments & net.segments
+            if gross.includes.get(cost) not in (None, own)
+            if own is not None or gross.is_total_of_costs
+        ]
+        if not unlike:
+            continue
+        answer = shortlist.dialogue.ask(
+            net.table.question(f"{COST_NOUNS[cost]}_of_net"),
+            f"The {COST_NOUNS[cost]} may be counted in only one of {unlike[0].place} and "
+            f"{net.place}. They would then pass for reinsurance. Is the net to be used?",
+            {LEAVE_OUT: "no", "keep": "yes, both count them alike"},
+        )
+        if answer == LEAVE_OUT:
+            shortlist.drop(net, f"it does not count {COST_NOUNS[cost]} as the gross does")
 
 
 def _losses_beside(shortlist: Shortlist, piece: Piece) -> list[Piece]:

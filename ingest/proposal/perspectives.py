@@ -72,10 +72,14 @@ def prove_perspectives(shortlist: Shortlist) -> None:
     net = [piece for piece in _of_side(shortlist, "net") if not piece.is_side_proven]
     if net and _of_side(shortlist, "gross"):
         _settle_net(shortlist, net)
+
+
+def tidy_perspectives(shortlist: Shortlist) -> None:
+    """Premium needs claims of its perspective, and one perspective alone needs no key."""
     has_several = len({piece.perspective for piece in shortlist.pieces if piece.money}) > 1
-    sides = {piece.perspective for piece in shortlist.claims}
+    sides = {piece.perspective for piece in shortlist.claims if piece.cost == "loss"} or {"gross"}
     for piece in list(shortlist.pieces):
-        if piece.perspective not in sides:
+        if piece.perspective not in sides and (piece.perspective == "net" or not piece.money):
             shortlist.drop(piece, f"no {piece.perspective} claims are used")
         elif not has_several:
             piece.keys.pop("perspective", None)

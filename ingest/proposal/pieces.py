@@ -73,6 +73,8 @@ class Piece:
     """It was taken out of the claims of its own table."""
     includes: dict[str, bool] = field(default_factory=dict)
     """Whether "expense" and "recovery" are counted in its amounts, where that is known."""
+    is_total_of_costs: bool = False
+    """It stands for other tables, of losses and of those costs."""
     is_second_view: bool = False
     """It is after recoveries, and another source may give the same claims before them."""
     amount_names: tuple[str, ...] = ()
