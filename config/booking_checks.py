@@ -110,7 +110,8 @@ def _treaty_faults(treaty: Treaty, lines: Sequence[Line]) -> Iterator[str]:
             yield f'there is no ratio for {line.grid.name_origins(missing)}. Add a "default".'
         if treaty.of_premium:
             own = treaty.covers(line.lead.grid)
-            missing = own & (True if premium is None else np.isnan(premium))
+            has_claims = np.any([t.latest != 0 for t in line.lead.triangles.values()], axis=0)
+            missing = own & has_claims & (True if premium is None else ~(premium > 0))
             if missing.any():
                 origins = line.lead.grid.name_origins(missing)
                 yield f"{line.key} has no gross premium for {origins}. Add it to a source."

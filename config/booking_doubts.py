@@ -25,6 +25,11 @@ def booking_doubts(config: CloseSettings, lines: Sequence[Line]) -> Iterator[str
                 f"Stop loss on each line: {name} is applied to each of {len(own):,} lines, and not "
                 'to their sum. If it covers them together, make them one line with "regroup".'
             )
+        if treaty.kind == "stop_loss" and (grain := lines[0].grid.calendar.origin) != "year":
+            yield (
+                f"Stop loss on each origin: {name} is applied to each {grain}, and not to their "
+                'sum. If it covers a year, use origin = "year" under [calendar].'
+            )
     towers = {
         (first.name, second.name)
         for line in (lines if config.reinsurance else ())

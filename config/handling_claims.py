@@ -1,6 +1,6 @@
 """Fills in the calendar-year claims that ULAE payments are measured against."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import timedelta
 from typing import TypeVar
 
@@ -16,13 +16,14 @@ Entry = TypeVar("Entry", bound=HandlingRatio)
 
 
 def with_claims(
-    handling: ClaimsHandling, lines: Sequence[Line], finance: Finance
+    handling: ClaimsHandling, lines: Sequence[Line], finance: Finance, blocked: Collection[str]
 ) -> ClaimsHandling:
     """Raises `ValueError`, with the cause and the remedy."""
 
     def filled(entry: Entry) -> Entry:
         own = [line for line in lines if handling.entry_for(line.key) is entry]
-        if not (entry.payments and own):
+        left_out = sorted({line.key.portfolio for line in own if line.key.portfolio in blocked})
+        if not entry.payments or all(line.key.portfolio in blocked for line in own):
             return entry
         grid = own[0].grid
         next_day = grid.valuation_date + timedelta(1)
@@ -30,6 +31,11 @@ def with_claims(
         if not years:
             raise ValueError(
                 f'no year of "payments" has ended by {grid.valuation_date}. Add an earlier year.'
+            )
+        if left_out and not entry.claims.keys() >= set(years):
+            raise ValueError(
+                f'"payments" cover the portfolio {left_out[0]}, whose claims failed validation. '
+                'Correct them, give "claims", or give each portfolio an entry in "lines".'
             )
         claims = {
             year: entry.claims.get(year) or _claims(handling, own, finance, year) for year in years

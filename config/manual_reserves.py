@@ -50,6 +50,8 @@ class ManualReserve(Options):
             raise ValueError('with "new_line", "where" names one portfolio at most. Change it.')
         if self.new_line and self.origin:
             raise ValueError('a line with no triangles has no origins. Remove "origin".')
+        if self.unpaid and not 0 <= self.ceded / self.unpaid <= 1:
+            raise ValueError('"ceded" is a part of "unpaid". For a cession alone, set unpaid = 0.')
         return self
 
     def applies_on(self, day: date) -> bool:

@@ -1,6 +1,6 @@
 """The top level of `ultimo.toml`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from itertools import chain
 from pathlib import Path
@@ -57,7 +57,7 @@ class Config(CloseSettings, IntakeSettings):
         """A path of the configuration, which is relative to its file."""
         return resolve_path(path, self._file.parent)
 
-    def for_segments(self, segments: Sequence[Segment]) -> Self:
+    def for_segments(self, segments: Sequence[Segment], blocked: Collection[str] = ()) -> Self:
         """This configuration with its default models filled in, checked against the segments."""
         models = self.models or default_entries(segments)
         models = with_event_model(models) if self.events else models
@@ -73,7 +73,7 @@ class Config(CloseSettings, IntakeSettings):
         if not self.claims_handling:
             return config
         try:
-            handling = with_claims(self.claims_handling, lines, self.finance)
+            handling = with_claims(self.claims_handling, lines, self.finance, blocked)
         except ValueError as error:
             raise InputError(f"{self.file}, [claims_handling]: {error}") from None
         return config.model_copy(update={"claims_handling": handling})

@@ -21,6 +21,7 @@ from ..storage.cache import Cache, PackedResults
 from ..storage.close_draft import ClosedBatch, CloseDraft
 from ..storage.previous import PreviousRun, find_previous
 from ..storage.publishing import check_store
+from ..tasks.book import LineInputs
 from ..tasks.build_triangles import build_triangles
 from ..tasks.check_results import check_results
 from ..tasks.fit import fit_models
@@ -30,7 +31,7 @@ from ..tasks.read_period_ends import read_period_ends
 from ..tasks.report import report_on
 from ..tasks.resample import resample, resample_share
 from ..tasks.restate_previous import compare_claims, read_as_at_previous, read_earned_by_previous
-from ..tasks.select import LineInputs, close_segments
+from ..tasks.select import close_segments
 from ..tasks.validate_rows import validate_rows
 from ..tasks.validate_triangles import validate_triangles
 from .execution.costs import line_seconds
@@ -111,6 +112,7 @@ def reserve(
     """Batches run side by side, a few at a time, and their tables wait on disk in `draft`."""
     models, close = ModelSettings.part_of(config), CloseSettings.part_of(config)
     cache = Cache(config.store_path / "cache" if config.cache else None, models)
+    explained = draft.explained(previous)
 
     def opening_of(segment: Segment) -> Opening | None:
         opening = previous.opening(segment) if previous else None
@@ -120,8 +122,8 @@ def reserve(
     def inputs_of(line: Line, results: Mapping[Segment, PackedResults]) -> LineInputs:
         own = {segment.key: results[segment] for segment in line.segments}
         openings = {segment.key: opening_of(segment) for segment in line.segments}
-        before = previous.booked(line) if previous and draft.perspectives else None
-        return LineInputs(line, own, openings, before)
+        before = previous.booked(line) if previous and explained else None
+        return LineInputs(line, own, openings, before, explained)
 
     def reserve_batch(lines: list[Line]) -> ClosedBatch:
         segments = [segment for line in lines for segment in line.segments]

@@ -159,7 +159,9 @@ def _facts_of(run: Run) -> dict[str, Any]:
     blocked = tuple(each["portfolio"] for each in manifest["blocked_portfolios"])
     missing = len(manifest["segments_without_reserve"])
     previous = manifest["configuration"]["previous"]
-    before = {} if previous == "none" else _reserves(Store(run.path.parents[1]).run(previous))
+    perspective = "gross" if _reserves(run, "gross") else "net"
+    earlier = None if previous == "none" else Store(run.path.parents[1]).run(previous)
+    before = _reserves(earlier, perspective) if earlier else {}
     cause = f"Portfolios blocked: {len(blocked)}. Segments with no reserve: {missing}."
     return {
         "state": "published" if run.complete else "incomplete",
@@ -171,17 +173,15 @@ def _facts_of(run: Run) -> dict[str, Any]:
         "models_refused": statuses.count("refused"),
         "models_failed": statuses.count("failed"),
         "movements": tuple(
-            Movement(*key, now, before.get(key)) for key, now in _reserves(run).items()
+            Movement(*key, now, before.get(key)) for key, now in _reserves(run, perspective).items()
         ),
     }
 
 
-def _reserves(run: Run) -> dict[tuple[str | None, str | None], float]:
-    """Gross; or net, in a run that has no gross."""
+def _reserves(run: Run, perspective: str) -> dict[tuple[str | None, str | None], float]:
     names = ["level", "portfolio", "perspective", "currency", "reserve"]
     rows = run.arrow("aggregates").select(names).to_pylist()
-    found = {row["perspective"] for row in rows if row["level"] == "group"}
-    rows = [row for row in rows if row["perspective"] == ("gross" if "gross" in found else "net")]
+    rows = [row for row in rows if row["perspective"] == perspective]
     return {
         (row["portfolio"], row["currency"]): row["reserve"]
         for level in ("group", "portfolio")

@@ -15,7 +15,7 @@ from .yield_curves import resolve_curve
 
 def resolve_assumptions(config: Config, book: Book) -> tuple[Config, Book]:
     """Fills in the default models, checks every `where`, and fetches priors and patterns."""
-    config = config.for_segments([*book.segments, *book.blocked_segments])
+    config = config.for_segments([*book.segments, *book.blocked_segments], book.blocked)
     book = replace(
         book,
         warnings=(*book.warnings, *doubts(config, book.segments)),

@@ -75,11 +75,10 @@ def _line_rows(
         whole.update({labels: weight for labels, weight in own.items() if weight > 0})
     for row, own in zip(booked, weights, strict=True):
         # With no case reserves, all that is unpaid is IBNR.
-        gross, net = (
-            next((row[n] for n in (f"{side}_ibnr", f"{side}_unpaid") if row[n] is not None), np.nan)
-            for side in ("gross", "net")
+        figure = "unpaid" if row["gross_ibnr"] is None and row["net_ibnr"] is None else "ibnr"
+        gross, net, ulae = np.array(
+            [row[n] for n in (f"gross_{figure}", f"net_{figure}", "ulae")], float
         )
-        ulae = np.nan if row["ulae"] is None else row["ulae"]
         used: Mapping[tuple[str | None, ...], float] = own
         cause = None
         if not any(weight > 0 for weight in own.values()):

@@ -75,7 +75,11 @@ class CloseDraft(Draft):
             self.warnings.append(f"{cause}: in {key}{more},{warning.partition(':')[2]}.")
         if previous:
             self.add(previous.vanished(self._segments, self._finance))
-            self.add(previous.vanished_lines(self.lines, self.perspectives))
+            self.add(previous.vanished_lines(self.lines, self.explained(previous)))
+
+    def explained(self, previous: PreviousRun | None) -> set[str]:
+        """The perspectives whose booked change is analysed: those of either run."""
+        return {*self.perspectives, *previous.perspectives} if previous else set()
 
     def add_allocations(self, allocations: Sequence[Allocation], drivers: Iterable[Driver]) -> None:
         """After the last batch."""

@@ -113,6 +113,12 @@ class PreviousRun:
                 tables.extend(rows, **old.key.columns)
         return tables.build()
 
+    @cached_property
+    def perspectives(self) -> set[str]:
+        """Those in which the run added up booked lines; none if it had only gross losses."""
+        rows = self.run.arrow("aggregates").select(["level", "perspective"]).to_pylist()
+        return {row["perspective"] for row in rows if row["level"] == "booked"}
+
     def booked(self, line: Line) -> BookedUltimates | None:
         """None if the run had no such line."""
         return self._booked.get(line.key.normalized, (None, None, None))[2]

@@ -1,7 +1,7 @@
 """Stage 8: a line's selected reserves are netted and booked, in the task that selected them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from ..config.closing import CloseSettings
 from ..config.lines import Line
@@ -9,21 +9,32 @@ from ..models.booking.changes import BookedUltimates, analyse_booked
 from ..models.booking.line import BookedLine, book_line
 from ..models.booking.positions import line_positions
 from ..models.booking.review import line_doubts
+from ..models.close.opening import Opening
 from ..models.close.segment import RollForward, Valued, defect
 from ..models.close.totals import Position
 from ..models.segment_key import SegmentKey
 from ..models.tables import Rows
 from ..storage.booked_rows import booked_change_rows, booked_rows
 from ..storage.builder import TableBuilder
+from ..storage.cache import PackedResults
 from ..storage.close_draft import ClosedBatch
 from ..storage.close_rows import position_rows
 
 
+@dataclass(frozen=True, eq=False)
+class LineInputs:
+    line: Line
+    results: Mapping[SegmentKey, PackedResults]
+    openings: Mapping[SegmentKey, Opening | None]
+    booked_before: BookedUltimates | None
+    explained: Collection[str]
+    """The perspectives whose booked change is analysed."""
+
+
 def book(
-    line: Line,
+    inputs: LineInputs,
     valued: Mapping[SegmentKey, Valued | None],
     rolled: Mapping[SegmentKey, RollForward],
-    before: BookedUltimates | None,
     settings: CloseSettings,
     perspectives: Sequence[str],
     tables: TableBuilder,
@@ -33,10 +44,11 @@ def book(
 
     A defect is recorded, and never raised.
     """
+    line = inputs.line
     if not perspectives:
         batch.positions.update({key: each.position for key, each in valued.items() if each})
     try:
-        rows, positions, booked = _book(line, valued, rolled, before, settings, perspectives)
+        rows, positions, booked = _book(inputs, valued, rolled, settings, perspectives)
         doubts = line_doubts(booked) if perspectives else []
     except Exception as error:
         batch.defects.append(defect("Not booked", line.lead, error))
@@ -49,19 +61,19 @@ def book(
 
 
 def _book(
-    line: Line,
+    inputs: LineInputs,
     valued: Mapping[SegmentKey, Valued | None],
     rolled: Mapping[SegmentKey, RollForward],
-    before: BookedUltimates | None,
     settings: CloseSettings,
     perspectives: Sequence[str],
 ) -> tuple[list[tuple[str, Rows]], dict[SegmentKey, Position], BookedLine]:
+    line, before = inputs.line, inputs.booked_before
     booked = book_line(line.segments, valued, settings.booking_terms_for(line))
     rows = list(booked_rows(booked, bool(perspectives or settings.claims_handling)))
     positions = {}
-    if perspectives and settings.previous != "none":
+    if inputs.explained:
         changes = analyse_booked(before, booked, {k: each.changes for k, each in rolled.items()})
-        rows += booked_change_rows(changes, perspectives)
+        rows += booked_change_rows(changes, inputs.explained)
     for name, position in line_positions(booked, valued).items() if perspectives else ():
         if name in perspectives:
             margins = position.margins_for(settings.finance.margins)

@@ -1,33 +1,23 @@
 """Stage 7: each segment's reserve is selected, rolled forward and valued."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 from ..config.closing import CloseSettings
-from ..config.lines import Line, losses_behind
+from ..config.lines import losses_behind
 from ..models import Segment
-from ..models.booking.changes import BookedUltimates
 from ..models.booking.positions import tied_loadings
-from ..models.close.opening import Opening
 from ..models.close.segment import RollForward, Valued, close_segment
+from ..models.close.totals import Loadings
 from ..models.fitting import NamedFit
 from ..models.segment_key import SegmentKey
 from ..storage.booked_rows import retained_rows
 from ..storage.builder import TableBuilder
-from ..storage.cache import PackedResults
 from ..storage.close_draft import ClosedBatch
 from ..storage.close_rows import close_rows
 from ..storage.results import ModelResults, findings_in, model_results, segment_rows
 from . import log_findings, task
-from .book import book
-
-
-@dataclass(frozen=True, eq=False)
-class LineInputs:
-    line: Line
-    results: Mapping[SegmentKey, PackedResults]
-    openings: Mapping[SegmentKey, Opening | None]
-    booked_before: BookedUltimates | None
+from .book import LineInputs, book
 
 
 @task("Selecting reserves")
@@ -43,9 +33,11 @@ def close_segments(
         line = each.line
         valued: dict[SegmentKey, Valued | None] = {}
         rolled: dict[SegmentKey, RollForward] = {}
+        loadings: dict[Segment, Loadings] = {}
         for segment in line.segments:
             key, terms = segment.key, settings.terms_for(segment, most_origins)
-            terms = replace(terms, loadings=tied_loadings(segment, line.lead, terms.loadings))
+            loadings[segment] = tied_loadings(segment, loadings, terms.loadings)
+            terms = replace(terms, loadings=loadings[segment])
             behind = [valued[other.key] for other in losses_behind(segment, line.segments)]
             if behind and all(behind):
                 segment = replace(segment, losses=tuple(v.as_losses for v in behind if v))
@@ -58,7 +50,7 @@ def close_segments(
             batch.doubts.extend((key, doubt) for doubt in (own.doubts if own else ()))
             batch.defects.extend(rolled[key].defects)
             findings += findings_in(key, rows)
-        book(line, valued, rolled, each.booked_before, settings, perspectives, tables, batch)
+        book(each, valued, rolled, settings, perspectives, tables, batch)
     log_findings(findings)
     return replace(batch, tables=tables.build())
 

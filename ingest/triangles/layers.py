@@ -61,10 +61,12 @@ def with_layers(
     for n, (line, own) in enumerate(needs):
         span = slice(*np.searchsorted(claims["line_number"], [n, n + 1]))
         histories = {name: values[span] for name, values in claims.items()}
-        for segment in (each for each in line.segments if each.cost == "loss"):
-            is_own = histories["segment"] == numbers[segment.key]
-            if not segment.event_date:
-                is_own = np.isin(histories["segment"], [-1, numbers[line.key]])
+        costs = {cost for programme in own.values() for cost in programme.costs}
+        for segment in (each for each in line.segments if each.cost in costs):
+            is_own = np.ones(len(histories["segment"]), bool)
+            if segment.cost == "loss":
+                home = segment.key if segment.event_date else line.key
+                is_own = histories["segment"] == numbers[home]
             layers[segment.key] = {
                 name: _retained(segment, programme, {c: v[is_own] for c, v in histories.items()})
                 for name, programme in own.items()
@@ -77,11 +79,20 @@ def _subject_segments(
 ) -> list[Segment]:
     """The segments whose claims enter a layer. Each must have the whole history of every claim."""
     layers = [c for programme in own for c in programme.covers if c.kind == "excess_of_loss"]
-    costs = {cost for cover in layers for cost in cover.costs}
-    costs |= {"expense"} if any(cover.expenses_pro_rata for cover in layers) else set()
+    costs = {cost for programme in own for cost in programme.costs}
     segments = [each for each in line.segments if each.cost in costs]
     place = f"{intake.config.file}, [[reinsurance]] number {layers[0].number}"
     require_claims(intake, [numbers[each.key] for each in segments], place)
+    with_paid = [numbers[each.key] for each in segments if "paid" in each.triangles]
+    for loaded in intake.of_kind("snapshots"):
+        query = f"FROM {loaded.table} WHERE list_contains($segments::INTEGER[], segment) LIMIT 1"
+        if loaded.source.measures == ("incurred",) and intake.database.rows(
+            query, segments=with_paid
+        ):
+            raise InputError(
+                f"{place}: {loaded.title} has incurred alone, and the payments come from another "
+                'source, so the size of a claim is not clear. Map "case" in place of "incurred".'
+            )
     covered = np.any([cover.origins for cover in layers], axis=0)
     for segment in segments:
         unknown = np.any([t.present & np.isnan(t.latest) for t in _money(segment).values()], axis=0)
@@ -142,9 +153,10 @@ def _excess(
 ) -> Floats:
     """A line keeps the cession on its own part of a claim. Its large losses have the rest."""
     amounts = np.array([claims[f"{measure}_{cost}"] for cost in COST_TYPES])
-    large, own = claims[f"{measure}_large"], amounts.copy()
-    own[0] -= large
-    own[:, (own[0] == 0) & (large != 0)] = 0.0
+    if segment.cost != "loss":
+        return segment.key.sign * programme.excess(amounts, years)[COST_TYPES.index(segment.cost)]
+    own = amounts.copy()
+    own[0] -= claims[f"{measure}_large"]
     if segment.parent and not segment.event_date:
-        return programme.excess(amounts, years) - programme.excess(own, years)
-    return programme.excess(own, years)
+        return programme.excess(amounts, years)[0] - programme.excess(own, years)[0]
+    return programme.excess(own, years)[0]

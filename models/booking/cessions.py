@@ -1,6 +1,6 @@
 """Puts a line's gross liability through its treaties, in order, outcome by outcome."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -13,7 +13,7 @@ from ..close.distribution import with_moments
 from ..close.emergence import on_origins
 from ..close.segment import Valued
 from ..close.totals import correlation_root, in_order_of
-from ..segment_key import SegmentKey
+from ..segment_key import COST_TYPES, SegmentKey
 from ..simulation import generator, stream
 from .layers import Layer
 from .liability import CASE, PAID, RESERVE, UNEARNED, Liability, total
@@ -53,7 +53,7 @@ class Reinsured:
         n_rows = self.grid.n_origins + 1
         gross = {part.key: self._with_outcomes(part) for part in self.parts}
         layer_of = cache(self._layer)
-        kept, of_losses = dict(gross), np.ones(n_rows)
+        kept, shares_kept = dict(gross), {cost: np.ones(n_rows) for cost in COST_TYPES}
         subject, cessions = Liability.nil(n_rows), []
         for n, cover in enumerate(covers):
             before, warnings = total(kept.values(), n_rows), ()
@@ -61,7 +61,7 @@ class Reinsured:
             covered = [key for key in kept if key.cost in cover.costs]
             if cover.kind in PROPORTIONAL:
                 kept |= {key: kept[key].times(1 - shares) for key in covered}
-                of_losses *= 1 - shares * ("loss" in cover.costs)
+                shares_kept |= {cost: shares_kept[cost] * (1 - shares) for cost in cover.costs}
             elif cover.kind == "stop_loss":
                 rows = np.r_[cover.origins & (not cover.alongside), False] * 1.0
                 now = total((kept[key] for key in covered), n_rows)
@@ -69,14 +69,14 @@ class Reinsured:
                 stopped, warnings = self._stop_loss(cover, subject)
                 kept[SegmentKey(line=f"stop loss {n}")] = stopped.times(-shares)
             else:
-                names = self._programme_names(covers[: n + 1])
-                losses = [part for part in self.parts if part.key.cost == "loss" and part.valued]
-                for name in sorted(set(names) - {""}):
-                    rows = np.r_[names == name, False] * 1.0
-                    for part in losses:
-                        retained = self._retained(gross[part.key], layer_of(part, name))
-                        kept[part.key] = kept[part.key].times(1 - rows)
-                        kept[part.key] += retained.times(rows * of_losses)
+                for rows, programme in self._programmes(covers[: n + 1]):
+                    for part in (
+                        p for p in self.parts if p.valued and p.key.cost in programme.costs
+                    ):
+                        layer = layer_of(part, programme.name, len(programme.costs) == 1)
+                        retained = self._retained(gross[part.key].times(part.key.sign), layer)
+                        counts = rows * shares_kept[part.key.cost] * part.key.sign
+                        kept[part.key] = kept[part.key].times(1 - rows) + retained.times(counts)
             ceded = before - total(kept.values(), n_rows)
             ceded = ceded.times(np.r_[cover.origins, False] * 1.0)
             if cover.kind == "excess_of_loss" and before.reserve.any():
@@ -98,20 +98,22 @@ class Reinsured:
             f"{cover.name} is developed as if by {cover.inflation:+.1%}. Set its `inflation`",
         )
 
-    def _programme_names(self, covers: Sequence[Cover]) -> np.ndarray:
-        """By origin; blank where the last of the treaties does not apply."""
-        grid = self.grid
-        return np.array(
-            [
-                Programme.of(covers, grid.calendar, grid.origins, k).name if applies else ""
-                for k, applies in enumerate(covers[-1].origins)
-            ]
-        )
+    def _programmes(self, covers: Sequence[Cover]) -> Iterable[tuple[Floats, Programme]]:
+        """Those of the origins that the last treaty covers, each with 1 in its rows."""
+        grid, found = self.grid, dict[str, tuple[Floats, Programme]]()
+        for k in np.flatnonzero(covers[-1].origins).tolist():
+            own = Programme.of(covers, grid.calendar, grid.origins, k)
+            found.setdefault(own.name, (np.zeros(grid.n_origins + 1), own))[0][k] = 1.0
+        return found.values()
 
-    def _layer(self, part: GrossPart, name: str) -> Layer:
+    def _layer(self, part: GrossPart, name: str, is_alone: bool) -> Layer:
         assert part.valued is not None
-        own, retained = part.valued, part.valued.selected.segment.layers[name]
-        return Layer(own.selected, retained, own.models, own.estimates)
+        own, segment = part.valued, part.valued.selected.segment
+        lines = (
+            p for p in self.parts if segment.event_date and p.key == segment.parent and p.valued
+        )
+        line = next((self._layer(each, name, is_alone) for each in lines), None)
+        return Layer(own.selected, segment.layers[name], own.models, own.estimates, is_alone, line)
 
     def _random(self, key: SegmentKey, purpose: str) -> Generator:
         return generator(stream(self.seed, purpose, *key.names), 0)

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, ratio
+from ..close.emergence import on_origins
 from ..close.estimate import Estimate
 from ..close.held import base_name
 from ..close.refitting import refit
@@ -34,6 +35,10 @@ class Layer:
     retained: Segment
     models: Mapping[str, Model]
     estimates: Mapping[str, Estimate]
+    is_alone: bool = True
+    """No other cost enters the layer, so only this one's own payments can move its cession."""
+    line: "Layer | None" = None
+    """For an event, which has no history of its own: the same layer on the rest of its line."""
 
     def to_date(self, measure: Measure) -> Floats:
         """What the layer has taken so far, claim by claim."""
@@ -45,7 +50,7 @@ class Layer:
     @cached_property
     def is_reached(self) -> bool:
         gross = self.selected.segment.triangles
-        return any(
+        return bool(self.line and self.line.is_reached) or any(
             np.nan_to_num(gross[measure].cumulative - each.cumulative).any()
             for measure, each in self.retained.triangles.items()
         )
@@ -56,11 +61,12 @@ class Layer:
         gross = np.nan_to_num(selected.reserve)
         if not self.is_reached:
             return np.zeros(len(gross))
-        ultimate = self._held_to_incurred(self._by_selected_models())
+        ultimate = self._of_event(self.line) if self.line else self._by_selected_models()
+        ultimate = ultimate if self.line else self._held_to_incurred(ultimate)
         reserve = np.where(
             np.isnan(selected.ultimate), 0.0, ultimate - self.to_date(selected.measure)
         )
-        if selected.measure != "paid":
+        if selected.measure != "paid" or not self.is_alone:
             return reserve
         # A layer takes between none and all of each payment. What would fall outside that in one
         # origin is chance, and is made up in the others, so the total stays as it was estimated.
@@ -70,8 +76,9 @@ class Layer:
     def flows(self) -> Floats:
         """The gross flows, times the layer's share of the payments at each lag."""
         selected, grid = self.selected, self.selected.segment.grid
-        whole, ceded = self._increments(selected.measure)
-        late = self._shares_to_come(selected.measure)[-1]
+        history = self.line or self
+        whole, ceded = history._increments(selected.measure)
+        late = history._shares_to_come(selected.measure)[-1]
         by_lag = np.clip(np.r_[np.where(whole > 0, ratio(ceded, whole), late), late], 0, 1)
         lags = np.minimum(
             grid.latest_lags[:, None] + np.arange(selected.flows.shape[1]), len(whole)
@@ -91,6 +98,27 @@ class Layer:
         measure = max(stakes, key=lambda each: abs(stakes[each]))
         return Comovement.of(selected.segment.triangles[measure], self.retained.triangles[measure])
 
+    @property
+    def _fullest(self) -> Measure:
+        return "incurred" if "incurred" in self.retained.triangles else self.selected.measure
+
+    def _share_to_date(self, measure: Measure) -> Floats:
+        return ratio(self.to_date(measure), self.selected.segment.triangles[measure].latest, 0.0)
+
+    def _of_event(self, line: "Layer") -> Floats:
+        """The line's share of what is to come, as far as the event's claims are as large so far."""
+        selected, measure, grid = self.selected, self._fullest, line.selected.segment.grid
+        to_come = line._of_the_rest(measure, np.ones(grid.n_origins))
+        to_come, usual = (
+            on_origins(selected.segment.grid.origins, grid, each)
+            for each in (to_come, line._share_to_date(measure))
+        )
+        own = self._share_to_date(measure)
+        share = np.where(usual > 0, to_come * ratio(own, usual), np.maximum(own, to_come))
+        share = np.where(to_come > 0, share, own)
+        rest = selected.ultimate - selected.segment.triangles[measure].latest
+        return self.to_date(measure) + np.nan_to_num(np.clip(share, 0, 1) * rest)
+
     def _by_selected_models(self) -> Floats:
         """The layer's ultimate, where each selected model develops the retained claims too."""
         selected = self.selected
@@ -100,7 +128,7 @@ class Layer:
             gross += share * own
             ceded += share * self._of_model(name, own)
             weight += share
-        measure = "incurred" if "incurred" in self.retained.triangles else selected.measure
+        measure = self._fullest
         gross = np.where(weight > 0, gross, selected.segment.triangles[measure].latest)
         ceded = np.where(weight > 0, ceded, self.to_date(measure))
         return ceded + self._of_the_rest(selected.measure, selected.ultimate - gross)

@@ -36,7 +36,7 @@ class Liability:
 
     @classmethod
     def of(cls, selected: Selected, origins: Sequence[date], has_case: bool, leads: bool) -> Self:
-        """If the line `has_case` reserves, a segment with payments alone is all IBNR.
+        """With `has_case`, a segment with payments alone is all IBNR.
 
         An origin with no data is unknown in the segment that `leads` the line, and else zero.
         """
@@ -59,7 +59,8 @@ class Liability:
             return np.vstack([rows, np.zeros(rows.shape[1])])
 
         nothing = np.zeros((len(origins) + 1, 1))
-        return cls(placed(amounts).T, placed(gaps.T).T > 0, placed(selected.flows), nothing)
+        unknown = (placed(gaps.T).T > 0) | np.r_[leads & (grid.rows_of(origins) < 0), False]
+        return cls(placed(amounts).T, unknown, placed(selected.flows), nothing)
 
     @property
     def reserve(self) -> Floats:
@@ -68,6 +69,11 @@ class Liability:
     @property
     def ultimate(self) -> Floats:
         return self.amounts[PAID] + self.reserve
+
+    @property
+    def is_left_out(self) -> Mask:
+        """The rows that have no reserve at all."""
+        return self.unknown[FIGURES.index("ultimate")] & self.unknown[FIGURES.index("unpaid")]
 
     def figures(self) -> dict[str, Floats]:
         """Each of `FIGURES`, with NaN where it is not known."""

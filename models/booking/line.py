@@ -64,19 +64,25 @@ def book_line(
 ) -> BookedLine:
     grid, n_rows = terms.grid, terms.grid.n_origins + 1
     made = recipe(segments, grid)
-    has_case = any("incurred" in segment.triangles for segment in segments)
+    # An expense or a recovery with payments alone is all IBNR, if its losses have case reserves.
+    with_case = {s.perspective for s in segments if s.cost == "loss" and "incurred" in s.triangles}
     parts = {
-        key: Liability.of(each.selected, grid.origins, has_case, key == segments[0].key)
+        key: Liability.of(each.selected, grid.origins, key.perspective in with_case, leads)
         if each
         else _unknown(n_rows)
         for key, each in valued.items()
+        for leads in [key == segments[0].key]
     }
 
     def added(multiples: Multiples | None, costs: Collection[str] | None = None) -> Liability:
         if multiples is None:
             return Liability.nil(n_rows, known=False)
         own = {k: m for k, m in multiples.items() if costs is None or k.cost in costs}
-        return total((parts[key].times(np.r_[m, 0.0]) for key, m in own.items()), n_rows)
+        summed = total((parts[key].times(np.r_[m, 0.0]) for key, m in own.items()), n_rows)
+        if len({key.perspective for key in own}) < 2:
+            return summed
+        # One perspective without the other is no part of the third.
+        return replace(summed.times(1.0 - summed.is_left_out), unknown=summed.unknown)
 
     gross, ceded, net = (added(made.multiples.get(name)) for name in ("gross", "ceded", "net"))
     cessions = []
@@ -102,7 +108,7 @@ def book_line(
     sides = {"gross": gross, "ceded": ceded, "net": net}
     sides = {name: each + manual[name] for name, each in sides.items()}
     handled = total((by_cost[cost] for cost in terms.handling_costs), n_rows)
-    ulae, ulae_warnings = _claims_handling(handled, terms.handling_ratio, has_case)
+    ulae, ulae_warnings = _claims_handling(handled, terms.handling_ratio)
     warnings = [*made.warnings, *(w for each in cessions for w in each.warnings), *ulae_warnings]
     return BookedLine(terms, made, sides, by_cost, manual, cessions, ulae, parts, warnings)
 
@@ -112,7 +118,7 @@ def _unknown(n_rows: int) -> Liability:
     return Liability.nil(n_rows, known=False).times(np.r_[np.ones(n_rows - 1), 0.0])
 
 
-def _claims_handling(gross: Liability, share: float, has_case: bool) -> tuple[Liability, list[str]]:
+def _claims_handling(gross: Liability, share: float) -> tuple[Liability, list[str]]:
     """Half the cost of handling a claim is spent when it is opened. The rest follows payments."""
     base = gross.reserve - gross.amounts[CASE] / 2
     sizes = np.abs(gross.flows)
@@ -128,7 +134,7 @@ def _claims_handling(gross: Liability, share: float, has_case: bool) -> tuple[Li
             "ULAE not known: it needs the gross unpaid claims, and some origins have none. Load "
             "gross paid claims"
         )
-    elif share and not has_case and base.any() and gross.unknown[FIGURES.index("case")].any():
+    elif share and base[gross.unknown[FIGURES.index("case")]].any():
         warnings.append(
             "ULAE without case reserves: all that is unpaid counts as IBNR, so the ULAE is too "
             "high. Load case or incurred amounts"

@@ -85,6 +85,11 @@ def recipe(segments: Sequence[Segment], grid: Grid) -> Recipe:
                 counts = np.where(unceded, otherwise, usual) * float(segment.key.sign)
                 if counts.any():
                     counted[segment.key] = counts
+    if segments and (early := segments[0].grid.rows_of(grid.origins) < 0).any():
+        warnings.append(
+            f"Origins not booked in full: there is no {segments[0].perspective} {segments[0].cost} "
+            f"for {grid.name_origins(early)}, so what depends on it is null. Load it"
+        )
     if missing := [name for name in PERSPECTIVES if name not in multiples]:
         warnings.append(
             f"Perspectives not known: the data give no {' and no '.join(missing)} amount, so "

@@ -1,6 +1,6 @@
 """The range of a booked line. Its ceded and net outcomes are drawn with the gross ones."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,19 +20,22 @@ from .line import BookedLine
 _MOST_NEGATIVE = 0.01
 
 
-def tied_loadings(segment: Segment, lead: Segment, loadings: Loadings) -> Loadings:
-    """Another perspective or cost moves with the line's losses as far as their links have.
+def tied_loadings(segment: Segment, closed: Mapping[Segment, Loadings], own: Loadings) -> Loadings:
+    """Another perspective or cost moves with the rest of its line as far as their links have.
 
-    Where they do not show it, the correlation is the one that widens the net range.
+    It is tied to the first segment of its cost, or else to the losses. `closed` has those that came
+    before it. Where the links do not show the correlation, it is the one that widens the net range.
     """
-    if (segment.perspective, segment.cost) == (lead.perspective, lead.cost):
-        return loadings
-    measure, correlation = cost_measure(segment), np.nan
+    others = sorted(closed, key=lambda each: each.cost != segment.cost)
+    if not others or segment.parent:
+        return own
+    lead, measure, correlation = others[0], cost_measure(segment), np.nan
     if measure and measure in lead.triangles:
         correlation = Comovement.of(lead.triangles[measure], segment.triangles[measure]).correlation
     if np.isnan(correlation):
-        correlation = float(segment.cost != "recovery" and segment.perspective != "ceded")
-    return _partly(loadings, correlation, ("apart", *segment.key))
+        is_taken_off = segment.cost == "recovery" != lead.cost or segment.perspective == "ceded"
+        correlation = float(not is_taken_off)
+    return _partly(closed[lead], correlation, ("apart", *segment.key))
 
 
 def _partly(loadings: Loadings, correlation: float, source: tuple[str, ...]) -> Loadings:
@@ -46,7 +49,7 @@ def line_positions(
     """For each perspective of which anything is known."""
     terms, positions = booked.terms, {}
     for name, multiples in booked.recipe.multiples.items():
-        if multiples and not any(valued[key] for key in multiples):
+        if not _has_total([valued[key] for key in multiples], {k.perspective for k in multiples}):
             continue
         summed, side = Total(), booked.sides[name]
         for key, counts in multiples.items():
@@ -58,11 +61,18 @@ def line_positions(
             summed = _under_treaties(booked, valued, name)
         for each in (each for each in terms.manual if each.se):
             share = {"gross": 1.0, "ceded": each.ceded_share, "net": 1 - each.ceded_share}[name]
-            loadings = {("manual", *terms.key.names, each.reason): np.ones(1)}
+            loadings = {("manual", *terms.key.names, str(each.number)): np.ones(1)}
             deviations = each.deviations(loadings, terms.seed, terms.n_outcomes)
             summed.add(_of_outcomes(deviations, np.array([each.se, 0.0]), loadings), share)
         positions[name] = _with_amounts(summed, side, booked, name)
     return positions
+
+
+def _has_total(parts: Sequence[Valued | None], perspectives: Collection[str]) -> bool:
+    """A sum may leave a part out, and says so. Two perspectives need like reserves in both."""
+    if len(perspectives) < 2:
+        return any(parts) or not parts
+    return all(parts) and len({each.selected.measure for each in parts if each}) == 1
 
 
 def _weight(counts: Floats, origin_se: Floats) -> float:
@@ -111,8 +121,7 @@ def _with_amounts(summed: Total, side: Liability, booked: BookedLine, name: str)
         # A difference of two outcomes has the right moments, but a cession is not negative.
         outcomes = in_order_of(outcomes, with_moments(reserve, outcomes.std(), True, len(outcomes)))
     # As in a segment, origins with no reserve are left out.
-    left_out = side.unknown[[FIGURES.index("ultimate"), FIGURES.index("unpaid")]].all(axis=0)
-    figures = replace(side, unknown=side.unknown & ~left_out).figures()
+    figures = replace(side, unknown=side.unknown & ~side.is_left_out).figures()
     amounts = {figure: values.sum() for figure, values in figures.items()}
     amounts |= {"reserve": reserve, "next_year": flows[: 12 // months].sum()}
     return replace(

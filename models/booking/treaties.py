@@ -65,28 +65,41 @@ class Programme:
         return f"{numbers} at {self.year}" if any(c.inflation for c in self.covers) else numbers
 
     def excess(self, claims: Floats, years: Floats) -> Floats:
-        """What the layers take from each claim, before the shares of any quota share.
+        """What the layers take from each cost of each claim, before any quota share.
 
-        `claims` has the amounts to date of each cost, with recoveries negative: (cost, claim).
-        `years` are those of the claims' origins.
+        `claims` has the amounts to date, with recoveries negative. `years` are those of the claims'
+        origins. The loss fills a layer first, then expenses do, and recoveries then relieve it.
+        Shape: (cost, claim).
         """
-        kept, taken, share_kept = claims.copy(), np.zeros(claims.shape[1]), 1.0
-        subject, expenses = None, kept[1]
+        kept, taken, shares_kept = claims.copy(), np.zeros(claims.shape), np.ones((len(claims), 1))
+        subject = None
         for cover in self.covers:
-            covered, share = [cost in cover.costs for cost in COST_TYPES], cover.shares[self.origin]
+            covered = np.array([[cost in cover.costs] for cost in COST_TYPES])
+            share = cover.shares[self.origin]
             if cover.kind in PROPORTIONAL:
-                kept[covered] *= 1 - share
-                share_kept *= 1 - share * covered[0]
+                kept *= 1 - share * covered
+                shares_kept *= 1 - share * covered
                 subject = None
                 continue
             if subject is None or not cover.alongside:
-                subject, expenses = kept[covered].sum(axis=0), kept[1].copy()
-            ceded = share * cover.in_layer(subject, (1 + cover.inflation) ** (years - self.year))
-            in_addition = expenses * ratio(ceded, subject, 0.0) * cover.expenses_pro_rata
-            kept[0] -= ceded
-            kept[1] -= in_addition
-            taken += ratio(ceded + in_addition, share_kept, 0.0)
+                subject = kept.copy()
+            sizes, unit = (
+                np.cumsum(subject * covered, 0),
+                (1 + cover.inflation) ** (years - self.year),
+            )
+            ceded = share * np.diff(cover.in_layer(sizes, unit), axis=0, prepend=0.0)
+            if cover.expenses_pro_rata:
+                ceded[1] = subject[1] * ratio(ceded.sum(axis=0), sizes[-1], 0.0)
+            kept -= ceded
+            taken += ratio(ceded, shares_kept, 0.0)
         return taken
+
+    @property
+    def costs(self) -> set[str]:
+        """Those that enter its layers."""
+        layers = [cover for cover in self.covers if cover.kind == "excess_of_loss"]
+        pro_rata = {"expense" for cover in layers if cover.expenses_pro_rata}
+        return pro_rata.union(*(cover.costs for cover in layers))
 
     def least_claim(self, years: Floats) -> float:
         """No smaller claim of these years reaches a layer."""

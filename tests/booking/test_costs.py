@@ -5,6 +5,7 @@ from datetime import date
 from importlib.util import find_spec
 from pathlib import Path
 
+import books
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +13,7 @@ from books import aggregate, close, segment, square
 from claim_books import SOURCE, exact_book
 from pytest import approx
 
-from ultimo.config import InputError
+from ultimo.config import Config, InputError
 from ultimo.flows.reproduce import reproduce
 from ultimo.models.booking.allocation import allocate
 from ultimo.storage import Store
@@ -154,12 +155,20 @@ def test_what_cannot_be_booked_is_refused(tmp_path, settings, message):
         close(tmp_path, [segment(PAID, 2007)], **settings)
 
 
+def test_ulae_is_not_measured_on_claims_that_failed_validation():
+    settings = {"valuation_date": date(2007, 12, 31), "sources": [books.SOURCE]}
+    config = Config(**settings, claims_handling={"payments": {2007: 150.0}})
+    with pytest.raises(InputError, match="the portfolio B, whose claims failed validation"):
+        config.for_segments([segment(PAID, 2007, portfolio=each) for each in "AB"], ["B"])
+
+
 def test_manual_reserves_are_booked_timed_and_added_to_the_range(tmp_path):
     (plain,) = aggregate(close(tmp_path / "plain", [segment(PAID, 2007)]), "group")
     manual = [
         {"unpaid": 300.0, "paid": 40.0, "years": 1.5, **SIGNED},
         {"unpaid": 20.0, "origin": 2005, "cost": "recovery", **SIGNED},
-        {"unpaid": 900.0, "new_line": "Asbestos", "se": 400.0, **SIGNED},
+        {"unpaid": 400.0, "new_line": "Asbestos", "se": 240.0, **SIGNED},
+        {"unpaid": 500.0, "new_line": "Asbestos", "se": 320.0, **SIGNED},
         {"unpaid": 7.0, "valuation_date": date(2006, 12, 31), **SIGNED},
     ]
     run = close(tmp_path / "store", [segment(PAID, 2007)], manual_reserves=manual)
@@ -174,7 +183,7 @@ def test_manual_reserves_are_booked_timed_and_added_to_the_range(tmp_path):
     ]
     flows = run.table("booked_cashflows").query("origin.isna() and line == 'Motor'")
     assert flows["gross"].tolist() == approx([200, 100])
-    assert run.table("manual_reserves")["author"].tolist() == ["Test"] * 3
+    assert run.table("manual_reserves")["author"].tolist() == ["Test"] * 4
     assert reproduce(Store(tmp_path / "store"), run.id).faults == {}
 
 

@@ -86,6 +86,41 @@ def test_origins_before_the_net_data_are_not_taken_as_wholly_ceded(tmp_path):
     assert "origins 2001, 2002" in " ".join(run.manifest["warnings"])
 
 
+def test_origins_before_the_net_data_have_no_gross_beside_ceded_data(tmp_path):
+    run = close(tmp_path, [side("ceded"), side("net", rows=SIDES["net"][2:], first_origin=2003)])
+    booked = run.table("booked")
+    assert booked["gross_ultimate"].isna().tolist() == [True] * 2 + [False] * 5
+    assert group(run)["gross"] == approx(booked["gross_unpaid"].sum())
+    assert "Origins not booked in full" in " ".join(run.manifest["warnings"])
+
+
+def test_net_without_case_reserves_has_no_ceded_case_and_without_a_reserve_no_ceded_total(tmp_path):
+    segments = [side("gross", incurred=1.1 * GROSS), side("net")]
+    booked = close(tmp_path / "a", segments).table("booked")
+    assert booked[["ceded_case", "ceded_ibnr", "net_ibnr"]].isna().all(axis=None)
+    models = [{"method": "mack", "where": {"perspective": "gross"}}]
+    run = close(tmp_path / "b", segments, models=models)
+    assert list(group(run)) == ["gross"] and not run.complete
+
+
+def test_net_in_proportion_to_gross_has_a_ceded_range_in_proportion(tmp_path):
+    costs = {"loss": GROSS, "expense": 0.3 * square(8)}
+    sides = {"gross": 1.0, "net": 0.9}
+    run = close(
+        tmp_path, [side(p, c, k * rows) for p, k in sides.items() for c, rows in costs.items()]
+    )
+    assert group(run, "se")["ceded"] == approx(0.1 * group(run, "se")["gross"], rel=1e-5)
+
+
+def test_the_end_of_the_last_treaty_is_explained(tmp_path):
+    first = close(tmp_path, [side("gross")], reinsurance=[QUOTA])
+    run = close(tmp_path, [side("gross")], previous=first.id)
+    steps = (
+        run.table("booked_changes").query("perspective == 'net'").groupby("step")["amount"].sum()
+    )
+    assert steps["reinsurance"] == approx(first.table("booked")["ceded_ultimate"].sum())
+
+
 def test_labels_in_columns_and_a_ledgers_signs(project):
     tables = {"Gross_Indemnity": GROSS, "gross_ALAE": 0.1 * GROSS, "RI_loss": -CEDED}
     write_cells(project, **tables, gross_Salvage=-0.02 * GROSS, gross_Subrogation=-0.03 * GROSS)

@@ -121,15 +121,36 @@ def test_large_losses_and_events_are_booked_in_their_line(project, setting):
     assert_ceded(run, book, lambda sizes: layer(sizes, 200, 1000))
 
 
-@pytest.mark.parametrize("terms", [{}, {"costs": ["loss", "expense"]}, {"expenses_pro_rata": True}])
-def test_expenses_are_outside_a_layer_inside_it_or_pro_rata(project, terms):
-    book = exact_book(expenses=0.1).write(project)
-    run = project.close(SOURCE + MACK + excess(500, limit=900, **terms))
-    loss, expense = book.claims(), book.claims(cost="expense")
-    ceded = layer(loss + expense * ("costs" in terms), 500, 900)
-    ceded *= 1 + expense / loss * ("expenses_pro_rata" in terms)
-    assert column(run, "ceded_ultimate") == approx(ceded.groupby("year").sum(), rel=1e-5)
-    assert column(run, "gross_ultimate") == approx((loss + expense).groupby("year").sum())
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"costs": ["loss", "expense", "recovery"]},
+        {"costs": ["loss", "expense"]},
+        {"expenses_pro_rata": True},
+    ],
+)
+def test_other_costs_are_inside_a_layer_or_pro_rata(project, terms):
+    book = exact_book(expenses=0.6, recoveries=0.3).write(project)
+    toml = excess(60, limit=900, **terms) + treaty("quota_share", share=0.5, costs=["recovery"])
+    run = project.close(SOURCE + MACK + toml)
+    loss, expense, recovery = (book.claims(cost=each) for each in ("loss", "expense", "recovery"))
+    costs = terms.get("costs", ())
+    before = layer(loss + expense * ("expense" in costs), 60, 900)
+    ceded = layer(loss + expense * ("expense" in costs) - recovery * ("recovery" in costs), 60, 900)
+    ceded = (
+        ceded * (1 + expense / loss * ("expenses_pro_rata" in terms))
+        - (recovery + ceded - before) / 2
+    )
+    # The newest year has no recovery yet, and factors make nothing of that.
+    assert column(run, "ceded_ultimate")[:-1] == approx(ceded.groupby("year").sum()[:-1], rel=1e-5)
+
+
+def test_a_young_event_is_ceded_like_claims_of_its_size(project):
+    book = exact_book().write(project)
+    event = '[[events]]\nname = "Hail"\nstart = 2022-03-01\n'
+    event += '[[overrides]]\nwhere = { line = "Motor (Hail)" }\n'
+    event += 'origin = 2022\nultimate = 14025\nreason = "Its own estimate"\nauthor = "Test"\n'
+    assert_ceded(project.close(SOURCE + MACK + excess(500) + event), book, lambda x: layer(x, 500))
 
 
 def test_an_a_priori_and_an_override_are_ceded_at_the_layers_share_of_what_is_to_come(project):
