@@ -48,15 +48,15 @@ def backtest(
 
 def _summary(run: Run) -> list[str]:
     from ..models.text import pluralize
-    from ..reports.backtest import HEADINGS, cells_of
+    from ..reports.backtest import HEADINGS, cells_of, subject_of
     from ..storage.backtests import REPORT
 
     days = run.manifest["as_at"]
     span = days[0] if len(days) == 1 else f"{pluralize(len(days), 'date')}, {days[0]} to {days[-1]}"
     lines = [f"Back-test {run.id}: valued at {span}; outcomes to {run.valuation_date}."]
     scores = [row for row in run.arrow("scores").to_pylist() if row["line"] is None]
-    for measure in dict.fromkeys(row["measure"] for row in scores):
-        rows = [cells_of(row) for row in scores if row["measure"] == measure]
+    for measure in dict.fromkeys(map(subject_of, scores)):
+        rows = [cells_of(row) for row in scores if subject_of(row) == measure]
         rows = [[cell.replace("–", "-").replace("−", "-") for cell in row] for row in rows]
         table = aligned(HEADINGS, rows, {0, *range(2, len(HEADINGS))})
         lines += ["", f"Forecasts of {measure}", *table]

@@ -28,17 +28,20 @@ def show(
     form: FormatOption = Format.table,
     portfolio: Label = None,
     line: Label = None,
+    perspective: Label = None,
+    cost: Label = None,
     model: Label = None,
 ) -> None:
     """Print a table of a published run."""
     from ..storage import Store
-    from .export import choose_rows, print_table
+    from .export import choose_rows, print_table, without_usual_kind
 
     published = Store(store).run(run)
-    rows = choose_rows(published.arrow(table), table, portfolio=portfolio, line=line, model=model)
+    labels = {"portfolio": portfolio, "line": line, "perspective": perspective, "cost": cost}
+    rows = choose_rows(published.arrow(table), table, **labels, model=model)
     if form is Format.table:
         say(f"{table} of run {published.id}", "")
-        rows = rows.drop_columns(["run_id", "valuation_date"])
+        rows = without_usual_kind(rows.drop_columns(["run_id", "valuation_date"]))
     print_table(rows, form)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import closing
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,9 +19,10 @@ from ..expectations.verdicts import blocking_message, verdicts_of
 from ..ingest.loading import Intake
 from ..ingest.triangles.building import build_segments
 from ..models.arrays import Floats
+from ..models.segment_key import COST_TYPES, PERSPECTIVES
 from ..models.text import format_amount, pluralize
 from ..models.triangle import Segment
-from .text import aligned, key_cells
+from .text import aligned, key_cells, with_kind
 
 MOST_ROWS = 20
 _ROLES = (*MEASURES[:5], "premium")
@@ -47,7 +49,7 @@ def _latest(segment: Segment, role: str) -> Floats | None:
     """By origin, with NaN where nothing is known."""
     if role == "premium":
         first = next(iter(segment.triangles.values()))
-        if segment.parent or first.premium is None:
+        if segment.parent or segment.cost != "loss" or first.premium is None:
             return None
         return first.written.to_date(first.premium) if first.written else first.premium
     triangle = next((each for name, each in segment.triangles.items() if name == role), None)
@@ -76,22 +78,35 @@ def _sums(segments: Sequence[Segment], origin: str | None = None) -> dict[str, f
     return sums
 
 
+def _by_kind(segments: Sequence[Segment]) -> dict[tuple[str, ...], list[Segment]]:
+    """By perspective and cost, across which nothing is added."""
+    kinds = product(PERSPECTIVES, COST_TYPES)
+    found = {kind: [s for s in segments if (s.perspective, s.cost) == kind] for kind in kinds}
+    return {kind: own for kind, own in found.items() if own}
+
+
 def by_segment(segments: Sequence[Segment], add_up: bool = True) -> list[str]:
     rows = [
         ([*key_cells(s.key), f"{s.grid.labels[0]} to {s.grid.labels[-1]}"], _sums([s]))
         for s in segments[:MOST_ROWS]
     ]
-    if others := segments[MOST_ROWS:]:
-        rows.append(([f"{len(others):,} more", "", ""], _sums(others) if add_up else {}))
-    if len(segments) > 1 and add_up:
-        rows.append((["Total", "", ""], _sums(segments)))
+    for kind, others in _by_kind(segments[MOST_ROWS:]).items():
+        title = with_kind(f"{len(others):,} more", *kind)
+        rows.append(([title, "", ""], _sums(others) if add_up else {}))
+    kinds = _by_kind(segments)
+    for kind, own in kinds.items() if len(segments) > len(kinds) and add_up else ():
+        rows.append((["Total", " ".join(kind) if len(kinds) > 1 else "", ""], _sums(own)))
     return _table(["Portfolio", "Line", "Origins"], rows)
 
 
 def by_origin(segments: Sequence[Segment]) -> list[str]:
-    """The newest origins of all the segments together."""
-    labels = max((segment.grid.labels for segment in segments), key=len)
-    return _table(["Origin"], [([each], _sums(segments, each)) for each in labels[-MOST_ROWS:]])
+    """The newest origins of all the segments together: a table for each perspective and cost."""
+    lines = []
+    for kind, own in _by_kind(segments).items():
+        labels = max((segment.grid.labels for segment in own), key=len)
+        rows = [([each], _sums(own, each)) for each in labels[-MOST_ROWS:]]
+        lines += ["", *_table([with_kind("Origin", *kind)], rows)]
+    return lines[1:]
 
 
 def has_one_currency(config: Config, segments: Sequence[Segment]) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -38,10 +39,12 @@ def write_example(folder: Path) -> Path:
     """Writes the project, and returns its configuration. It never replaces a file."""
     templates = files("ultimo.cli") / "templates"
     header = "Portfolio,Line,ClaimNo,AccidentDate,ReportDate,CloseDate,Date,Paid,CaseChange"
+    movements = list(_movements())
     contents = {
         "ultimo.toml": (templates / "example.toml").read_text("utf-8"),
         "data/new_jersey.csv": (templates / "new_jersey.csv").read_text("utf-8"),
-        "data/synthetic_claims.csv": _csv(header, _movements()),
+        "data/synthetic_claims.csv": _csv(header, movements),
+        "data/synthetic_expenses.csv": _csv("AccidentDate,Date,Paid", _expenses(movements)),
         "data/synthetic_premium.csv": _csv("Portfolio,Line,Year,Premium", _premiums()),
     }
     for name in contents:
@@ -68,6 +71,14 @@ def _premiums() -> Iterator[Sequence[object]]:
         for year in YEARS:
             expected = line.claims_a_year * line.mean_cost * _growth(year)
             yield line.portfolio, line.name, year, round(expected / 0.7)
+
+
+def _expenses(movements: Iterable[Sequence[Any]]) -> Iterator[Sequence[object]]:
+    """Legal fees of about 12% of each payment on a liability claim."""
+    random = np.random.default_rng(1989)
+    for _, line, _, accident, _, _, when, paid, _ in movements:
+        if line == "Liability" and float(paid):
+            yield accident, when, f"{float(paid) * random.gamma(4, 0.03):.2f}"
 
 
 def _movements() -> Iterator[Sequence[object]]:

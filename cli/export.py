@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from ..config import InputError
 from ..models.options import suggest
+from ..models.segment_key import USUAL_KIND
 from ..models.text import escape_formula, format_amount
 from .text import aligned, say, wrapped
 
@@ -29,6 +30,13 @@ def choose_rows(table: pa.Table, name: str, **labels: str | None) -> pa.Table:
             raise InputError(f'--{column}: no row of {name} has "{label}". {suggest(label, known)}')
         table = table.filter(pc.field(column) == label)
     return table
+
+
+def without_usual_kind(table: pa.Table) -> pa.Table:
+    """Drops the perspective and the cost if every row is of gross loss."""
+    names = [name for name in USUAL_KIND if name in table.column_names]
+    is_usual = all({*table[name].unique().to_pylist()} <= {USUAL_KIND[name], None} for name in names)
+    return table.drop_columns(names) if is_usual else table
 
 
 def print_table(table: pa.Table, form: str) -> None:

@@ -3,7 +3,7 @@
 import sys
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -16,6 +16,9 @@ Period = Annotated[
     Literal["year", "half", "quarter", "month"] | None,
     typer.Option(help="The period whose ends are valued. Default: the development period."),
 ]
+
+if TYPE_CHECKING:
+    from ..storage import Run
 
 
 def serve(
@@ -44,7 +47,6 @@ def backfill(
     from ..config import InputError, load_config
     from ..flows.launch import run_each
     from ..flows.periods import period_ends
-    from ..models.text import format_amount
     from .progress import set_up_logging, showing_progress
 
     set_up_logging(verbose)
@@ -57,13 +59,22 @@ def backfill(
         )
     with showing_progress():
         for run in run_each(config, days, direct):
-            groups = run.table("aggregates").query("level == 'group'").fillna({"currency": ""})
-            totals = groups[["reserve", "currency"]].to_numpy()
-            sums = ", ".join(f"{format_amount(r)} {currency}".strip() for r, currency in totals)
-            say(f"{run.id}: reserve {sums or '-'}{'' if run.complete else ', INCOMPLETE'}")
+            say(f"{run.id}: reserve {_reserves(run)}{'' if run.complete else ', INCOMPLETE'}")
             complete &= run.complete
     if not complete:
         raise typer.Exit(INCOMPLETE)
+
+
+def _reserves(run: "Run") -> str:
+    from ..models.text import format_amount
+    from ..reports.reading import Reading
+
+    reading, texts = Reading(run), []
+    for currency, groups in reading.groups.items():
+        for name, row in groups.items():
+            side = name if reading.has_booked_lines else None
+            texts.append(" ".join(filter(None, (format_amount(row["reserve"]), currency, side))))
+    return ", ".join(texts) or "-"
 
 
 def query(

@@ -2,7 +2,6 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +10,16 @@ import pandas as pd
 from ..models.close.changes import STEPS
 from ..models.segment_key import SegmentKey
 from ..models.text import decimals_for, format_amount, pluralize
+from ..reports.booked import booked_totals, books_more
 from ..reports.page import report_folder
+from ..reports.reading import Reading
 from ..storage import Run
+from . import booked
 from .causes import SEGMENT, findings, troubles
-from .text import aligned, key_cells, wrapped
+from .text import aligned, key_cells, with_kind, wrapped
 
 MOST_ROWS = 20
-Row = Mapping[Hashable, Any]
+Row = dict[Any, Any]
 
 
 def summarise(run: Run) -> list[str]:
@@ -29,9 +31,21 @@ def summarise(run: Run) -> list[str]:
         f"Reserves at {run.valuation_date} (run {run.id}){'' if run.complete else ', INCOMPLETE'}"
     ]
     lines += findings(run)
-    if len(segments):
-        lines += ["", *_reserves(run, aggregates, few, decimals), *_finance(run, decimals)]
-        lines += _changes(run, decimals)
+    reading = Reading(run)
+    books = list(booked_totals(reading).values()) if books_more(reading) else []
+    lines += [line for each in books for line in booked.booked_table(each, decimals)]
+    if reading.has_booked_lines:
+        lines += [*booked.ranges(books, decimals), *_notes(_error_notes(run, aggregates))]
+        lines += _finance(reading, decimals)
+        lines += [line for each in books for line in booked.cessions(each, decimals)]
+        lines += booked.manual_reserves(reading, decimals)
+        lines += [*booked.changes(reading, decimals), *_experience(run, decimals)]
+        if few and len(segments):
+            lines += ["", *_reserve_table(run, segments, few, decimals)]
+        lines += _notes(_tail_note(run))
+    elif len(segments):
+        lines += ["", *_reserves(run, aggregates, few, decimals), *_finance(reading, decimals)]
+        lines += [*_changes(reading, decimals), *_experience(run, decimals)]
     if few and (not len(segments) or 1 < totals["model"].nunique() <= 8):
         lines += ["", *_model_table(totals, decimals)]
     if not few:
@@ -62,6 +76,19 @@ def _reserves(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int) -> l
     parts = aggregates[aggregates["level"] == ("segment" if few else "line")]
     if not few:
         parts = parts.sort_values("reserve", key=abs, ascending=False)
+    groups = aggregates[aggregates["level"] == "group"]
+    notes = _tail_note(run)
+    if len(parts) > MOST_ROWS:
+        notes.append(f"The total includes {len(parts) - MOST_ROWS:,} smaller lines.")
+    table = _reserve_table(run, pd.concat([parts[:MOST_ROWS], groups]), few, decimals)
+    return table + _notes(notes + _error_notes(run, aggregates))
+
+
+def _notes(notes: list[str]) -> list[str]:
+    return wrapped(" ".join(notes), hang="")
+
+
+def _reserve_table(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int) -> list[str]:
     bases = run.table("selected_weights").groupby(SEGMENT)["model"].unique().to_dict()
     overridden = set(run.table("overrides")[SEGMENT].itertuples(index=False, name=None))
 
@@ -74,29 +101,26 @@ def _reserves(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int) -> l
         override = ["override"] if key in overridden else []
         return [*key_cells(key), ", ".join([*bases.get(key, []), *override])]
 
-    def figures(row: Row) -> list[str]:
-        names = "reserve", "p50", "se", "p5", "p95"
-        reserve, median, se, low, high = (format_amount(row[name], decimals) for name in names)
-        spread = ["-", "-", "-"] if se == "-" else [se, f"{low} to {high}", median]
-        return [reserve, *spread, _text(row["currency"])]
-
-    groups = aggregates[aggregates["level"] == "group"]
-    records = pd.concat([parts[:MOST_ROWS], groups]).to_dict("records")
+    rows = [
+        [*names(row), *booked.spread(row, decimals), _text(row["currency"])]
+        for row in aggregates.to_dict("records")
+    ]
     header = ["Portfolio", "Line", "Selected"] if few else ["Line", "Segments"]
     right = range(3, 7) if few else range(1, 6)
     header += ["Reserve", "Std error", "5% to 95%", "Median", ""]
-    lines = aligned(header, [[*names(row), *figures(row)] for row in records], right)
-    notes = _tail_note(run)
-    if len(parts) > MOST_ROWS:
-        notes.append(f"The total includes {len(parts) - MOST_ROWS:,} smaller lines.")
+    return aligned(header, rows, right)
+
+
+def _error_notes(run: Run, aggregates: pd.DataFrame) -> list[str]:
+    groups, notes = aggregates[aggregates["level"] == "group"], []
     if run.manifest["segments"] > 1:
         dependence = groups["error_basis"].iloc[0].replace("in_step", "resampled in step")
         has_large_losses = run.manifest["configuration"]["large_losses"]
         but = ", but for large losses" if has_large_losses and dependence == "independent" else ""
         notes.append(f"The totals' errors take segments as {dependence}{but}.")
-    if certain := int(groups["without_error"].sum()):
+    if certain := int(groups.groupby("perspective")["without_error"].sum().max()):
         notes.append(f"They leave out {pluralize(certain, 'segment')} with no error.")
-    return lines + wrapped(" ".join(notes), hang="")
+    return notes
 
 
 def _tail_note(run: Run) -> list[str]:
@@ -114,15 +138,20 @@ def _tail_note(run: Run) -> list[str]:
     return [f"The tail is up to {shares.max():.0%} of a segment's reserve."]
 
 
-def _finance(run: Run, decimals: int) -> list[str]:
-    finance, lines = run.manifest["configuration"]["finance"], []
-    if finance["discount_rate"] is None and not finance["spot_rates"]:
+def _finance(reading: Reading, decimals: int) -> list[str]:
+    if not reading.discounted:
         return []
-    margins = run.table("margins").query("level == 'group'").dropna(subset="margin")
-    for group in run.table("aggregates").query("level == 'group'").to_dict("records"):
+    margins = reading.run.table("margins").query("level == 'group'").dropna(subset="margin")
+    groups, lines = [row for row in reading.aggregates if row["level"] == "group"], []
+    if reading.has_booked_lines:
+        sides = (each for own in reading.groups.values() for each in own.items())
+        groups = [row for name, row in sides if name != "ceded"]
+    for group in groups:
         own = margins[margins["currency"].fillna("") == _text(group["currency"])]
+        own = own[own["perspective"] == group["perspective"]]
         value = format_amount(group["present_value"], decimals)
-        text = f"Present value {value} {_text(group['currency'])}".strip()
+        side = f" ({group['perspective']})" if reading.has_booked_lines else ""
+        text = f"Present value{side} {value} {_text(group['currency'])}".strip()
         for margin in own.to_dict("records"):
             method = margin["method"].replace("_", " ")
             text += f"; margin for {method} {format_amount(margin['margin'], decimals)}"
@@ -136,8 +165,12 @@ def _text(value: Any) -> str:
     return value if isinstance(value, str) else ""
 
 
-def _changes(run: Run, decimals: int) -> list[str]:
-    changes, lines = run.table("changes").fillna({"currency": ""}), []
+def _changes(reading: Reading, decimals: int) -> list[str]:
+    """Of a run of gross losses, in each currency of the segments."""
+    changes, lines = reading.run.table("changes").fillna({"currency": ""}), []
+    # The previous run may have had segments of any kind.
+    changes = changes[changes["perspective"] == "gross"]
+    changes.loc[changes["cost"] == "recovery", "amount"] *= -1
     for currency, own in changes.groupby("currency"):
         sums = own.groupby("step")["amount"].sum()
         rows = [
@@ -145,9 +178,9 @@ def _changes(run: Run, decimals: int) -> list[str]:
             for step in STEPS
             if step in ("opening", "closing") or round(sums[step], decimals)
         ]
-        title = f"Since run {run.manifest['configuration']['previous']}"
+        title = f"Since run {reading.previous}"
         lines += ["", *aligned([title, f"Ultimate {currency}".strip()], rows, {1})]
-    return lines + _experience(run, decimals)
+    return lines
 
 
 def _experience(run: Run, decimals: int) -> list[str]:
@@ -156,14 +189,15 @@ def _experience(run: Run, decimals: int) -> list[str]:
         return []
     currencies = run.table("selected")[[*SEGMENT, "currency"]].drop_duplicates().fillna("")
     totals, rows = run.table("experience").query("origin.isna()").merge(currencies), []
-    for currency, own in totals.groupby("currency"):
+    for (currency, *kind), own in totals.groupby(["currency", "perspective", "cost"]):
         for title, prefix, part in (
             ("Paid", "", own[own["measure"] == "paid"]),
             ("Incurred", "incurred_", own.dropna(subset="incurred_actual")),
         ):
             sums = (part[prefix + name].sum() for name in ("actual", "expected", "difference"))
             amounts = [format_amount(each, decimals) for each in sums]
-            rows += [[f"{title} {currency}".strip(), *amounts]] if len(part) else []
+            label = with_kind(title, *map(str, kind))
+            rows += [[f"{label} {currency}".strip(), *amounts]] if len(part) else []
     header = ["Since then", "Actual", "Expected", "Difference"]
     return ["", *aligned(header, rows, range(1, 4))] if rows else []
 

@@ -56,4 +56,9 @@ def aligned(
 def key_cells(key: tuple[str, ...]) -> list[str]:
     """A segment in two columns: its portfolio, and its line with any perspective or cost."""
     portfolio, line, *kind = key
-    return [portfolio, ", ".join([line, *(each for each in kind if each not in ("gross", "loss"))])]
+    return [portfolio, with_kind(line, *kind)]
+
+
+def with_kind(title: str, *kind: str) -> str:
+    """A title with its perspective and cost, unless they are gross and loss."""
+    return ", ".join([title, *(each for each in kind if each not in ("gross", "loss"))])

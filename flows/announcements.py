@@ -17,7 +17,7 @@ def announce(attempt: Attempt, threshold: float) -> None:
     valuation = f"The valuation at {attempt.valuation_date or 'an unknown date'}"
     create_table_artifact(_facts(attempt), "ultimo-attempt", f"{valuation}: {attempt.state}.")
     if attempt.movements:
-        description = f"The selected reserves of run {attempt.run_id}."
+        description = f"The reserves of run {attempt.run_id}: gross, or net if it has no gross."
         create_table_artifact(_reserves(attempt.movements), "ultimo-reserves", description)
 
     def emit(name: str, **payload: Any) -> None:

@@ -37,6 +37,12 @@ def name_of(row: Row) -> str:
     return f"{row['model']} ({row['error']})" if row["error"] else row["model"]
 
 
+def subject_of(row: Row) -> str:
+    """What was forecast: the measure, with any perspective or cost but gross loss."""
+    kind = SegmentKey("", "", row["perspective"], row["cost"])
+    return " ".join([row["measure"], *filter(None, kind.names)])
+
+
 def cells_of(score: Row) -> list[str]:
     """A row of `scores` under `HEADINGS`."""
     bias, ks, limit = (
@@ -112,17 +118,17 @@ def _sections(outcomes: Sequence[Row], scores: Sequence[Row]) -> list[dict[str, 
     for row in outcomes:
         if (place := row["percentile"]) is not None:
             for line in (None, row["line"]):
-                percentiles[line, row["model"], row["error"]].append(place)
+                percentiles[line, subject_of(row), row["model"], row["error"]].append(place)
     n_lines = len({row["line"] for row in outcomes})
     sections: dict[tuple[str | None, str], dict[str, Any]] = {}
     for score in scores:
-        line, measure = score["line"], score["measure"]
+        line, measure = score["line"], subject_of(score)
         if line is not None and n_lines == 1:
             continue
         blank = {"line": line, "measure": measure, "rows": [], "plots": []}
         section = sections.setdefault((line, measure), blank)
         section["rows"].append((cells_of(score), *verdict_of(score)))
-        own = percentiles[line, score["model"], score["error"]]
+        own = percentiles[line, measure, score["model"], score["error"]]
         if own and (line is None or n_lines <= MOST_PLOTTED_LINES):
             section["plots"].append((name_of(score), _pp_rows(own)))
     return list(sections.values())
@@ -142,7 +148,9 @@ def write_backtest_report(
     misses = [
         row
         for row in rows
-        if name_of(row) == name_of(best) and row["status"] == "ok" and row["inside"] is False
+        if (name_of(row), subject_of(row)) == (name_of(best), subject_of(best))
+        and row["status"] == "ok"
+        and row["inside"] is False
     ]
     misses.sort(key=lambda row: -abs(row["forecast"] - row["actual"]))
     return write_page(

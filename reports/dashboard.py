@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 from ..config.errors import InputError
 from ..models.charts import BLUE, PALE, RUST, Spec, category, layer, money, number, reach
+from ..models.segment_key import PERSPECTIVES
 from ..models.text import decimals_for
 from ..storage import Run, Store
 from ..storage.attempts import Attempt, attempts_folder, read_attempts
@@ -75,6 +76,7 @@ def write_dashboard(store: Path, file: Path | None = None) -> Path:
         standing=standing,
         histories=_histories(standing),
         trends=TRENDS,
+        has_perspectives=any(row["perspective"] != "gross" for row in totals),
         points=[_point(n, each) for n, each in enumerate(attempts, 1)][-MOST_PLOTTED:],
         decimals=decimals_for(row["ultimate"] for row in totals),
     )
@@ -87,6 +89,7 @@ def _entry(run: Run, page: Path, approved_by: str | None) -> RunSummary:
         if not report.is_file() or report.stat().st_mtime < decided:
             write_report(run)
         totals = [row for row in reading.aggregates if row["level"] in ("group", "line")]
+        totals.sort(key=lambda row: PERSPECTIVES.index(row["perspective"]))
     except InputError as error:  # One damaged run must not hide the rest.
         return RunSummary(run, None, approved_by, bool(reading.gaps), [], str(error))
     return RunSummary(run, _link(report, page), approved_by, bool(reading.gaps), totals)
@@ -107,13 +110,13 @@ def _standing(entries: dict[str, RunSummary], approved: list[str]) -> list[RunSu
     return [chosen[day] for day in sorted(chosen)]
 
 
-def _histories(standing: list[RunSummary]) -> dict[str | None, Row]:
-    """By currency, the rows of the `group` and of its largest `lines`."""
-    found: dict[str | None, Row] = {}
+def _histories(standing: list[RunSummary]) -> dict[tuple[str | None, str], Row]:
+    """By currency, gross and net, the rows of the `group` and of its largest `lines`."""
+    found: dict[tuple[str | None, str], Row] = {}
     for entry in standing:
         when = f"{entry.run.valuation_date}{' *' if entry.incomplete else ''}"
-        for row in entry.totals:
-            own = found.setdefault(row["currency"], {"group": [], "lines": []})
+        for row in (row for row in entry.totals if row["perspective"] != "ceded"):
+            own = found.setdefault((row["currency"], row["perspective"]), {"group": [], "lines": []})
             point = {name: row[name] for name in ("line", "reserve", "p5", "p95")}
             own["group" if row["level"] == "group" else "lines"].append(point | {"when": when})
     for own in found.values():

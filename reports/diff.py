@@ -1,17 +1,20 @@
 """What differs between two runs: their inputs, configuration, software and results."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..models.segment_key import LABELS
+from ..models.segment_key import LABELS, PERSPECTIVES, USUAL_KIND
 from ..storage import Run
+from .booked import booked_totals, books_more
+from .reading import Reading
 
 _SEGMENT: list[str] = list(LABELS)
 _TOLERANCE = 1e-9
+_BOOKED = [*(f"{p}_{f}" for f in ("unpaid", "ultimate", "unearned") for p in PERSPECTIVES), "ulae"]
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,13 @@ class Difference:
 
 def differences(first: Run, second: Run) -> list[Difference]:
     found = []
+    with_booked = any(books_more(Reading(run)) for run in (first, second))
     for section, read in (
         ("inputs", _inputs),
         ("data", _data),
         ("configuration", _configuration),
         ("packages", _software),
-        ("results", _results),
+        ("results", lambda run: _results(run, with_booked)),
     ):
         before, after = read(first), read(second)
         found += [
@@ -77,9 +81,15 @@ def _configuration(run: Run) -> Mapping[str, Any]:
     return order | dict(leaves("", configuration))
 
 
+def _name(labels: Mapping[Any, Any]) -> str:
+    """What names no perspective or cost is of gross loss, so any two runs can be compared."""
+    stated = (v for k, v in labels.items() if pd.notna(v) and v != USUAL_KIND.get(k))
+    return " / ".join(map(str, stated))
+
+
 def _named(frame: pd.DataFrame, keys: list[str], figures: list[str]) -> dict[str, Any]:
     return {
-        f"{' / '.join(str(row[key]) for key in keys if pd.notna(row[key]))}: {figure}": row[figure]
+        f"{_name({key: row[key] for key in keys})}: {figure}": row[figure]
         for row in frame.to_dict("records")
         for figure in figures
         if pd.notna(row[figure])
@@ -103,21 +113,41 @@ def _restated_cells(first: Run, second: Run) -> Iterator[Difference]:
     apart = (before - after).abs() > _TOLERANCE * np.maximum(before.abs(), after.abs())
     moved = both[apart | (before.isna() != after.isna())]
     largest = moved.assign(size=(moved["incremental_x"] - moved["incremental_y"]).abs())
-    for key, cells in largest.sort_values("size", ascending=False).groupby(keys[:3]):
+    for _, cells in largest.sort_values("size", ascending=False).groupby(keys[:-2]):
         cell = cells.iloc[0].where(cells.iloc[0].notna(), None)
-        item = f"{' / '.join(map(str, key))}: {len(cells)} increments differ; most, "
+        item = f"{_name({key: cell[key] for key in keys[:-2]})}: {len(cells)} increments differ; most, "
         item += f"origin {cell['origin']} at {cell['date']}"
         yield Difference("data", item, cell["incremental_x"], cell["incremental_y"])
 
 
-def _results(run: Run) -> Mapping[str, Any]:
+def _booked(run: Run) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The figures of the whole book, and those of its lines and treaties."""
+    whole, parts = {}, {}
+
+    def named(row: Mapping[str, Any], names: Iterable[str], *labels: str | None) -> dict[str, Any]:
+        title = " / ".join(label for label in labels if label)
+        return {f"{title}: {name}": row[name] for name in names if row[name] is not None}
+
+    for currency, booked in booked_totals(Reading(run)).items():
+        whole |= named(booked.total, [*_BOOKED, "with_ulae"], "booked", currency)
+        for row in booked.cessions:
+            parts |= named(row, ("unpaid", "ultimate"), "treaty", row["treaty"], currency)
+        for row in booked.lines:
+            parts |= named(row, _BOOKED, "booked", row["portfolio"], row["line"], currency)
+    return whole, parts
+
+
+def _results(run: Run, with_booked: bool) -> Mapping[str, Any]:
+    whole, parts = _booked(run) if with_booked else ({}, {})
     aggregates, margins = run.table("aggregates"), run.table("margins")
-    keys, levels = ["level", *_SEGMENT, "currency"], ["group", "segment"]
-    wanted = pd.concat(aggregates[aggregates["level"] == level] for level in levels)
+    keys, figures = ["level", *_SEGMENT, "currency"], ["ultimate", "reserve", "se", "present_value"]
     errors = run.table("uncertainty")
     steps = run.table("changes").groupby([*_SEGMENT, "step"], as_index=False)[["amount"]].sum()
     return {
-        **_named(wanted, keys, ["ultimate", "reserve", "se", "present_value"]),
+        **whole,
+        **_named(aggregates[aggregates["level"] == "group"], keys, figures),
+        **parts,
+        **_named(aggregates[aggregates["level"] == "segment"], keys, figures),
         **_named(
             margins[margins["level"] == "group"], [*keys, "method", "probability"], ["margin"]
         ),

@@ -5,18 +5,22 @@ from datetime import UTC, datetime
 from itertools import zip_longest
 from pathlib import Path
 
+from ..models.booking.changes import STEPS as BOOKED_STEPS
 from ..models.close.changes import STEPS
 from ..models.error_methods import ERROR_METHODS
 from ..models.segment_key import LABELS, SegmentKey
 from ..storage import Run
 from . import overview, packing
 from .attention import REVISIONS, Concern, concerns
+from .booked import added
 from .charts import report_charts
 from .reading import Reading, Row
 from .shell import write_page
 
 MOST_PRINTED = 60
 """The most segments that one button prints."""
+MOST_LINES = 25
+"""The most rows in the table of booked lines. The list of segments has them all."""
 _LISTED = (
     *("level", *LABELS, "currency", "ultimate", "paid", "case", "ibnr", "reserve"),
     *("se", "p5", "p75", "p95", "p99_5", "present_value", "next_year", "next_year_se"),
@@ -42,6 +46,7 @@ def write_report(run: Run, folder: Path | None = None) -> Path:
         "steps": STEPS,
         "fullRange": [name for name, method in ERROR_METHODS.items() if method.full_range],
         "run": run.id,
+        "booked": reading.has_booked_lines,
     }
     return write_page(
         (folder or report_folder(run)) / "report.html",
@@ -55,7 +60,10 @@ def write_report(run: Run, folder: Path | None = None) -> Path:
         positions=overview.positions(reading, ranked),
         checks=overview.checks(reading),
         models=overview.models(reading),
-        overrides=list(reading.rows("overrides")),
+        overrides=[(SegmentKey.of(row), row) for row in reading.rows("overrides")],
+        steps=BOOKED_STEPS if reading.has_booked_lines else STEPS,
+        most_lines=MOST_LINES,
+        added=added,
         configuration=json.dumps(run.manifest["configuration"], indent=1, ensure_ascii=False),
         numbers={key: number for number, key in enumerate(keys)},
         printable=len(keys) <= MOST_PRINTED,
@@ -86,6 +94,8 @@ def _index(reading: Reading, keys: list[SegmentKey], ranked: list[Concern]) -> l
         row = _listed(
             reading, reading.reserved.get(key, names | {"currency": reading.currency(key)})
         )
+        if key not in reading.present and key not in reading.changes:
+            row["whole_line"] = True  # A finding on a line's cessions is under its gross loss.
         if key in ranks:
             rank, concern = ranks[key]
             row |= {"rank": rank, "findings": [[f.text, f.stake] for f in concern.findings]}

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from ..config.errors import InputError
 from ..models.calendar import Calendar
-from ..models.segment_key import LABELS, SegmentKey
+from ..models.segment_key import LABELS, PERSPECTIVES, SegmentKey
 from ..models.text import first_few, pluralize
 from ..storage import Run, Store
 from ..storage.approvals import Approval
@@ -82,6 +82,26 @@ class Reading:
         return list(self.rows("aggregates"))
 
     @cached_property
+    def groups(self) -> dict[str | None, dict[str, Row]]:
+        """The group's aggregates, by currency and then by perspective."""
+        rows = [row for row in self.aggregates if row["level"] == "group"]
+        rows.sort(key=lambda row: (row["currency"] or "", PERSPECTIVES.index(row["perspective"])))
+        found: dict[str | None, dict[str, Row]] = {}
+        for row in rows:
+            found.setdefault(row["currency"], {})[row["perspective"]] = row
+        return found
+
+    @cached_property
+    def _line_currencies(self) -> dict[SegmentKey, str | None]:
+        rows = (row for row in self.aggregates if row["level"] == "booked")
+        return {SegmentKey.of(row).gross_loss: row["currency"] for row in rows}
+
+    @property
+    def has_booked_lines(self) -> bool:
+        """Whether the totals add booked lines, and so are not the sum of the segments."""
+        return bool(self._line_currencies)
+
+    @cached_property
     def reserved(self) -> dict[SegmentKey, Row]:
         """The aggregate of each segment that has a selected reserve."""
         return {SegmentKey.of(row): row for row in self.aggregates if row["level"] == "segment"}
@@ -109,7 +129,7 @@ class Reading:
 
     def currency(self, key: SegmentKey) -> str | None:
         known = self.reserved.get(key) or self.changes.get(key)
-        return known["currency"] if known else None
+        return known["currency"] if known else self._line_currencies.get(key.gross_loss)
 
     @property
     def gaps(self) -> list[str]:

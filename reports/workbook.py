@@ -1,6 +1,6 @@
 """A run's Excel workbook: real numbers and dates, and text that is never a formula."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from io import BytesIO
 from itertools import groupby
@@ -11,11 +11,12 @@ import pyarrow.compute as pc
 from xlsxwriter import Workbook
 
 from ..models.fit import is_finding
-from ..models.segment_key import LABELS, LINE_LABELS, SegmentKey
+from ..models.segment_key import LABELS, LINE_LABELS, PERSPECTIVES, USUAL_KIND, SegmentKey
 from ..models.text import decimals_for
 from ..storage import Run
 from ..storage.files import write_atomically
 from .attention import concerns
+from .booked import booked_totals, books_more
 from .figures import moment, words
 from .page import report_folder
 from .reading import Reading, Row
@@ -23,6 +24,14 @@ from .reading import Reading, Row
 MOST_ROWS = 1_048_575
 """What a sheet holds under its header. A longer table goes on in further sheets."""
 
+_BOOKED_TABLES = {
+    "Booked by origin": "booked",
+    "Booked cash flows": "booked_cashflows",
+    "Cessions": "cessions",
+    "Manual reserves": "manual_reserves",
+}
+_BY_KIND = ("selected", "payments", "changes", "experience")
+"""The tables that people add up. Each perspective and cost of them has its own sheet."""
 _TABLES = {
     "Selected": "selected",
     "Cash flows": "payments",
@@ -38,7 +47,8 @@ _TABLES = {
     "Validation": "validation",
 }
 _HEADINGS = {
-    "ibnr": "IBNR",
+    **{"ibnr": "IBNR", "ulae": "ULAE", "net_with_ulae": "Net with ULAE"},
+    "ulae_present_value": "ULAE present value",
     "se": "Std error",
     **{"next_year_se": "Next year std error", "cumulative_se": "Cumulative std error"},
     **{"process_se": "Process error", "parameter_se": "Parameter error"},
@@ -47,11 +57,11 @@ _HEADINGS = {
 _FORMATS = {
     **dict.fromkeys(("loss_ratio", "probability", "confidence", "percentile"), "0.0%"),
     "tail_share": "0.0%",
-    **dict.fromkeys(("value", "observed", "limit"), "General"),
+    **dict.fromkeys(("value", "observed", "limit", "weight"), "General"),
 }
 _WIDTHS = {
     **dict.fromkeys(("reason", "warnings", "message", "finding", "detail"), 70),
-    **dict.fromkeys(("portfolio", "item", "check", "source"), 26),
+    **dict.fromkeys(("portfolio", "item", "check", "source", "treaty"), 26),
     **dict.fromkeys(("line", "basis", "step", "name", "error_basis"), 20),
 }
 
@@ -61,18 +71,105 @@ def write_workbook(run: Run, folder: Path | None = None) -> Path:
     reading, content = Reading(run), BytesIO()
     with Workbook(content, {"constant_memory": True}) as workbook:
         sheets = _Sheets(workbook, decimals_for(row["ultimate"] for row in reading.totals))
-        sheets.add("Run", _record(reading))
-        # One level a sheet, so that a sum down a column counts nothing twice.
-        for level in ("group", *LINE_LABELS, "segment"):
-            rows = [row for row in reading.aggregates if row["level"] == level]
-            sheets.add("Group" if level == "group" else f"{words(level)}s", _filled(rows))
-        sheets.add("Needs a look", _findings(reading))
-        for title, table in _TABLES.items():
-            sheets.add(title, _rows(reading, table))
-        sheets.add("Cumulative triangles", _triangles(reading))
+        is_plain = list(_kinds(reading)) == [""] and not reading.has_booked_lines
+        for title, rows in _contents(reading):
+            sheets.add(title, _without_kind(rows) if is_plain else rows)
     file = (folder or report_folder(run)) / "report.xlsx"
     write_atomically(file, content.getvalue())
     return file
+
+
+Sheets = Iterator[tuple[str, Iterable[Row]]]
+
+
+def _contents(reading: Reading) -> Sheets:
+    """A level has its own sheet, and a perspective its own columns or sheet, so that a sum down
+    a column counts nothing twice."""
+    yield "Run", _record(reading)
+    if books_more(reading):
+        yield from _booked(reading)
+    yield from _allocations(reading)
+    levels = {"Group": "group", "Portfolios": "portfolio", "Lines": "line"}
+    for title, level in (levels | {"Booked ranges": "booked"}).items():
+        rows = list(_filled([row for row in reading.aggregates if row["level"] == level]))
+        yield title, _across(reading, rows) if reading.has_booked_lines else rows
+    kinds = _kinds(reading)
+    for suffix, kind in kinds.items():
+        rows = [row for key, row in reading.reserved.items() if (key.perspective, key.cost) == kind]
+        yield f"Segments{suffix}", _filled(rows)
+    yield "Needs a look", _findings(reading)
+    for title, table in _TABLES.items():
+        if table not in _BY_KIND:
+            yield title, _rows(reading, table)
+            continue
+        for suffix, (perspective, cost) in kinds.items():
+            own = (pc.field("perspective") == perspective) & (pc.field("cost") == cost)
+            if table == "payments" and not suffix and not reading.has_booked_lines:
+                own = None
+            yield title + suffix, _rows(reading, table, own)
+    yield "Cumulative triangles", _triangles(reading)
+
+
+def _kinds(reading: Reading) -> dict[str, tuple[str, str]]:
+    """The segments' perspectives and costs, by what they add to the title of a sheet."""
+    found = {SegmentKey("", "", k.perspective, k.cost) for k in (*reading.present, *reading.changes)}
+    keys = sorted(found or {SegmentKey("", "")}, key=lambda key: (not key.is_gross_loss, key))
+    return {"".join(f" {each}" for each in k.names if each): (k.perspective, k.cost) for k in keys}
+
+
+def _without_kind(rows: Iterable[Row]) -> Iterator[Row]:
+    return ({name: each for name, each in row.items() if name not in USUAL_KIND} for row in rows)
+
+
+def _booked(reading: Reading) -> Sheets:
+    books = booked_totals(reading).values()
+    titles = {name: title for each in books for name, title in each.columns.items()}
+    titles |= {"with_ulae": "With ULAE"} if len({each.lead for each in books}) > 1 else {}
+    yield (
+        "Booked",
+        (
+            {"portfolio": row["portfolio"], "line": row["line"], "currency": each.currency}
+            | {title: row.get(name) for name, title in titles.items()}
+            for each in books
+            for row in each.by_line()
+        ),
+    )
+    for title, table in _BOOKED_TABLES.items():
+        yield title, reading.rows(table)
+    lines = groupby(reading.rows("booked_changes"), lambda row: [row[n] for n in LINE_LABELS])
+    yield "Booked changes", (row for _, own in lines for row in _across(reading, list(own)))
+    payments = reading.rows("payments", where=pc.field("level") == "group")
+    if reading.has_booked_lines:
+        yield "Group cash flows", _across(reading, list(_filled(list(payments))))
+
+
+def _allocations(reading: Reading) -> Sheets:
+    """Each shares out the same IBNR, so each has its own sheet."""
+    names = dict.fromkeys(row["allocation"] for row in reading.rows("allocations", "allocation"))
+    for number, name in enumerate(names, start=1):
+        title = f"Allocations ({number})" if len(names) > 1 else "Allocations"
+        yield title, reading.rows("allocations", where=pc.field("allocation") == name)
+
+
+def _across(reading: Reading, rows: Sequence[Row]) -> Iterable[Row]:
+    """Rows that differ in their perspective become one, with columns for each."""
+    known = {name for groups in reading.groups.values() for name in groups}
+    sides, found = [name for name in PERSPECTIVES if name in known], {}
+    for row in rows:
+        labels = {n: row[n] for n in (*LINE_LABELS, "currency", "origin", "date", "step") if n in row}
+        names = [name for name in row if name not in (*labels, "perspective")]
+        blank = dict.fromkeys(f"{side}_{name}" for name in names for side in sides)
+        own = found.setdefault(tuple(labels.values()), labels | blank)
+        if row["perspective"] in sides:
+            own |= {f"{row['perspective']}_{name}": row[name] for name in names}
+    return found.values()
+
+
+def _heading(name: str) -> str:
+    side, _, rest = name.partition("_")
+    if name not in _HEADINGS and side in PERSPECTIVES and rest in _HEADINGS:
+        return f"{words(side)} {_HEADINGS[rest].replace('Std', 'std').replace('Next', 'next')}"
+    return _HEADINGS.get(name, words(name) if name.islower() else name)
 
 
 def _record(reading: Reading) -> Iterator[Row]:
@@ -95,6 +192,10 @@ def _record(reading: Reading) -> Iterator[Row]:
         *(("Note", text) for text in manifest["notes"]),
         ("Adding up", "A segment's rows are in its own currency. Filter on Level, where a sheet "
          "has it. Large and excess lines repeat the premium of their parent line."),
+        *([("Booked", "Booked, Group, Portfolios and Lines are in the currency of the totals, and "
+            "other sheets in each line's own. A perspective has its own columns or sheet, or else "
+            "a column to filter on. The sheets of segments show recoveries as positive, and have "
+            "no treaties or manual reserves.")] if books_more(reading) else []),
     ]  # fmt: skip
     return ({"item": item, "detail": detail} for item, detail in facts)
 
@@ -112,10 +213,10 @@ def _findings(reading: Reading) -> Iterator[Row]:
             yield {**names, "at_stake": each.stake, "finding": each.text}
 
 
-def _rows(reading: Reading, table: str) -> Iterator[Row]:
-    totals_only = pc.field("origin").is_null() if table == "uncertainty" else None
+def _rows(reading: Reading, table: str, where: Any = None) -> Iterator[Row]:
+    where = pc.field("origin").is_null() if table == "uncertainty" else where
     priced = bool(reading.finance.get("currency") or reading.finance.get("currencies"))
-    for row in reading.rows(table, where=totals_only):
+    for row in reading.rows(table, where=where):
         if table == "uncertainty":
             del row["origin"]
         if priced and table not in ("flags", "validation") and "currency" not in row:
@@ -173,7 +274,7 @@ class _Sheets:
         sheet.set_row(0, 32)
         for number, name in enumerate(columns):
             sheet.set_column(number, number, _WIDTHS.get(name, 16))
-            sheet.write_string(0, number, _HEADINGS.get(name, words(name)), self._heading)
+            sheet.write_string(0, number, _heading(name), self._heading)
         return sheet
 
     def _write(self, sheet: Any, row: int, column: int, value: Any) -> None:

@@ -29,7 +29,7 @@ OUTCOMES = pa.schema(
 )
 SCORES = pa.schema(
     {
-        "line": _TEXT,
+        **dict.fromkeys(("line", "perspective", "cost"), _TEXT),
         **_ENTRANT,
         **dict.fromkeys(("rank", "forecasts", "refused"), _COUNT),
         **dict.fromkeys(("wins", "median_error", "median_bias", "total_bias"), _NUMBER),

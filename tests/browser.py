@@ -14,6 +14,14 @@ ALL_DRAWN = """() => [...document.querySelectorAll('.chart')]
     .every(node => !node.clientWidth || 'drawn' in node.dataset)"""
 
 
+def figure(text):
+    return float(text.split()[0].replace(",", "").replace("−", "-"))
+
+
+def cells(table):
+    return table.evaluate("t => [...t.rows].map(r => [...r.cells].map(c => c.textContent))")
+
+
 def find_chromium():
     names = ("chromium", "chromium-browser", "google-chrome")
     return next(filter(None, map(shutil.which, names)), None)

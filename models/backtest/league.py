@@ -11,19 +11,29 @@ from .trials import Scored
 
 
 def league_table(rows: Sequence[Scored]) -> list[dict[str, Any]]:
-    """Each model and error method, over all lines (a null line) and then by line, best first."""
-    groups: dict[tuple[str | None, str], dict[Any, list[tuple[Scored, float]]]] = {}
+    """Each model and error method, over all lines (a null line) and then by line, best first.
+
+    Each perspective and cost has its own league, and that of gross losses comes first.
+    """
+    groups: dict[tuple[str | None, str, str, str], dict[Any, list[tuple[Scored, float]]]] = {}
     for row, wins in _with_wins(rows):
         for line in (None, row.key.line):
-            entrants = groups.setdefault((line, row.measure), defaultdict(list))
-            entrants[row.model, row.error].append((row, wins))
+            group = line, row.key.perspective, row.key.cost, row.measure
+            groups.setdefault(group, defaultdict(list))[row.model, row.error].append((row, wins))
+
+    def order(group: tuple[str | None, str, str, str]) -> tuple[Any, ...]:
+        line, perspective, cost, measure = group
+        kind = cost != "loss", cost, ("gross", "net", "ceded").index(perspective)
+        return line or "", kind, measure != "paid", measure
+
     table = []
-    for line, measure in sorted(groups, key=lambda key: (key[0] or "", key[1] != "paid", key[1])):
-        scores = [_scores(each) for each in groups[line, measure].values()]
+    for group in sorted(groups, key=order):
+        labels = dict(zip(("line", "perspective", "cost", "measure"), group, strict=True))
+        scores = [_scores(each) for each in groups[group].values()]
         scores.sort(key=lambda each: -(each["wins"] or 0))
         for each in scores:
             better = sum((other["wins"] or 0) > (each["wins"] or 0) for other in scores)
-            table.append({"line": line, "measure": measure, "rank": 1 + better, **each})
+            table.append({**labels, "rank": 1 + better, **each})
     return table
 
 

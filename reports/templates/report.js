@@ -17,23 +17,36 @@ const bySize = (a, b) =>
 
 function listSegments(index) {
   const views = { segment: "Segments", concern: "Segments that need a look", portfolio: "Portfolios", line: "Lines" };
+  if (SETTINGS.booked) views.booked = "Booked lines of each portfolio";
   const view = el("select", Object.values(views).map((text) => el("option", text)));
   const search = Object.assign(el("input"), { type: "search", placeholder: "Find a portfolio or line", ariaLabel: "Find" });
   const body = el("div"), groups = index.filter((row) => row.level === "group");
+  const perspectives = ["net", "gross", "ceded"].filter((name) => groups.some((row) => row.perspective === name));
+  const side = el("select", perspectives.map((name) => el("option", words(name))));
+  const sideLabel = el("label", "Perspective ", side);
   const decimals = decimalsFor(...groups.map((row) => row.ultimate));
   const figure = (title, field, show = amount) => [title, (row) => show(row[field], decimals)];
 
   function fill(most = index.length > 100 ? PAGE : Infinity) {
     const level = Object.keys(views)[view.selectedIndex], wanted = search.value.trim().toLowerCase();
     const concerns = level === "concern";
+    // Segments may be of any perspective and cost, so only totals are added, and of one perspective.
+    const mixed = SETTINGS.booked && (concerns || level === "segment");
+    const inView = (row) => mixed || level === "segment" || row.perspective === perspectives[side.selectedIndex];
+    sideLabel.hidden = mixed;
     const rows = index
-      .filter((row) => (concerns ? row.findings : row.level === level) && nameOf(row).toLowerCase().includes(wanted))
+      .filter((row) => (concerns ? row.findings : row.level === level && !row.whole_line && inView(row)) && nameOf(row).toLowerCase().includes(wanted))
       .sort(concerns ? (a, b) => a.rank - b.rank : bySize);
     const has = (field) => rows.some((row) => row[field] != null);
-    const name = (row) => (row.level === "segment" ? linkTo(row) : row.level === "group" ? "Group total" : nameOf(row));
+    const kinds = mixed && !concerns;
+    const total = (row) => (SETTINGS.booked ? `Group total, ${row.perspective}` : "Group total");
+    const name = (row) =>
+      row.level === "segment" ? linkTo(row, kinds ? lineOf(row) : nameOf(row)) : row.level === "group" ? total(row) : nameOf(row);
     const stake = (row) => row.findings && (row.findings[0][1] == null ? "unknown" : amount(row.findings[0][1], decimals));
     const columns = [
-      [concerns ? "Segment" : words(level), name, "t.name"],
+      [concerns ? "Segment" : level === "booked" ? "Line" : words(level), name, "t.name"],
+      kinds && ["Perspective", (row) => words(row.perspective), "k"],
+      kinds && ["Cost", (row) => words(row.cost), "k"],
       has("currency") && ["Currency", (row) => row.currency, "k"],
       ...(concerns
         ? [["At stake", stake], figure("Reserve", "reserve"), ["Why", (row) => row.findings.map(([text]) => text).join(" "), "t"]]
@@ -42,7 +55,7 @@ function listSegments(index) {
             has("case") && figure("Case", "case"), has("ibnr") && figure("IBNR", "ibnr"),
             figure("Reserve", "reserve"), figure("Std error", "se"), figure("5%", "p5"), figure("95%", "p95"),
             SETTINGS.discounted && figure("Present value", "present_value"),
-            level !== "segment" && figure("Diversified", "diversification"),
+            !["segment", "booked"].includes(level) && figure("Diversified", "diversification"),
             has("revision") && ["Earlier origins", (row) => row.level === "segment" && signed(row.revision, decimals)],
             has("findings") && ["At stake", stake],
           ]),
@@ -50,14 +63,15 @@ function listSegments(index) {
     const more = el("button", "Show more");
     more.onclick = () => fill(most * 4);
     refill(body,
-      table(columns.filter(Boolean), rows.slice(0, most), ...(concerns || wanted ? [] : groups)),
+      table(columns.filter(Boolean), rows.slice(0, most), ...(concerns || wanted || mixed ? [] : groups.filter(inView))),
+      kinds && note("These are the triangles that were modelled, so they have no total. Recoveries are positive. Portfolios and lines have the booked totals."),
       rows.length > most && note(`The first ${amount(most)} of ${amount(rows.length)}. `, more),
       !rows.length && note("There are none."));
   }
 
-  view.onchange = search.oninput = () => fill();
+  view.onchange = side.onchange = search.oninput = () => fill();
   for (const link of document.querySelectorAll(".all-concerns")) link.onclick = () => ((view.selectedIndex = 1), fill());
-  byId("list").append(el("div.controls", el("label", "Show ", view), search), body);
+  byId("list").append(el("div.controls", el("label", "Show ", view), SETTINGS.booked && sideLabel, search), body);
   fill();
 }
 

@@ -5,7 +5,9 @@ const distinct = (rows, field) => [...new Set(rows.map((row) => row[field]))];
 const decimalsFor = (...values) => (values.some((value) => Math.abs(value) >= 1000) ? 0 : 2);
 const note = (...text) => el("p.note", text);
 const titled = (title, ...content) => el("div", el("h3", title), content);
-const nameOf = (row) => [row.portfolio, row.line].filter((part) => part != null).join(" / ");
+const lineOf = (row) => [row.portfolio, row.line].filter((part) => part != null).join(" / ");
+const kindOf = (row) => (row.level === "segment" ? [row.perspective, row.cost].filter((part) => part !== "gross" && part !== "loss") : []);
+const nameOf = (row) => [lineOf(row), ...kindOf(row)].join(" / ");
 
 /** Columns are [heading, row => content, class]. With no class a column holds numbers. */
 function table(columns, rows, ...totals) {
@@ -56,7 +58,7 @@ class SegmentPage {
       "Model diagnostics": this.diagnostics,
       Influence: this.influence,
     };
-    const parts = { ...brief, ...(this.detailed && full), Validation: this.validation };
+    const parts = { ...(!segment.whole_line && { ...brief, ...(this.detailed && full) }), Validation: this.validation };
     const sections = Object.entries(parts).map(([title, part]) => el("section", el("h2", title), part.call(this)));
     const jump = (section) => {
       const link = el("a", section.firstChild.textContent);
@@ -65,15 +67,18 @@ class SegmentPage {
       return link;
     };
     const range = segment.se == null ? "" : ` ± ${this.money(segment.se)}`;
+    const kind = SETTINGS.booked ? `: ${segment.perspective} ${segment.cost}` : "";
     const finding = ([text, stake]) =>
       el("li", text, el("span.soft", ` At stake: ${stake == null ? "unknown" : this.money(stake)}.`));
     return el(
       "article",
       el("h1", nameOf(segment)),
       segment.reserve != null &&
-        el("p.figure", this.money(segment.reserve), el("small", `${range} ${segment.currency ?? ""} selected reserve`)),
+        el("p.figure", this.money(segment.reserve), el("small", `${range} ${segment.currency ?? ""} selected reserve${kind}`)),
+      segment.cost === "recovery" && note("Recoveries are shown as positive amounts. The booked figure takes them off."),
+      segment.whole_line && note("These findings are on the line as booked. It has no triangle of gross losses."),
       segment.findings && el("ul.findings", segment.findings.map(finding)),
-      !this.detailed &&
+      !this.detailed && !segment.whole_line &&
         el("p.alert", "This run is too large for every segment's triangles, cash flows and diagnostics to fit in one page. ",
           "Read them with ", el("code", `ultimo show TABLE --run ${SETTINGS.run}`), "."),
       el("nav", sections.map(jump)),

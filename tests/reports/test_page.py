@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from books import aggregate, close, segment, square
-from browser import visit
+from browser import cells, figure, visit
 from pytest import approx
 
 from ultimo.models import Calendar
@@ -26,10 +26,6 @@ MARKS = """node => {
 }"""
 
 
-def figure(text):
-    return float(text.split()[0].replace(",", "").replace("−", "-"))
-
-
 def show(seen, name):
     link = seen.page.locator("#list a", has_text=name).first
     address = link.get_attribute("href")
@@ -43,10 +39,6 @@ def marks(page, chart, kind):
     """The data of the marks that a chart has drawn."""
     drawn = page.locator(f'[data-chart="{chart}"]').evaluate(MARKS)
     return [each for each in drawn if each["mark"] == kind]
-
-
-def cells(table):
-    return table.evaluate("t => [...t.rows].map(r => [...r.cells].map(c => c.textContent))")
 
 
 def motor(run, table, model=None):
