@@ -9,6 +9,7 @@ from ..models.close.segment import CloseTerms
 from ..models.close.selection import OriginOverride, SelectionRule
 from ..models.segment_key import PERSPECTIVES, Perspective
 from ..models.triangle import Segment
+from .allocations import Allocation
 from .claims_handling import ClaimsHandling
 from .entries import entries_for
 from .finance import Correlation, Finance
@@ -36,6 +37,8 @@ class CloseSettings(ModelSettings):
     """The reserve for unallocated loss adjustment expenses (ULAE)."""
     manual_reserves: tuple[ManualReserve, ...] = ()
     """Reserves outside the triangles."""
+    allocations: tuple[Allocation, ...] = ()
+    """Allocations of IBNR to finer keys."""
 
     @property
     def n_outcomes(self) -> int:
@@ -74,7 +77,6 @@ class CloseSettings(ModelSettings):
             manual=[each.amount(n, grid) for n, each in self.manual_for(line).items()],
             handling_ratio=handling.entry_for(line.key).value if handling else 0.0,
             handling_costs=handling.costs if handling else (),
-            models={entry.name: entry.model for entry in self.models},
             currency=currency,
             curve=curve,
             mid_period=self.finance.timing == "middle",

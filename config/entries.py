@@ -37,7 +37,7 @@ class LineWhere(Options):
 
     def matches_key(self, key: SegmentKey) -> bool:
         wanted = (getattr(self, label, None) for label in LABELS)
-        return all(w is None or own in w for own, w in zip(key, wanted, strict=True))
+        return all(w is None or own in w for own, w in zip(key.labels, wanted, strict=True))
 
     def fault(self, segments: Sequence[Segment]) -> str | None:
         """Says which label matches nothing, if any does."""
@@ -118,7 +118,7 @@ class ModelEntry(Options):
         reject_unknown(data, own.union(method.model_fields))
         model = method.model_validate({key: data[key] for key in data if key not in own})
         given = {key: data[key] for key in ("name", "errors", "where") if key in data}
-        return {"name": name, "model": model, "errors": model.offers[:1], **given}
+        return {"name": name, "model": model, "errors": model.default_errors, **given}
 
     @model_validator(mode="after")
     def _errors_are_offered(self) -> Self:
@@ -152,6 +152,10 @@ class ModelEntry(Options):
         if not self.states_figures:
             return True
         return self.where.matches(segment) and (segment.cost == "loss" or bool(self.where.cost))
+
+    def for_segment(self, segment: Segment) -> Self:
+        model = self.model.for_segment(segment.key)
+        return self if model is self.model else self.model_copy(update={"model": model})
 
     @model_serializer
     def _as_written(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import tempfile
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -21,8 +21,10 @@ from ultimo.expectations.source_checks import label_faults, source_faults
 from ultimo.flows.execution.direct import DirectRunner
 from ultimo.flows.pipeline import close_book, ingest
 from ultimo.ingest.book import Book
+from ultimo.ingest.drivers import read_drivers
 from ultimo.ingest.loading import Intake
-from ultimo.ingest.triangles.building import build_segments
+from ultimo.ingest.triangles.building import Triangles, build_segments
+from ultimo.tasks.read_period_ends import read_period_ends
 
 
 class Direct:
@@ -38,6 +40,7 @@ class ReadResult:
     related_measures: object
     flagged: list
     rows: list
+    drivers: list
 
     @cached_property
     def found(self):
@@ -88,7 +91,11 @@ class Project:
         """A published run, without the suites. The doubts of its results are in `self.doubts`."""
         read = self.read(f"workers = 1\n{toml}", valuation)
         config, workspace, self.doubts = read.intake.config, self.workspace(), {}
-        book = Book(tuple(read.segments.values()), pa.table({"check": ["none"]}), (), (), (), None)
+        triangles = Triangles(list(read.segments.values()))
+        if triangles.need_period_ends(config):
+            triangles = read_period_ends(triangles, config, workspace)
+        book = Book(tuple(triangles.segments), pa.table({"check": ["none"]}), (), (), (), None)
+        book = replace(book, drivers=read.drivers)
         return close_book(book, config, DirectRunner(), workspace, self)
 
     def check_results(self, book, doubts):
@@ -110,7 +117,9 @@ class Project:
             found += [*source_faults(intake), *label_faults(list(segments))]
             found += mapping_faults(intake)
             found += date_faults(intake, list(segments.values()))
-            related = related_measure_frame(intake)
+            related, drivers = related_measure_frame(intake), read_drivers(intake)
         faults = [seen for seen in found if seen.value > seen.limit]
         assert not [seen.message for seen in faults if "reconcile" in seen.check]
-        return ReadResult(intake, segments, faults, related, flagged, [t.rows for t in totals])
+        return ReadResult(
+            intake, segments, faults, related, flagged, [t.rows for t in totals], drivers
+        )

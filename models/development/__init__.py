@@ -11,6 +11,7 @@ from .clark import ClarkCapeCod, ClarkLDF
 from .double_chain_ladder import SPLIT, DoubleChainLadder
 from .event import EventDevelopment
 from .expected_loss import ExpectedLoss
+from .factor_model import PRICES
 from .factors import FACTORS, LINKS
 from .mack import Mack
 from .munich import Munich
@@ -45,4 +46,4 @@ METHODS: tuple[type[Model], ...] = (
 )
 FROM_LOSSES: tuple[type[Model], ...] = (RatioToLoss, EventDevelopment)
 """Methods that only a run can fit, because they build on a selected reserve."""
-TABLES: tuple[Table, ...] = (FACTORS, LINKS, ADJUSTED, SPLIT)
+TABLES: tuple[Table, ...] = (FACTORS, LINKS, ADJUSTED, SPLIT, PRICES)
