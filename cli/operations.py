@@ -12,13 +12,13 @@ from .options import ConfigFile, Direct, StoreFolder, Verbose, parse_date
 from .status import INCOMPLETE
 from .text import say
 
+if TYPE_CHECKING:
+    from ..storage import Run
+
 Period = Annotated[
     Literal["year", "half", "quarter", "month"] | None,
     typer.Option(help="The period whose ends are valued. Default: the development period."),
 ]
-
-if TYPE_CHECKING:
-    from ..storage import Run
 
 
 def serve(

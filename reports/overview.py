@@ -101,6 +101,8 @@ def positions(reading: Reading, concerns: list[Concern]) -> list[GroupTotals]:
             for rows in tables
         )
         outcomes = [{**row, "estimate": total["reserve"]} for row in outcomes] if total else []
+        while payments and not payments[-1]["amount"]:
+            payments.pop()
         own = steps.get(currency, {}).get(name, {})
         return PerspectiveTotals(name, total, margins, payments, outcomes, own)
 

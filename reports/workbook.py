@@ -55,7 +55,7 @@ _HEADINGS = {
     **{"p5": "5%", "p50": "50%", "p75": "75%", "p95": "95%", "p99_5": "99.5%"},
 }
 _FORMATS = {
-    **dict.fromkeys(("loss_ratio", "probability", "confidence", "percentile"), "0.0%"),
+    **dict.fromkeys(("loss_ratio", "probability", "confidence", "percentile", "share"), "0.0%"),
     "tail_share": "0.0%",
     **dict.fromkeys(("value", "observed", "limit", "weight"), "General"),
 }

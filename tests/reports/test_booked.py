@@ -51,7 +51,7 @@ def run(tmp_path_factory):
             part(0.05 * MOTOR, year, cost="recovery"),
             *(part(MARINE, year, **london), part(0.6 * MARINE, year, "net", **london)),
         ]
-        manual = {"where": {"portfolio": "London", "line": "Latent"}, "unpaid": latent}
+        manual = {"where": {"portfolio": "London"}, "new_line": "Latent", "unpaid": latent}
         pounds = [{"where": {"portfolio": "London"}, "currency": "GBP"}]
         close(
             store,
