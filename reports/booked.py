@@ -1,8 +1,10 @@
 """The booked figures of the whole book: a set for each currency that the run kept apart."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+
+from pyarrow.compute import ScalarAggregateOptions
 
 from ..models.booking.changes import STEPS
 from ..models.segment_key import COST_TYPES, LINE_LABELS, PERSPECTIVES, SegmentKey
@@ -13,7 +15,8 @@ _COSTS = {"loss": "Losses", "expense": "Expenses (ALAE)", "recovery": "Less reco
 _BY_PERSPECTIVE = [f"{p}_{f}" for p in PERSPECTIVES for f in ("ultimate", "ibnr", "unpaid")]
 _UNEARNED = [f"{perspective}_unearned" for perspective in PERSPECTIVES]
 _AMOUNTS = [*_BY_PERSPECTIVE, *_UNEARNED, "ulae", *(f"{cost}_unpaid" for cost in COST_TYPES)]
-_CEDED = ("ultimate", "paid", "case", "ibnr", "unpaid")
+_PARTS = ("paid", "case", "ibnr")
+_CEDED = ("ultimate", *_PARTS, "unpaid")
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Booked:
     """By treaty."""
     manual: list[Row]
     has_ulae: bool
+    """Whether the run has claims handling, and it is known for some line."""
 
     @property
     def lead(self) -> str:
@@ -120,6 +124,8 @@ class Booked:
             for title, count in unknown.items()
             if count
         ]
+        if all(row["ulae"] is None for row in self.lines):
+            notes.append("ULAE is not known, so it is left out.")
         if any(group["unpaid"] is None for group in self.groups.values()):
             notes.append("Where nothing is known of payments, the reserve is IBNR alone.")
         return notes
@@ -130,10 +136,13 @@ def lead_perspective(perspectives: Iterable[str]) -> str:
     return min(perspectives, key=("net", "gross", "ceded").index, default="gross")
 
 
-def added(rows: Sequence[Row], names: Iterable[str]) -> Row:
-    """The sums of what is known. None if nothing is."""
+def added(rows: Sequence[Row], names: Iterable[str], whole: Collection[str] = ()) -> Row:
+    """The sums of what is known. None if nothing is, or if a name in `whole` lacks anything."""
     known = {name: [row[name] for row in rows if row[name] is not None] for name in names}
-    return {name: sum(values) if values else None for name, values in known.items()}
+    return {
+        name: sum(values) if values and (name not in whole or len(values) == len(rows)) else None
+        for name, values in known.items()
+    }
 
 
 def books_more(reading: Reading) -> bool:
@@ -158,12 +167,12 @@ def booked_totals(reading: Reading) -> dict[str | None, Booked]:
             own = row[f"{name}_ibnr"] if unpaid is None else unpaid
             row[name] = reserves.get((row["portfolio"], row["line"], name), own)
     origins = _sums(reading, "booked", ["origin"], _AMOUNTS)
-    cessions = _sums(reading, "cessions", ["number", "treaty", "kind"], _CEDED)
+    cessions = _sums(reading, "cessions", ["number", "treaty", "kind"], _CEDED, whole=_PARTS)
     manual = defaultdict(list)
     for row in reading.rows("manual_reserves"):
         currency, rate = reading.for_totals(row["currency"])
         manual[currency].append(row | {name: rate * row[name] for name in ("unpaid", "ceded")})
-    has_ulae = bool(reading.run.manifest["configuration"].get("claims_handling"))
+    is_handled = bool(reading.run.manifest["configuration"].get("claims_handling"))
     return {
         currency: Booked(
             currency,
@@ -172,7 +181,7 @@ def booked_totals(reading: Reading) -> dict[str | None, Booked]:
             origins[currency],
             cessions[currency],
             manual[currency],
-            has_ulae,
+            is_handled and any(row["ulae"] is not None for row in lines[currency]),
         )
         for currency, groups in reading.groups.items()
         if lines[currency]
@@ -196,7 +205,8 @@ def change_steps(reading: Reading) -> Steps:
     for currency, row in _changes(reading):
         steps = found[currency].setdefault(row["perspective"], dict.fromkeys(STEPS, 0.0))
         steps[row["step"]] = steps.get(row["step"], 0.0) + (row["amount"] or 0.0)
-    return {c: {p: own[p] for p in PERSPECTIVES if p in own} for c, own in found.items()}
+    ordered = sorted(found.items(), key=lambda each: each[0] or "")
+    return {c: {p: own[p] for p in PERSPECTIVES if p in own} for c, own in ordered}
 
 
 def _changes(reading: Reading) -> Iterator[tuple[str | None, Row]]:
@@ -218,18 +228,19 @@ def _changes(reading: Reading) -> Iterator[tuple[str | None, Row]]:
 
 
 def _sums(
-    reading: Reading, table: str, keys: Sequence[str], amounts: Sequence[str]
+    reading: Reading, table: str, keys: Sequence[str], amounts: Sequence[str], whole: Collection[str] = ()
 ) -> dict[str | None, list[Row]]:
     """By the currency of the totals, a row for each value of `keys`, in order."""
     parts = defaultdict(list)
     for batch in reading.batches(table, [*keys, "currency", *amounts]):
         sums = batch.group_by([*keys, "currency"], use_threads=False)
-        for row in sums.aggregate([(name, "sum") for name in amounts]).to_pylist():
+        wanted = [(n, "sum", ScalarAggregateOptions(skip_nulls=n not in whole)) for n in amounts]
+        for row in sums.aggregate(wanted).to_pylist():
             currency, rate = reading.for_totals(row["currency"])
             converted = {name: row[f"{name}_sum"] and rate * row[f"{name}_sum"] for name in amounts}
             parts[currency, tuple(row[key] for key in keys)].append(converted)
     found = defaultdict(list)
     for currency, labels in sorted(parts, key=lambda k: [(v is None, v) for v in k[1]]):
         row = dict(zip(keys, labels, strict=True))
-        found[currency].append(row | added(parts[currency, labels], amounts))
+        found[currency].append(row | added(parts[currency, labels], amounts, whole))
     return found

@@ -129,7 +129,8 @@ def _booked(run: Run) -> tuple[dict[str, Any], dict[str, Any]]:
         return {f"{title}: {name}": row[name] for name in names if row[name] is not None}
 
     for currency, booked in booked_totals(Reading(run)).items():
-        whole |= named(booked.total, [*_BOOKED, "with_ulae"], "booked", currency)
+        names = [*_BOOKED, "with_ulae"] if booked.has_ulae else _BOOKED
+        whole |= named(booked.total, names, "booked", currency)
         for row in booked.cessions:
             parts |= named(row, ("unpaid", "ultimate"), "treaty", row["treaty"], currency)
         for row in booked.lines:
