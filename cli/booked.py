@@ -54,7 +54,9 @@ def cessions(booked: Booked, decimals: int) -> list[str]:
     names |= {"unpaid": "Reserve"}
     rows = [[row["treaty"], *_amounts(row, names, decimals)] for row in booked.cessions]
     header = [_titled("Ceded", booked.currency), *names.values()]
-    more = [f"And {len(rows) - MOST_LINES:,} more: ultimo show cessions"] if rows[MOST_LINES:] else []
+    more = (
+        [f"And {len(rows) - MOST_LINES:,} more: ultimo show cessions"] if rows[MOST_LINES:] else []
+    )
     return ["", *aligned(header, rows[:MOST_LINES], range(1, 6)), *more] if rows else []
 
 

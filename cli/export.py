@@ -35,7 +35,9 @@ def choose_rows(table: pa.Table, name: str, **labels: str | None) -> pa.Table:
 def without_usual_kind(table: pa.Table) -> pa.Table:
     """Drops the perspective and the cost if every row is of gross loss."""
     names = [name for name in USUAL_KIND if name in table.column_names]
-    is_usual = all({*table[name].unique().to_pylist()} <= {USUAL_KIND[name], None} for name in names)
+    is_usual = all(
+        {*table[name].unique().to_pylist()} <= {USUAL_KIND[name], None} for name in names
+    )
     return table.drop_columns(names) if is_usual else table
 
 

@@ -98,8 +98,8 @@ def _reserve_table(run: Run, aggregates: pd.DataFrame, few: bool, decimals: int)
             return ["Total", "", ""] if few else ["Total", f"{row['segments']:,}"]
         if not few:
             return [row["line"], f"{row['segments']:,}"]
-        override = ["override"] if key in overridden else []
-        return [*key_cells(key), ", ".join([*bases.get(key, []), *override])]
+        override = ["override"] if key.labels in overridden else []
+        return [*key_cells(key), ", ".join([*bases.get(key.labels, []), *override])]
 
     rows = [
         [*names(row), *booked.spread(row, decimals), _text(row["currency"])]

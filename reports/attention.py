@@ -190,14 +190,14 @@ def _warnings(reading: Reading) -> Found:
     said += [
         (SegmentKey.of(r), r["warnings"])
         for r in reading.totals
-        if (*SegmentKey.of(r), r["model"]) in used
+        if (*SegmentKey.of(r).labels, r["model"]) in used
     ]
     said += [
         (SegmentKey.of(row), row["message"])
         for row in reading.rows("flags", *names, "name", "message")
         if is_finding(row["name"])
         and row["name"] not in _COMMONPLACE
-        and (*SegmentKey.of(row), row["model"]) in used
+        and (*SegmentKey.of(row).labels, row["model"]) in used
     ]
     causes = [(k, line.partition(":")[0]) for k, text in said for line in (text or "").splitlines()]
     causes += [

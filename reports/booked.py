@@ -228,7 +228,11 @@ def _changes(reading: Reading) -> Iterator[tuple[str | None, Row]]:
 
 
 def _sums(
-    reading: Reading, table: str, keys: Sequence[str], amounts: Sequence[str], whole: Collection[str] = ()
+    reading: Reading,
+    table: str,
+    keys: Sequence[str],
+    amounts: Sequence[str],
+    whole: Collection[str] = (),
 ) -> dict[str | None, list[Row]]:
     """By the currency of the totals, a row for each value of `keys`, in order."""
     parts = defaultdict(list)

@@ -116,7 +116,9 @@ def _histories(standing: list[RunSummary]) -> dict[tuple[str | None, str], Row]:
     for entry in standing:
         when = f"{entry.run.valuation_date}{' *' if entry.incomplete else ''}"
         for row in (row for row in entry.totals if row["perspective"] != "ceded"):
-            own = found.setdefault((row["currency"], row["perspective"]), {"group": [], "lines": []})
+            own = found.setdefault(
+                (row["currency"], row["perspective"]), {"group": [], "lines": []}
+            )
             point = {name: row[name] for name in ("line", "reserve", "p5", "p95")}
             own["group" if row["level"] == "group" else "lines"].append(point | {"when": when})
     for own in found.values():

@@ -112,7 +112,9 @@ def _contents(reading: Reading) -> Sheets:
 
 def _kinds(reading: Reading) -> dict[str, tuple[str, str]]:
     """The segments' perspectives and costs, by what they add to the title of a sheet."""
-    found = {SegmentKey("", "", k.perspective, k.cost) for k in (*reading.present, *reading.changes)}
+    found = {
+        SegmentKey("", "", k.perspective, k.cost) for k in (*reading.present, *reading.changes)
+    }
     keys = sorted(found or {SegmentKey("", "")}, key=lambda key: (not key.is_gross_loss, key))
     return {"".join(f" {each}" for each in k.names if each): (k.perspective, k.cost) for k in keys}
 
@@ -156,7 +158,9 @@ def _across(reading: Reading, rows: Sequence[Row]) -> Iterable[Row]:
     known = {name for groups in reading.groups.values() for name in groups}
     sides, found = [name for name in PERSPECTIVES if name in known], {}
     for row in rows:
-        labels = {n: row[n] for n in (*LINE_LABELS, "currency", "origin", "date", "step") if n in row}
+        labels = {
+            n: row[n] for n in (*LINE_LABELS, "currency", "origin", "date", "step") if n in row
+        }
         names = [name for name in row if name not in (*labels, "perspective")]
         blank = dict.fromkeys(f"{side}_{name}" for name in names for side in sides)
         own = found.setdefault(tuple(labels.values()), labels | blank)

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -167,6 +168,17 @@ def test_scores_match_those_worked_out_by_hand():
     assert row["inside"] == np.mean(np.abs(percentiles - 0.5) <= 0.45)
     assert row["median_error"] == approx(np.median(np.abs(mean / actual - 1)))
     assert row["total_bias"] == approx(mean.sum() / actual.sum() - 1)
+
+
+def test_each_perspective_has_its_own_league():
+    then, now = (
+        [segment(square(0), year), replace(segment(square(1), year), perspective="net")]
+        for year in (2007, 2013)
+    )
+    rows = score_table(scored(then, now, {"method": "mack"})).to_pylist()[:2]
+    assert [(row["perspective"], row["forecasts"]) for row in rows] == [("gross", 1), ("net", 1)]
+    actual = square(1)[then[1].triangles["paid"].ahead].sum()
+    assert rows[1]["total_bias"] == approx(Mack().fit(then[1]).reserve / actual - 1)
 
 
 def test_next_period_is_scored_against_its_own_distribution():

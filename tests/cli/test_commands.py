@@ -18,7 +18,9 @@ def test_the_example_runs_and_can_be_read(ultimo, tmp_path):
     assert done.status == 0
     assert re.search(r"New Jersey +Workers comp +mack +373,346 +10,935 +355,\d+ to 391,", done.out)
     assert "store/runs/1997-12-31-v1" in done.out.replace("\\", "/")
-    assert len(done.out.splitlines()) < 45
+    assert re.search(r"Booked +Gross +Ceded +Net +ULAE +Net with ULAE", done.out)
+    assert re.search(r"\nexcess of loss 1 +[1-9]", done.out) and "Refused" not in done.out
+    assert len(done.out.splitlines()) < 65
 
     totals = Store(tmp_path / "store").run().table("totals")
     assert set(totals["status"]) == {"ok"}
@@ -32,7 +34,8 @@ def test_the_example_runs_and_can_be_read(ultimo, tmp_path):
     assert ultimo("verify").status == 0
 
     incurred = totals.query("model == 'incurred'").set_index(["portfolio", "line"])
-    paid = totals.query("model == 'mack'").set_index(["portfolio", "line"]).loc[incurred.index]
+    paid = totals.query("model == 'mack' and cost == 'loss'").set_index(["portfolio", "line"])
+    paid = paid.loc[incurred.index]
     assert incurred["unpaid"].to_numpy() == approx(
         (incurred["ultimate"] - paid["latest"]).to_numpy()
     )
