@@ -107,7 +107,7 @@ class Booked:
         amounts["Manual reserves"] = sum(row["unpaid"] for row in manual)
         steps = [step for each in amounts.items() for step in self._step(*each)]
         steps += self._step("Not split by cost", total["gross"] - sum(amounts.values()))
-        return [] if [step.title for step in steps] == [_COSTS["loss"]] else steps
+        return steps if len(steps) > 1 else []
 
     def _step(self, title: str, amount: float) -> list[WalkStep]:
         """A step, unless it is only rounding."""

@@ -115,7 +115,8 @@ def _restated_cells(first: Run, second: Run) -> Iterator[Difference]:
     largest = moved.assign(size=(moved["incremental_x"] - moved["incremental_y"]).abs())
     for _, cells in largest.sort_values("size", ascending=False).groupby(keys[:-2]):
         cell = cells.iloc[0].where(cells.iloc[0].notna(), None)
-        item = f"{_name({key: cell[key] for key in keys[:-2]})}: {len(cells)} increments differ; most, "
+        item = f"{_name({key: cell[key] for key in keys[:-2]})}: "
+        item += f"{len(cells)} increments differ; most, "
         item += f"origin {cell['origin']} at {cell['date']}"
         yield Difference("data", item, cell["incremental_x"], cell["incremental_y"])
 

@@ -24,5 +24,5 @@ def test_none_fails_and_each_is_reused_and_reproduced(tmp_path):
         assert first.table(table).query("status == 'failed'")["reason"].tolist() == []
     assert set(first.table("selected")["basis"]) == {"claim_glm"}
     assert not any("defect" in warning for warning in first.manifest["warnings"])
-    assert second.manifest["segments_reused"] == 5
+    assert second.manifest["segments_reused"] == 6
     assert reproduce(Store(tmp_path / "store"), first.id).faults == {}

@@ -100,6 +100,9 @@ def test_the_report_walks_to_the_booked_figure(browser, run):
         assert figure(total[head.index("Ceded reserve")]) == approx(CEDED, abs=0.5)
         closing = cells(page.locator("table.steps"))[-1][1:]
         assert list(map(figure, closing)) == approx(ultimates(run), abs=0.5)
+        net = {row[0]: figure(row[3]) for row in cells(page.locator("table.steps"))[1:]}
+        moved = figure(page.locator(".what-changed .figure").inner_text())
+        assert moved == approx(net["Closing"] - net["Opening"] - net["New origins"], abs=2)
         assert cells(page.locator(".manual"))[1][-2:] == ["Kim", REASON]
 
         listed = cells(page.locator("#list table"))[1:]
