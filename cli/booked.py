@@ -1,6 +1,7 @@
 """The summary's tables of the booked figures."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from ..models.booking.changes import STEPS
 from ..models.segment_key import SegmentKey
@@ -32,7 +33,7 @@ def booked_table(booked: Booked, decimals: int) -> list[str]:
     return ["", *table, *wrapped(" ".join(booked.notes), hang="")]
 
 
-def spread(row: Row, decimals: int) -> list[str]:
+def spread(row: dict[Any, Any], decimals: int) -> list[str]:
     """An aggregate's reserve, standard error, range and median."""
     reserve, median, se, low, high = _amounts(row, ("reserve", "p50", "se", "p5", "p95"), decimals)
     return [reserve, *(["-", "-", "-"] if se == "-" else [se, f"{low} to {high}", median])]

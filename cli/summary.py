@@ -43,7 +43,9 @@ def summarise(run: Run) -> list[str]:
         if few and len(segments):
             lines += ["", *_reserve_table(run, segments, few, decimals)]
             if (segments["cost"] == "recovery").any():
-                lines.append("Recoveries are shown as positive, and are taken off the booked figures.")
+                lines.append(
+                    "Recoveries are shown as positive, and are taken off the booked figures."
+                )
         lines += _notes(_tail_note(run))
     elif len(segments):
         lines += ["", *_reserves(run, aggregates, few, decimals), *_finance(reading, decimals)]
