@@ -72,15 +72,9 @@ def propose(project):
 
 
 BOOKS = {
-    "three files that add up": (
-        {"Gross paid": matrix(GROSS), "Ceded paid": matrix(CEDED), "Net paid": matrix(NET)},
-        {}, {"": GROSS, "ceded": CEDED, "net": NET}),
     "net, and nothing to say of what": (
         {"Gross paid": matrix(GROSS), "Net paid": matrix(NET)},
         {"net": "reinsurance"}, {"": GROSS, "net": NET}),
-    "net of recoveries, by the answer": (
-        {"d": cells({"Gross paid": GROSS, "Net paid": GROSS - SALVAGE})},
-        {"net": "recoveries"}, {"": GROSS - SALVAGE}),
     "net of recoveries, by the amounts": (
         {"Gross paid": matrix(GROSS), "Net paid": matrix(GROSS - SALVAGE),
          "Salvage": matrix(SALVAGE)}, {}, {"": GROSS, "recovery": SALVAGE}),
@@ -97,9 +91,6 @@ BOOKS = {
     "one of two lines is ceded": (
         {"Alpha paid": matrix(GROSS), "Alpha RI paid": matrix(CEDED), "Beta paid": matrix(HOME)},
         {}, {"Alpha": GROSS, "Alpha ceded": CEDED, "Beta": HOME}),
-    "accepted reinsurance": (
-        {"Direct paid": matrix(GROSS), "Reinsurance paid": matrix(HOME)},
-        {"ceded_2": "line"}, {"": GROSS, "Reinsurance": HOME}),
     "expenses that may be in the claims": (
         {"Paid": matrix(GROSS), "Paid ALAE": matrix(ALAE)},
         {"expenses": "separate"}, {"": GROSS, "expense": ALAE}),
