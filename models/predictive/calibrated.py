@@ -83,7 +83,7 @@ class Calibrated(Model):
             tail_cells=made.tail_cells,
             statistics=statistics,
             warnings=(*warnings, *_warnings(self, reading, made)),
-            flags=tuple(_flags(self, reading)),
+            flags=(*_flags(self, reading), *_kind_flags(data)),
         )
         triangle = self.triangle_of(data)
         return _mirrored(fit, triangle) if _is_of_recoveries(triangle, reading.incurred) else fit
@@ -177,6 +177,15 @@ def _flags(model: Calibrated, reading: Reading) -> Iterator[Flag]:
             "`ultimo backtest`."
         )
         yield Flag("other_origin_basis", message)
+
+
+def _kind_flags(data: Triangle | Segment) -> Iterator[Flag]:
+    if isinstance(data, Segment) and (data.cost != "loss" or data.perspective == "ceded"):
+        message = (
+            "Other kind of amount: the constants and the tail come from whole losses, and not from "
+            "expenses, recoveries or cessions. Compare the other models, or use `ultimo backtest`."
+        )
+        yield Flag("other_kind_of_amount", message)
 
 
 def _warnings(model: Calibrated, reading: Reading, made: Projection) -> Iterator[str]:
