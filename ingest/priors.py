@@ -1,6 +1,5 @@
 """Fetches each segment's a priori loss ratios, rate changes and inflation, for the manifest."""
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import Any
 
 from ..config import Config, InputError
 from ..config.entries import ModelEntry
-from ..models import Calendar, Segment
+from ..models import Segment
 from ..models.development.figures_file import FiguresFile, stored_name
 from ..models.development.priors import PriorSource
 from ..models.options import suggest
@@ -18,6 +17,7 @@ from ..storage import Run, Store
 from ..storage.previous import previous_run
 from .book import Book
 from .figure_files import CHANGES, INDEX, LOSS_RATIOS, RATES, FigureTable, Scope, read_figures
+from .previous_ratios import previous_ratios
 
 Resolved = dict[str, dict[str, float]]
 _KINDS = {
@@ -117,17 +117,8 @@ class _PriorResolver:
 
     @cached_property
     def _selected(self) -> Resolved:
-        """The previous run's selected ultimate loss ratios, if it has today's origins."""
-        run, calendar = self.previous(), self.config.calendar
-        then = run and Calendar.model_validate(run.manifest["configuration"]["calendar"])
-        if not (run and then) or (then.origin, then.basis) != (calendar.origin, calendar.basis):
-            return {}
-        ratios: Resolved = defaultdict(dict)
-        for row in run.arrow("selected").select([*LABELS, "origin", "loss_ratio"]).to_pylist():
-            origin, ratio = row["origin"], row["loss_ratio"]
-            if ratio is not None and ratio >= 0 and calendar.origin_of(origin) == origin:
-                ratios[stored_name(SegmentKey.of(row))][calendar.label(origin)] = ratio
-        return dict(ratios)
+        run = self.previous()
+        return previous_ratios(run, self.config, self.segments) if run else {}
 
     def _check_scopes(self, entry: ModelEntry, table: FigureTable) -> None:
         """A misspelt line would otherwise take a default, or the rows for all lines."""

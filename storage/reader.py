@@ -206,6 +206,17 @@ class PublishedRunReader:
             self._slices[table] = Slices(self.run.arrow(table), *LABELS, *more)
         return self._slices[table][*key.labels, *more.values()]
 
+    def whole_loss_ratios(self, key: SegmentKey) -> Floats:
+        """The selected ones. A running origin's is that of its whole period, with all seasons."""
+        segment, selected = self.segments[key], self._rows("selected", key)
+        grid, triangle = segment.grid, segment.triangles.get(cost_measure(segment) or "paid")
+        if triangle is None or triangle.premium is None:
+            return np.full(grid.n_origins, np.nan)
+        later = _by_period(grid, self._rows("selected_cashflows", key), "unoccurred").sum(axis=1)
+        premium = triangle.for_whole_origins(triangle.premium)
+        ultimate = _by_origin(grid, selected, "ultimate") + later
+        return ultimate / np.where(premium > 0, premium, np.nan)
+
     def opening(self, key: SegmentKey, restated: Segment | None = None) -> Opening | None:
         """None if the run selected nothing for the segment."""
         segment, selected = self.segments[key], self._rows("selected", key)

@@ -102,6 +102,13 @@ class PriorModel(OnLevelling, FactorModel):
             cause = f"{source.file} has no row for it"
             if source.source:
                 cause = "there is no previous run with a ratio for it"
+                if stored == {} and (lacking := needed & np.isnan(ratios) & (premium != 0)).any():
+                    raise Refusal(
+                        "The previous ratios are of other claims: [large_losses] or [[events]] "
+                        "have changed for this line, so claims would count twice or not at all. "
+                        f"For this close, give {grid.name_origins(lacking)} in `by_origin`, or "
+                        'use { source = "earlier_origins" }.'
+                    )
             elif stored is None:
                 raise Refusal(
                     f"No loss ratio: {source.file} does not name {key_of(data)}, and its other "
