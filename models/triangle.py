@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints, Mask, settled_sum
+from .arrays import Floats, Ints, Mask, ratio, settled_sum
 from .averages import LinkWeights
 from .calendar import Calendar, Grid
 from .claims import Claims
 from .layouts import grid_values, long_values
 from .occurrence import LikeForLike, Occurrence, monthly_shares
 from .segment_key import SegmentKey
-from .underwriting import Written, earned_shares
+from .underwriting import Written, earned_shares, months_passed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,6 +59,8 @@ class Triangle:
     """The cells that were filled in from `period_ends`. Only a fit's own triangle has any."""
     curve_error: float = field(default=0.0, kw_only=True)
     """The relative standard error that this adds to the running origin's first factor."""
+    nominal_share: float | None = field(default=None, kw_only=True)
+    """`volume_share` before the claims were deflated. Only a fit's own triangle has one."""
 
     def __post_init__(self) -> None:
         for name in ("cumulative", "incremental"):
@@ -215,7 +217,37 @@ class Triangle:
 
     def for_whole_origins(self, volume: Floats) -> Floats:
         """Premium or exposure, with that of a running origin grossed up to its whole period."""
-        return np.r_[volume[:-1], volume[-1] / self.occurrence.earned]
+        return np.r_[volume[:-1], volume[-1] / self.volume_share]
+
+    @cached_property
+    def volume_share(self) -> float:
+        """The newest origin's premium or exposure to date, over that of its whole period."""
+        if self.nominal_share is not None:
+            return self.nominal_share
+        if not self.is_written_as_claims:
+            return self.occurrence.earned
+        links = ~np.isnan(np.diff(self.cumulative))
+        started = np.sum(self.cumulative[:, :-1], axis=0, where=links)
+        reached = np.sum(self.cumulative[:, 1:], axis=0, where=links)
+        factors = np.where(started * reached > 0, ratio(reached, started), 1.0)
+        developed, now = np.cumprod(np.r_[1.0, factors]), int(self.grid.latest_lags[-1]) - 1
+        return self.occurrence.share(self.grid.exact_ages[now:], developed[now:] / developed[-1])
+
+    @property
+    def is_written_as_claims(self) -> bool:
+        """Whether dated claims show the share of a running underwriting year that is written.
+
+        The claims expected of it are then the loss ratio times the premium written. That does not
+        hold for a premium that is itself an assumed share of the whole origin's.
+        """
+        if self.grid.calendar.basis != "underwriting" or not self.occurrence.like_for_like:
+            return False
+        if self.earning is None:
+            return True
+        if self.monthly_volume is None or self.volume is None:
+            return False
+        by_month = np.nansum(self.monthly_volume[-1] * months_passed(self.grid)[-1])
+        return bool(np.isclose(by_month, self.volume[-1]))
 
     def negated(self) -> Triangle:
         part, ends = self.like_for_like, self.period_ends

@@ -251,7 +251,7 @@ def _earlier_volumes(opening: Opening, levels: Floats, then: Triangle, now: Tria
     restated = on_origins(then.grid.origins, now.grid, today)
     if then.grid.is_running:
         earned = opening.restated_volume
-        restated[-1] = published[-1] if earned is None else earned / then.occurrence.earned
+        restated[-1] = published[-1] if earned is None else earned / then.volume_share
     both = on_origins(now.grid.origins, then.grid, np.column_stack([published, restated])).T
     return np.nan_to_num(both / today, nan=1.0)
 

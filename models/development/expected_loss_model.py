@@ -145,12 +145,18 @@ def whole_period_premium(triangle: Triangle, needed: Mask) -> tuple[Floats, tupl
             f"Premium unknown: {grid.name_origins(np.isnan(premium) & needed)}. Add it to a source."
         )
     given = "written" if grid.calendar.basis == "underwriting" else "earned"
+    share = ""
+    if triangle.is_written_as_claims:
+        share = (
+            f" It is taken as {triangle.volume_share:.1%} of the whole, which is the share that "
+            "the dated claims of the earlier origins show."
+        )
     notes = {
         "Premium of zero or less: {}. The reserve follows the premium, whatever the claims.": (
             triangle.present & ((premium < 0) | ((premium == 0) & (triangle.latest != 0)))
         ),
         f"Partial origin: the premium of {{}} is read as {given} up to the valuation date, not for "
-        "the whole period.": (grid.elapsed < 1) & needed & (triangle.earning is None),
+        f"the whole period.{share}": (grid.elapsed < 1) & needed & (triangle.earning is None),
     }
     warnings = tuple(note.format(grid.name_origins(k)) for note, k in notes.items() if k.any())
     premium = np.where(triangle.present, np.nan_to_num(premium), 0.0)

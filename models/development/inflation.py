@@ -79,6 +79,7 @@ class Prices:
             incremental=increments,
             like_for_like=None if part is None else _deflated(part, levels),
             period_ends=ends and self.deflate(ends),
+            nominal_share=triangle.volume_share if triangle.is_written_as_claims else None,
         )
 
 
