@@ -112,7 +112,11 @@ class _PriorResolver:
             found = ((each, _loss_ratios(table, each, entry)) for each in own)
         else:
             # A pattern can be borrowed from any segment, and is then deflated by that one's index.
-            found = ((each, _history(table, each)) for each in self.segments)
+            rows_of = _index if option == "inflation_index" else _history
+            found = ((each, rows_of(table, each)) for each in self.segments)
+            if rows_of is _history and () in table.figures and len(table.figures) > 1:
+                note = f"The rows of {table.name} that name no segment also serve those it names"
+                self.notes[note] = None
         return {stored_name(each.key): figures for each, figures in found if figures is not None}
 
     @cached_property
@@ -153,12 +157,27 @@ def _narrowest(table: FigureTable, scopes: Sequence[Scope], segment: Segment) ->
     return scopes[-1]
 
 
-def _history(table: FigureTable, segment: Segment) -> dict[str, float] | None:
-    """The rows that name a segment most closely. Large losses have those of their line."""
+def _index(table: FigureTable, segment: Segment) -> dict[str, float] | None:
+    """The rows that name a segment most closely: two indexes may have different bases."""
     scopes = [scope for scope in _scopes(segment.key) if scope in table.figures]
     if segment.parent and not any("line" in dict(scope) for scope in scopes):
         scopes = [scope for scope in _scopes(segment.parent) if scope in table.figures]
     return dict(table.figures[_narrowest(table, scopes, segment)]) if scopes else None
+
+
+def _history(table: FigureTable, segment: Segment) -> dict[str, float] | None:
+    """All the rows that match, and of one date the closest. Large losses have their line's too."""
+    own = [scope for scope in _scopes(segment.key) if scope in table.figures]
+    layers = [own]
+    if segment.parent:
+        inherited = [scope for scope in _scopes(segment.parent) if scope in table.figures]
+        layers = [inherited, [scope for scope in own if scope not in inherited]]
+    figures = {}
+    for scopes in layers:
+        for day in {day for scope in scopes for day in table.figures[scope]}:
+            dated = [scope for scope in scopes if day in table.figures[scope]]
+            figures[day] = table.figures[_narrowest(table, dated, segment)][day]
+    return dict(sorted(figures.items())) or None
 
 
 def _loss_ratios(
@@ -174,8 +193,15 @@ def _loss_ratios(
     figures: Mapping[Scope, Mapping[str, float]] = table.figures
     ratios = {}
     for origin in sorted({origin for scope in scopes for origin in figures[scope]}):
-        # A segment's own default comes before an origin's ratio for all segments.
         own = [s for s in scopes if origin in figures[s] or "default" in figures[s]]
-        closest = figures[_narrowest(table, own, segment)]
-        ratios[origin] = closest[origin if origin in closest else "default"]
+        closest = _narrowest(table, own, segment)
+        ratios[origin] = figures[closest][origin if origin in figures[closest] else "default"]
+        stated = [s for s in own if origin in figures[s]]
+        if figures[stated[-1]][origin] != ratios[origin]:
+            raise InputError(
+                f"{table.places[closest].place}: {segment.key} has a default of "
+                f"{ratios[origin]:.1%}, and a row for more segments gives origin {origin} "
+                f"{figures[stated[-1]][origin]:.1%}. Either could be meant. Give that segment its "
+                f"own row for {origin}."
+            )
     return ratios
