@@ -42,6 +42,12 @@ def resolve_files_for_backtest(config: Config, book: Book) -> tuple[Config, Book
         for entry in config.models
         if getattr(entry.model, "future_inflation", None) == "index"
     ]
+    warnings += [
+        f'Hindsight in model "{entry.name}": `loss_changes` after each earlier date reach its '
+        "unearned cover. Remove those that were not known then, for a fair test."
+        for entry in config.models
+        if config.calendar.cover_months and getattr(entry.model, "loss_changes", None)
+    ]
     return _resolve_all(config, replace(book, warnings=(*book.warnings, *warnings)), lambda: None)
 
 

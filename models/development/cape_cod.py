@@ -78,7 +78,7 @@ class CapeCod(OnLevelling, ExpectedLossModel):
     ) -> LossRatios:
         grid, prices = data.grid, self.prices(data)
         years = np.arange(grid.n_origins) * grid.calendar.origin_months / 12
-        levels = self.levels(grid, key_of(data), prices, years)
+        levels = self.levels(factors.triangle, key_of(data), prices, years)
         return _PooledRatios(
             premium=premium,
             levels=levels if self.has_changes or prices else None,

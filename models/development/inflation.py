@@ -62,12 +62,17 @@ class Prices:
         months = periods * self.grid.calendar.development_months
         return self.at(months_through(self.grid.valuation_date) + months * 1.0)
 
-    @property
-    def of_origins(self) -> Floats:
-        """On each origin's last day. The premium of a running origin is from its first part."""
-        grid = self.grid
+    def of_origins(self, triangle: Triangle) -> Floats:
+        """On each origin's last day. The premium of a running origin is from its first part.
+
+        But if its shares of premium and of claims both come from earlier origins, grossing it up
+        has already added the inflation of the rest of the period.
+        """
+        grid, occurrence = self.grid, triangle.occurrence
+        is_in_money = occurrence.earned_basis != "days" or triangle.is_written_as_claims
+        elapsed = 1.0 if occurrence.like_for_like and is_in_money else grid.elapsed
         starts = np.array([month_number(origin) for origin in grid.origins])
-        return self.at(starts + grid.calendar.origin_months * (1 + grid.elapsed) / 2)
+        return self.at(starts + grid.calendar.origin_months * (1 + elapsed) / 2)
 
     def deflate(self, triangle: Triangle) -> Triangle:
         """The same claims at the valuation date's prices."""

@@ -19,6 +19,7 @@ from ..fit import Parameter
 from ..options import Options
 from ..refusal import Refusal
 from ..segment_key import SegmentKey
+from ..triangle import Triangle
 from .factor_model import origin_parameters
 from .figures_file import FiguresFile, as_file, figures_of, optional
 from .inflation import Prices
@@ -42,10 +43,11 @@ def on_level_factors(
     """The level on the valuation date over each origin's average level up to that date.
 
     A change starts to reach an origin `lead` months before its date, and works through evenly in
-    `term` months. Changes after the valuation date are left out.
+    `term` months. So one after the valuation date counts only for the cover that is still to run.
     """
     dated = sorted((change_day(key, grid.calendar), change) for key, change in changes.items())
-    dated = [(day, change) for day, change in dated if day <= grid.valuation_date]
+    n_past = sum(day <= grid.valuation_date for day, _ in dated)
+    dated = dated if lead else dated[:n_past]
     times = np.array([months_through(day - timedelta(1)) for day, _ in dated]) - lead
     levels = np.cumprod([1.0, *(1 + change for _, change in dated)])
     starts = np.array([month_number(origin) for origin in grid.origins])[:, None] - times
@@ -57,7 +59,7 @@ def on_level_factors(
         return whole + np.clip(months, 0, term) ** 2 / (2 * term) if term else whole
 
     shares = (area(starts + lengths) - area(starts)) / lengths
-    return levels[-1] / (1 + shares @ np.diff(levels))
+    return levels[n_past] / (1 + shares @ np.diff(levels))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,12 +127,15 @@ class OnLevelling(Options):
     def has_changes(self) -> bool:
         return bool(self.rate_changes or self.loss_changes)
 
-    def levels(self, grid: Grid, key: SegmentKey, prices: Prices | None, years: Floats) -> Levels:
+    def levels(
+        self, triangle: Triangle, key: SegmentKey, prices: Prices | None, years: Floats
+    ) -> Levels:
         """`years` dates each origin for the trend.
 
         An underwriting origin holds the premium written in it, and claims that occur over the term.
         Beside claims at today's prices, premium with no rate changes is taken to follow the index.
         """
+        grid = triangle.grid
         is_written, cover = grid.calendar.basis == "underwriting", grid.calendar.cover_months
         if is_written and self.policy_term is not None:
             raise Refusal(
@@ -143,7 +148,7 @@ class OnLevelling(Options):
             changes = figures_of(self.rate_changes, key, "rate changes")
             premium = on_level_factors(grid, changes, 0 if is_written else term)
         elif prices:
-            premium = 1 / prices.of_origins
+            premium = 1 / prices.of_origins(triangle)
         if self.loss_changes:
             changes = figures_of(self.loss_changes, key, "loss changes")
             losses = on_level_factors(grid, changes, cover, lead=cover)

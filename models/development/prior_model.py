@@ -82,11 +82,13 @@ class PriorModel(OnLevelling, FactorModel):
         if source is None:
             return GivenRatios(premium=premium, ratios=self.priors(grid, needed) / in_money)
         ratios = on_grid(source.by_origin or {}, grid) / in_money
-        # The claims of a running origin occurred in its first part.
-        years = (np.arange(grid.n_origins) + grid.elapsed / 2) * grid.calendar.origin_months / 12
-        levels = self.levels(grid, key_of(data), prices, years) if source.source else None
+        # The claims of a running origin occurred in its first part. A share that is measured on
+        # the earlier origins' claims already allows for that.
+        triangle = factors.triangle
+        elapsed = 1.0 if triangle.occurrence.like_for_like else grid.elapsed
+        years = (np.arange(grid.n_origins) + elapsed / 2) * grid.calendar.origin_months / 12
+        levels = self.levels(triangle, key_of(data), prices, years) if source.source else None
         if source.source == "earlier_origins":
-            triangle = factors.triangle
             usable = (premium > 0) & (factors.shares[triangle.position] > 0)
             if (averaged := source.averaged(grid, usable & ~np.isnan(triangle.latest))).any():
                 return EarlierRatios(
