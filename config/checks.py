@@ -376,6 +376,12 @@ CHECKS: dict[str, Check] = {
         "an implausible loss ratio",
         "Check the units of the premium, and select a method based on premium for young origins.",
     ),
+    "prior_far_from_experience": Check(
+        "results",
+        "warning",
+        "an a priori loss ratio far from that of the developed origins",
+        "Check `loss_ratio`, and that it is for this segment's claims and premium.",
+    ),
     "jump_since_previous": Check(
         "results",
         "warning",

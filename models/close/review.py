@@ -12,12 +12,14 @@ import numpy as np
 from ..arrays import Floats, Ints, ratio
 from ..development.factor_model import FactorModel
 from ..development.further import development_to_come
+from ..development.prior_model import PriorModel
 from ..error_methods import ERROR_METHODS
 from ..model import Model
 from ..text import decimals_for, format_amount
 from .changes import STEPS, Changes
 from .estimate import Estimate
 from .held import base_name
+from .prior_review import PriorGap
 from .selection import Selected
 
 MATERIAL = 0.1
@@ -58,6 +60,7 @@ class Review:
             self._empty_origins,
             self._other_models,
             self._loss_ratios,
+            self._priors,
             self._jump,
             self._errors,
         )
@@ -233,6 +236,29 @@ class Review:
                     f"{ratios[far].max():,.0%}, and the median {np.nanmedian(ratios):.0%}"
                 )
                 yield Doubt("implausible_loss_ratio", excess[far].sum(), self._limit(), detail)
+
+    def _priors(self) -> Iterator[Doubt]:
+        """Of several models, the one with the most at stake."""
+        selected, doubts = self.selected, []
+        for name, weights in selected.weights.items():
+            model, estimate = self.models.get(name), self.estimates[name]
+            if not isinstance(model, PriorModel) or selected.segment.event_date:
+                continue
+            if model.source and model.source.source == "earlier_origins":
+                continue  # It is made from those very origins.
+            gap = PriorGap.of(model, estimate, selected.segment.triangles[estimate.measure])
+            if gap is None or not (far := gap.far & (weights > 0) & ~selected.overridden).any():
+                continue
+            premium, priors = (weights * gap.premium)[far], gap.priors[far]
+            detail = (
+                f'the a priori of "{name}" is {np.average(priors, weights=premium):.1%} for '
+                f"{selected.segment.grid.name_origins(far)}, and the developed origins show "
+                f"{gap.shown:.1%}"
+            )
+            stake = float(np.abs(priors - gap.shown) @ premium)
+            limit = max(self._limit(), 3 * gap.se * float(premium.sum()))
+            doubts.append(Doubt("prior_far_from_experience", stake, limit, detail))
+        yield from sorted(doubts, key=lambda each: each.limit - each.stake)[:1]
 
     def _jump(self) -> Iterator[Doubt]:
         if self.changes is not None:
