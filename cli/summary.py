@@ -27,11 +27,9 @@ def summarise(run: Run) -> list[str]:
     segments = aggregates[aggregates["level"] == "segment"]
     few = run.manifest["segments"] <= MOST_ROWS
     decimals = decimals_for(totals["reserve"])
-    lines = [
-        f"Reserves at {run.valuation_date} (run {run.id}){'' if run.complete else ', INCOMPLETE'}"
-    ]
-    lines += findings(run)
     reading = Reading(run)
+    title = f"Reserves at {run.valuation_date}{reading.by_basis} (run {run.id})"
+    lines = [title if run.complete else f"{title}, INCOMPLETE", *findings(run)]
     books = list(booked_totals(reading).values()) if books_more(reading) else []
     lines += [line for each in books for line in booked.booked_table(each, decimals)]
     if reading.has_booked_lines:

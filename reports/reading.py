@@ -60,6 +60,12 @@ class Reading:
         return Calendar(**self.run.manifest["configuration"]["calendar"])
 
     @property
+    def by_basis(self) -> str:
+        """For a heading: ", by underwriting year". Accident periods go without saying."""
+        basis, grain = self.calendar.basis, self.calendar.origin
+        return "" if basis == "accident" else f", by {basis} {grain.replace('half', 'half-year')}"
+
+    @property
     def finance(self) -> Row:
         return self.run.manifest["configuration"].get("finance") or {}
 
