@@ -78,7 +78,10 @@ class CapeCod(OnLevelling, ExpectedLossModel):
     ) -> LossRatios:
         grid, prices = data.grid, self.prices(data)
         years = np.arange(grid.n_origins) * grid.calendar.origin_months / 12
-        levels = self.levels(factors.triangle, key_of(data), prices, years)
+        # Where the ratio meets the premium written so far, it is that of the origin's first part.
+        unwritten = 1 - grid.elapsed if factors.triangle.is_written_as_claims else 0.0
+        dated = years - unwritten / 2 * grid.calendar.origin_months / 12
+        levels = self.levels(factors.triangle, key_of(data), prices, dated)
         return _PooledRatios(
             premium=premium,
             levels=levels if self.has_changes or prices else None,

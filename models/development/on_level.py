@@ -6,7 +6,7 @@ Friedland, Estimating Unpaid Claims Using Basic Techniques, chapters 8 and 10.
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any, Self
 
@@ -147,6 +147,10 @@ class OnLevelling(Options):
         if self.rate_changes:
             changes = figures_of(self.rate_changes, key, "rate changes")
             premium = on_level_factors(grid, changes, 0 if is_written else term)
+            if triangle.nominal_share is not None:
+                # The premium was grossed up with the claims' inflation, which rates do not follow.
+                real_share = replace(triangle, nominal_share=None).volume_share
+                premium[-1] *= triangle.nominal_share / real_share
         elif prices:
             premium = 1 / prices.of_origins(triangle)
         if self.loss_changes:

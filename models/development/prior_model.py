@@ -83,9 +83,10 @@ class PriorModel(OnLevelling, FactorModel):
             return GivenRatios(premium=premium, ratios=self.priors(grid, needed) / in_money)
         ratios = on_grid(source.by_origin or {}, grid) / in_money
         # The claims of a running origin occurred in its first part. A share that is measured on
-        # the earlier origins' claims already allows for that.
+        # the earlier origins' claims already allows for that, unless it is the premium's share too.
         triangle = factors.triangle
-        elapsed = 1.0 if triangle.occurrence.like_for_like else grid.elapsed
+        is_allowed_for = triangle.occurrence.like_for_like and not triangle.is_written_as_claims
+        elapsed = 1.0 if is_allowed_for else grid.elapsed
         years = (np.arange(grid.n_origins) + elapsed / 2) * grid.calendar.origin_months / 12
         levels = self.levels(triangle, key_of(data), prices, years) if source.source else None
         if source.source == "earlier_origins":

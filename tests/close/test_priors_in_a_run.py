@@ -20,6 +20,7 @@ from ultimo.storage import Store
 
 PREMIUM = np.full(7, 3500.0)
 BF = {"method": "bornhuetter_ferguson", "errors": []}
+CLAIMS = {**SOURCE, "columns": {**SOURCE["columns"], "claim": "d"}}
 
 
 def line(year, name="Motor", seed=0, **options):
@@ -67,6 +68,7 @@ def test_a_file_of_loss_ratios_is_read_however_it_is_written(tmp_path, text):
         ("origin,elr\n2002,-0.6\n", "too low"),
         ("line,origin,elr\nMotr,2002,0.6\n", 'Did you mean "Motor"'),
         ("portfolio,line,origin,elr\nA,,2002,0.6\n,Motor,2002,0.7\n", "both match"),
+        ("line,origin,elr\n,2003,0.9\nMotor,default,0.6\n", "own row for 2003"),
     ],
 )
 def test_a_doubtful_file_is_an_error(tmp_path, text, message):
@@ -101,6 +103,38 @@ def test_dates_that_can_be_read_in_two_ways_need_their_format(tmp_path):
     model["rate_changes"]["date_format"] = "%d/%m/%Y"
     config, _ = resolved(tmp_path, [line(2003)], model)
     assert config.models[0].model.rate_changes.resolved == {"a / motor": {"2002-07-01": 0.05}}
+
+
+def test_rate_changes_for_all_lines_also_reach_a_line_with_its_own(tmp_path):
+    rows = ",2002-01-01,10%\nMotor,2003-01-01,5%\nHome,2002-01-01,0%\n"
+    (path := tmp_path / "rates.csv").write_text(f"line,date,change\n{rows}")
+    model = {"method": "cape_cod", "rate_changes": {"file": str(path)}}
+    config, _ = resolved(tmp_path, [line(2003), line(2003, "Home")], model)
+    assert config.models[0].model.rate_changes.resolved == {
+        "a / motor": {"2002-01-01": 0.1, "2003-01-01": 0.05},
+        "a / home": {"2002-01-01": 0.0},
+    }
+
+
+def test_previous_ratios_of_other_claims_are_refused(tmp_path):
+    run = close(tmp_path, [line(2005)], models=[{"method": "chain_ladder", "errors": []}])
+
+    def fit(by_origin=None, **settings):
+        prior = {"source": "previous_run", "default": 0.6, "by_origin": by_origin or {}}
+        settings |= {"valuation_date": date(2006, 12, 31), "previous": run.id}
+        config = Config.model_validate(
+            {"store": str(tmp_path), "sources": [CLAIMS], "models": [{**BF, "loss_ratio": prior}]}
+            | settings
+        )
+        config, _ = resolve_priors(config, Book((line(2006),), None, (), (), (), None))
+        return config.models[0].model.fit(line(2006))
+
+    large, storm = {"threshold": 50}, {"name": "Storm", "start": date(2005, 3, 1)}
+    for settings in ({"large_losses": large}, {"events": [storm]}):
+        with pytest.raises(Refusal, match="of other claims"):
+            fit(**settings)
+    assert fit(dict.fromkeys(range(2001, 2007), 0.4), large_losses=large).loss_ratio == 0.4
+    assert fit(events=[storm | {"start": date(2006, 3, 1)}]).reserve == fit().reserve
 
 
 def column(run, table, name, /, **where):

@@ -16,6 +16,7 @@ from ultimo.models import (
     BornhuetterFerguson,
     Calendar,
     Calibrated,
+    CapeCod,
     ChainLadder,
     ClarkLDF,
     ExpectedLoss,
@@ -23,6 +24,9 @@ from ultimo.models import (
     Refusal,
     Segment,
 )
+from ultimo.models.close.estimate import Estimate
+from ultimo.models.close.review import Review
+from ultimo.models.close.selection import select
 from ultimo.models.development.expected_loss_model import PriorModel
 from ultimo.models.registry import METHODS
 from ultimo.reports.attention import concerns
@@ -177,6 +181,30 @@ def test_under_a_tenth_of_sound_books_get_a_finding(project):
     for day in ("2023-12-31", DECEMBER):
         published = run(project.configure(SOURCE, day).file, direct=True)
     assert findings(published)["line"].nunique() < 6
+
+
+def prior_findings(model, segment):
+    estimates = {"m": Estimate.of(model.fit(segment))}
+    selected = select(segment, estimates, ["m"], [], [])
+    doubts = Review(selected, np.nan, estimates, {"m": model}, None, np.nan).doubts()
+    return [d.stake for d in doubts if d.check == "prior_far_from_experience" and d.stake > d.limit]
+
+
+@pytest.mark.parametrize("method", [BornhuetterFerguson, ExpectedLoss])
+@pytest.mark.parametrize("typed", [0.0, 0.06, 1.6])
+def test_a_mistyped_prior_is_found_with_the_amount_that_it_moves(method, typed):
+    segment = book([[60, 120, 160, 180, 180, 180][:n] for n in range(6, 0, -1)], premium=300)
+    wrong, right = (method(loss_ratio=x).fit(segment).reserve for x in (typed, 0.6))
+    assert prior_findings(method(loss_ratio=typed), segment) == approx([abs(wrong - right)])
+    assert prior_findings(method(loss_ratio=0.7), segment) == []
+
+
+def test_a_sound_prior_gets_no_finding():
+    random, tails = np.random.default_rng(0), [(1.5, 4, 12), (1.2, 3.5, 84), (1, 3, 48)]
+    for n in range(30):
+        segment = simulated(random, QUARTER_ENDS[n % 4], Calendar(), tails[n % 3])[0]
+        prior = CapeCod().fit(segment).loss_ratio
+        assert prior_findings(BornhuetterFerguson(loss_ratio=prior), segment) == []
 
 
 @pytest.mark.parametrize("method", METHODS)

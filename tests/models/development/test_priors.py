@@ -111,6 +111,15 @@ def test_underwriting_years_are_on_levelled_as_written_and_meet_a_loss_change_ea
     assert published(fit, "loss_change_factor") == approx([0.8, 0.8 / 0.9, 1])
 
 
+def test_a_loss_change_after_the_valuation_date_falls_on_the_unearned_cover():
+    rows, premium = [[5, 3, 1], [5, 3], [5]], [15] * 3
+    model = BornhuetterFerguson(loss_ratio=EARLIER, loss_changes={2004: 0.3, 2005: 0.5})
+    written = incremental(rows, premium=premium, calendar=Calendar(basis="underwriting"))
+    # Half of the cover of 2003 runs in 2004.
+    assert model.fit(written).loss_ratios == approx([0.6, 0.6, 0.6 * 1.15])
+    assert model.fit(incremental(rows, premium=premium)).loss_ratios == approx([0.6] * 3)
+
+
 def rated_book(day):
     """Claims trend at 6% and drop by 20% in 2004, while rates move by CHANGES. Paid by month."""
     months = np.arange("2001-01", np.datetime64(day, "M") + 1, dtype="datetime64[M]")
