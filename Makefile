@@ -15,7 +15,7 @@ schedule-p: $(VENV)/.installed-dev
 	$(BIN)/ultimo run examples/schedule_p/ultimo.toml
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not slow"
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile --no-loadscope-reorder -m "not slow"
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -q -m slow

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from ..models.booking.treaties import Cover
 from ..models.options import suggest
 from ..models.text import normalize_label
 from .closing import CloseSettings
@@ -108,6 +109,13 @@ def _treaty_faults(treaty: Treaty, lines: Sequence[Line]) -> Iterator[str]:
             )
         if (missing := covered & np.isnan(treaty.shares(line.grid))).any():
             yield f'there is no ratio for {line.grid.name_origins(missing)}. Add a "default".'
+        largest = max(np.nan_to_num(each.latest).max() for each in line.lead.triangles.values())
+        is_small = 0 < (treaty.retention or 0) <= min(3, largest / 200)
+        if treaty.kind == "stop_loss" and is_small and not treaty.of_premium:
+            yield (
+                f"its retention of {treaty.retention:g} looks like a loss ratio, as an origin of "
+                f"{line.key} has {largest:,.0f} of claims. Set of_premium = true."
+            )
         if treaty.of_premium:
             own = treaty.covers(line.lead.grid)
             has_claims = np.any([t.latest != 0 for t in line.lead.triangles.values()], axis=0)
@@ -132,9 +140,26 @@ def _order_faults(treaties: Sequence[Treaty], line: Line) -> Iterator[str]:
             )
     for n, cover in enumerate(covers):
         for k in np.flatnonzero(cover.origins) if cover.alongside else ():
-            kinds = [each.kind for each in covers[:n] if each.origins[k]]
-            if kinds[-1:] != [cover.kind]:
+            earlier = [each for each in covers[:n] if each.origins[k]]
+            place = f"[[reinsurance]] number {cover.number}: for origin {line.grid.labels[k]}"
+            if not earlier or earlier[-1].kind != cover.kind:
                 yield (
-                    f"[[reinsurance]] number {cover.number}: for origin {line.grid.labels[k]} of "
-                    f'{line.key}, the treaty before it is not of its kind. Remove "alongside".'
+                    f"{place} of {line.key}, the treaty before it is not of its kind. Remove "
+                    '"alongside".'
                 )
+            elif _most_placed([*earlier, cover], k) > 1 + 1e-9:
+                yield (
+                    f"{place} of {line.key}, it overlaps a layer alongside it, so more than the "
+                    'whole would be ceded. Correct "retention", "limit" or "share".'
+                )
+
+
+def _most_placed(covers: Sequence[Cover], origin: int) -> float:
+    """The largest share of any amount that the last layers, which stand side by side, take."""
+    first = max(n for n, cover in enumerate(covers) if not (n and cover.alongside))
+    tower = [cover for cover in covers[first:] if cover.of_premium == covers[-1].of_premium]
+    starts = (cover.retention * (1 + 1e-9) for cover in tower)
+    return max(
+        sum(c.shares[origin] for c in tower if c.retention <= start < c.retention + c.limit)
+        for start in starts
+    )

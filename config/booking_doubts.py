@@ -30,6 +30,8 @@ def booking_doubts(config: CloseSettings, lines: Sequence[Line]) -> Iterator[str
                 f"Stop loss on each origin: {name} is applied to each {grain}, and not to their "
                 'sum. If it covers a year, use origin = "year" under [calendar].'
             )
+    for line in lines if config.overrides else ():
+        yield from _one_sided_overrides(config, line)
     towers = {
         (first.name, second.name)
         for line in (lines if config.reinsurance else ())
@@ -44,6 +46,22 @@ def booking_doubts(config: CloseSettings, lines: Sequence[Line]) -> Iterator[str
             f"Layers applied in turn: {second} starts where {first} ends, but applies to what that "
             "leaves. If they are layers of one programme, set alongside = true on the second."
         )
+
+
+def _one_sided_overrides(config: CloseSettings, line: Line) -> Iterator[str]:
+    sides: dict[tuple[str, str], set[str]] = {}
+    for segment in line.segments:
+        for each in config.overrides:
+            if each.is_for(segment) and each.applies_on(line.grid.valuation_date):
+                sides.setdefault((segment.cost, each.origin), set()).add(segment.perspective)
+    for (cost, origin), overridden in sides.items():
+        others = {segment.perspective for segment in line.segments if segment.cost == cost}
+        if len(overridden) == 1 and (others := others - overridden):
+            yield (
+                f"Override of one perspective: origin {origin} of {line.key} is overridden "
+                f"{min(overridden)}, and its {max(others)} stays as modelled, so the third takes "
+                "the whole difference. Override both, unless that is meant."
+            )
 
 
 def booking_notes(config: CloseSettings, lines: Sequence[Line]) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -72,3 +72,15 @@ def with_parents(
         if event.applies_to(segment.key)
     }
     return [replace(each, **found[each.key]) if each.key in found else each for each in segments]
+
+
+def split_of(
+    key: SegmentKey, large_losses: LargeLosses | None, events: Sequence[Event], day: date
+) -> list[Any]:
+    """All that decides which of a line's claims up to `day` are set apart."""
+    own: list[Any] = sorted(
+        (each.name, each.days) for each in events if each.applies_to(key) and each.start <= day
+    )
+    if large_losses and (threshold := large_losses.threshold_of(key)):
+        own.append((threshold, large_losses.model_dump(exclude={"threshold", "thresholds"})))
+    return own

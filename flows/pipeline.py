@@ -117,7 +117,8 @@ def reserve(
     def opening_of(segment: Segment) -> Opening | None:
         opening = previous.opening(segment) if previous else None
         earned = book.restated_volumes.get(segment.priced_key.normalized)
-        return opening and replace(opening, restated_volume=earned)
+        is_other = bool(previous and previous.held_other_claims(segment, config))
+        return opening and replace(opening, restated_volume=earned, held_other_claims=is_other)
 
     def inputs_of(line: Line, results: Mapping[Segment, PackedResults]) -> LineInputs:
         own = {segment.key: results[segment] for segment in line.segments}

@@ -56,6 +56,14 @@ def _has_large_losses(run: Run, treatments: Collection[str] = ("split", "cap")) 
     return not keys.isdisjoint(map(LargeLosses.model_validate(table).derived_key, keys))
 
 
+def _held_another_split(run: Run) -> bool:
+    settings = run.manifest["configuration"]
+    if not settings.get("hold"):
+        return False
+    earlier = Run.open(run.path.with_name(settings["previous"]))
+    return PublishedRunReader(run).splits != PublishedRunReader(earlier).splits
+
+
 def _running_grid(run: Run) -> Grid:
     calendar = Calendar.model_validate(run.manifest["configuration"]["calendar"])
     return Grid.running(calendar, run.valuation_date)
@@ -222,6 +230,12 @@ CORRECTIONS = (
         "early, and headers or premium triangles could be misread",
         ("triangles",),
         _read_sheets_or_matrices,
+    ),
+    Correction(
+        "hold_needs_the_same_split",
+        "a fast close with new [large_losses] held the whole line and added its large claims again",
+        ("totals", "selected"),
+        _held_another_split,
     ),
 )
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import pyarrow as pa
 
 from ..config import Config, InputError
+from ..config.events import split_of
 from ..config.finance import Finance
 from ..config.lines import Line
 from ..models.booking.changes import BookedUltimates, analyse_booked
@@ -102,6 +103,11 @@ class PreviousRun:
         published = self._published.get(key := segment.key.normalized)
         opening = published and self.reader.opening(published.key, self._restated.get(key))
         return opening and replace(opening, corrected_methods=methods_corrected_since(self.run))
+
+    def held_other_claims(self, segment: Segment, config: Config) -> bool:
+        key, day = segment.parent or segment.key, self.run.valuation_date
+        today = split_of(key, config.large_losses, config.events, day)
+        return today != split_of(key, *self.reader.splits, day)
 
     def vanished(self, segments: Sequence[Segment], finance: Finance) -> Mapping[str, pa.Table]:
         """The changes of the segments that are no longer there."""

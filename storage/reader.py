@@ -146,10 +146,19 @@ class PublishedRunReader:
             segments = with_period_ends(segments, list(read_segments(cells, cells, grain, day)))
         if self.calendar.basis == "underwriting":
             segments = list(map(self._with_written, segments))
-        large_losses = self._configuration["large_losses"]
-        events = [Event.model_validate(each) for each in self._configuration.get("events", ())]
-        segments = with_parents(segments, large_losses and LargeLosses(**large_losses), events)
+        segments = with_parents(segments, *self.splits)
         return {segment.key: segment for segment in segments}
+
+    @cached_property
+    def splits(self) -> tuple[LargeLosses | None, list[Event]]:
+        """How the run set claims apart."""
+        large_losses, events = (
+            self._configuration["large_losses"],
+            self._configuration.get("events"),
+        )
+        return large_losses and LargeLosses(**large_losses), [
+            Event(**each) for each in events or ()
+        ]
 
     def segments_with_layers(self) -> dict[SegmentKey, Segment]:
         if "retained" not in self.run.tables:

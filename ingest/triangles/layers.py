@@ -1,6 +1,6 @@
 """Puts each claim through the excess of loss programmes, and builds the retained triangles."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...models.arrays import Floats, Mask
 from ...models.booking.treaties import Programme, financial_year, programmes
 from ...models.calendar import Grid, month_number
 from ...models.segment_key import COST_TYPES, SegmentKey
+from ...models.text import quote_value
 from ...models.triangle import Measure, Segment, Triangle
 from ..database import sql
 from ..loading import Intake
@@ -53,6 +54,7 @@ def with_layers(
     number, text = pa.int32(), pa.string()
     columns = {"segment": number, "line_number": number, "part": text, "sign": number}
     intake.database.put("layer_segments", rows, **columns, least_claim=pa.float64())
+    _require_shared_numbers(intake, [line for line, _ in needs])
     large_shares = "large_shares" if config.large_losses else _NO_LARGE_CLAIMS
     query = sql(__file__, "layer_claims").format(large_shares=large_shares)
     table = intake.database.query(query).to_arrow_table()
@@ -72,6 +74,18 @@ def with_layers(
                 for name, programme in own.items()
             }
     return [replace(each, layers=layers.get(each.key, {})) for each in segments]
+
+
+def _require_shared_numbers(intake: Intake, lines: Sequence[Line]) -> None:
+    """An expense or a recovery reaches a layer only with the loss of its own claim."""
+    if not intake.database.rows("FROM layer_segments WHERE part != 'loss' LIMIT 1"):
+        return
+    for number, cost, claim in intake.database.rows(sql(__file__, "unmatched_costs")):
+        raise InputError(
+            f"{intake.config.file}, [[reinsurance]]: a layer on {lines[number].key} applies to "
+            f"{cost}, but no {cost} has the claim number of a loss (the first is "
+            f"{quote_value(claim)}). Number the claims alike in both."
+        )
 
 
 def _subject_segments(

@@ -13,13 +13,17 @@ from ..close.distribution import with_moments
 from ..close.emergence import on_origins
 from ..close.segment import Valued
 from ..close.totals import correlation_root, in_order_of
+from ..development.from_losses import placed
 from ..segment_key import COST_TYPES, SegmentKey
 from ..simulation import generator, stream
-from .layers import Layer
+from ..text import format_amounts
+from .layers import Layer, without_history
 from .liability import CASE, PAID, RESERVE, UNEARNED, Liability, total
 from .severity import size_trend
 from .treaties import PROPORTIONAL, Cover, Programme
 
+_MOST_UNSEEN = 0.2
+"""A share of the gross reserve."""
 _TIMING_OUTCOMES = 400
 """So many outcomes time the recoveries of a stop loss."""
 
@@ -91,12 +95,25 @@ class Reinsured:
                 "on IBNR either. If some is expected, add it as a manual reserve",
             )
         losses = [p.valued.selected for p in self.parts if p.valued and p.key.cost == "loss"]
-        if (trend := size_trend(losses, self.grid, cover.inflation)) is None:
-            return ()
-        return (
-            f"Claims drift against a layer: their average size changes by {trend:+.1%} a year, and "
-            f"{cover.name} is developed as if by {cover.inflation:+.1%}. Set its `inflation`",
-        )
+        warnings = []
+        if (trend := size_trend(losses, self.grid, cover.inflation)) is not None:
+            warnings.append(
+                f"Claims drift against a layer: their average size changes by {trend:+.1%} a year, "
+                f"and {cover.name} is developed as if by {cover.inflation:+.1%}. Set `inflation`"
+            )
+        unseen = whole = 0.0
+        for each in losses:
+            covered = cover.origins[self.grid.rows_of(each.segment.grid.origins)]
+            unseen += without_history(each)[covered].sum()
+            whole += np.nansum(np.abs(each.reserve[covered]))
+        if unseen > _MOST_UNSEEN * whole:
+            warnings.append(
+                f"Cession without a history: {format_amounts(unseen)[0]} of the gross reserve is "
+                "an event's IBNR, an override or development after the last lag, so the share of "
+                f"{cover.name} in it is assumed, and is likely too low. Add what more is expected "
+                "as the `ceded` of a manual reserve"
+            )
+        return tuple(warnings)
 
     def _programmes(self, covers: Sequence[Cover]) -> Iterable[tuple[Floats, Programme]]:
         """Those of the origins that the last treaty covers, each with 1 in its rows."""
@@ -119,7 +136,7 @@ class Reinsured:
         return generator(stream(self.seed, purpose, *key.names), 0)
 
     def _placed(self, grid: Grid, values: Floats) -> Floats:
-        rows = np.nan_to_num(on_origins(self.grid.origins, grid, values))
+        rows = np.nan_to_num(placed(self.grid, grid, values))
         return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])
 
     def _with_outcomes(self, part: GrossPart) -> Liability:
@@ -142,8 +159,8 @@ class Reinsured:
         rest = whole - reserves.sum() - deviations.sum(axis=0)
         loads = np.abs(se * (distribution.correlation @ se))
         deviations += np.outer(loads / loads.sum(), rest)
-        placed = self._placed(selected.segment.grid, deviations)
-        return replace(part.liability, deviations=part.key.sign * placed)
+        deviations = part.key.sign * self._placed(selected.segment.grid, deviations)
+        return replace(part.liability, deviations=deviations)
 
     def _retained(self, gross: Liability, layer: Layer) -> Liability:
         if not layer.is_reached:

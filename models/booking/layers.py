@@ -203,6 +203,17 @@ class Layer:
         return whole, whole - kept
 
 
+def without_history(selected: Selected) -> Floats:
+    """The part of each origin's reserve of which no triangle shows a layer's share."""
+    grid, reserve = selected.segment.grid, np.nan_to_num(selected.reserve)
+    ibnr = np.abs(np.where(np.isnan(ibnr := selected.amounts()["ibnr"]), reserve, ibnr))
+    if selected.segment.event_date:
+        return ibnr
+    is_beyond = grid.latest_lags[:, None] + np.arange(selected.flows.shape[1]) >= grid.n_lags
+    tail = np.minimum(np.abs(np.sum(selected.flows, axis=1, where=is_beyond)), ibnr)
+    return tail + np.abs(np.nan_to_num(selected.ultimate - selected.modelled))
+
+
 def _without_figures(model: Model) -> Model | None:
     """Stated figures describe the gross claims. None if the model cannot do without them."""
     if isinstance(model, PriorModel) or model.needs_selected_losses:

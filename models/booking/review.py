@@ -28,10 +28,14 @@ def line_doubts(booked: BookedLine) -> list[Doubt]:
 
 def _outside_gross(booked: BookedLine, limit: float) -> Iterator[Doubt]:
     gross, grid = booked.sides["gross"].figures(), booked.terms.grid
+    # A treaty that does not share in recoveries can rightly take more than is left after them.
+    before = (booked.sides["gross"] - booked.by_cost["recovery"]).figures()
     for name in ("ceded", "net"):
         own, excesses = booked.sides[name].figures(), {}
         for figure in _COMPARED:
-            excess = np.nan_to_num(own[figure] - np.maximum(gross[figure], 0))[:-1]
+            excess = np.nan_to_num(own[figure] - np.maximum(gross[figure], before[figure]).clip(0))[
+                :-1
+            ]
             excesses[figure] = np.where(excess > limit / len(excess), excess, 0.0)
         figure = max(excesses, key=lambda each: excesses[each].sum())
         detail = (

@@ -88,9 +88,7 @@ def held_overrides(
     rows, overrides = now.grid.rows_of(opening.segment.grid.origins).tolist(), []
     for each in opening.overrides:
         if (k := rows[each.origin]) >= 0:
-            since = sum(
-                w[each.origin] * held[n].occurred_since[k] for n, w in opening.weights.items()
-            )
+            since = sum(opening.weights[n][each.origin] * held[n].occurred_since[k] for n in held)
             overrides.append(
                 replace(each, origin=k, ultimate=opening.ultimate[each.origin] + since)
             )
@@ -151,8 +149,6 @@ def _hold(
 
     scale = ratio(latest, to_date, 0.0) if develops else rolled
     forecast = np.where(ahead, scale[:, None] * pattern, 0.0)
-    if now.event_date:
-        forecast[scale == 0] = 0.0  # The origins that an event has no claims in need no pattern.
     if np.isnan(forecast).any():
         lost = grid.name_origins(np.any(np.isnan(forecast), axis=1))
         raise Refusal(f'"{name}" has no pattern or no expected ultimate for {lost}.')

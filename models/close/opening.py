@@ -38,6 +38,8 @@ class Opening:
     """What today's data say the running origin had earned by then. Only a fast close reads it."""
     corrected_methods: Collection[str] = ()
     """The methods that have been corrected since that run, and now give it other figures."""
+    held_other_claims: bool = False
+    """The line's large losses or events were set apart in another way than they are today."""
 
     @property
     def history(self) -> Segment:

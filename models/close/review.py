@@ -175,6 +175,8 @@ class Review:
         """A factor makes nothing of a zero, though earlier origins may have grown from one."""
         selected, grid = self.selected, self.selected.segment.grid
         triangle, stakes = selected.segment.triangles[selected.measure], np.zeros(grid.n_origins)
+        if selected.segment.event_date:
+            return
         is_empty = (selected.ultimate == 0) & ~selected.overridden & triangle.ahead.any(axis=1)
         if triangle.volume is not None:
             is_empty &= ~(triangle.volume <= 0)

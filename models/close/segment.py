@@ -134,9 +134,17 @@ def _hold(
 ) -> tuple[Selected | None, Mapping[str, Estimate], Mapping[str, Held]]:
     """The selection of a fast close, in place of `fresh`. Its errors are those of today's fits."""
     assert terms.hold is not None
+    if segment.event_date:
+        # An event does not recur. Its model follows its line, which is held.
+        is_kept = opening and opening.is_comparable(segment) and terms.hold == "ultimates"
+        kept = held_overrides(opening, segment, {}) if opening and is_kept else []
+        overrides = list({each.origin: each for each in (*kept, *terms.overrides)}.values())
+        return _select(segment, estimates, replace(terms, overrides=overrides)), estimates, {}
     try:
         if opening is None or not opening.is_comparable(segment):
             raise Refusal("The previous run has no reserve for this segment and these origins.")
+        if opening.held_other_claims:
+            raise Refusal("The previous run set apart other large losses or events.")
         if gone := sorted({*map(base_name, opening.weights)} - terms.models.keys()):
             raise Refusal(f'The previous model "{gone[0]}" is no longer listed.')
         held = hold_models(opening, segment, terms.hold, estimates)

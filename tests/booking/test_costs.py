@@ -226,6 +226,26 @@ def test_an_event_leaves_its_line_alone_and_develops_at_its_own_age(project, yea
     assert reproduce(Store(project.folder / "store"), run.id).faults == {}
 
 
+def test_a_fast_close_repeats_no_event_and_holds_no_line_that_is_split_anew(project):
+    book = exact_book().write(project)
+    project.write(
+        "premium.csv", "year,premium\n" + "".join(f"{y},40000\n" for y in range(2015, 2023))
+    )
+    toml = (
+        SOURCE
+        + MACK
+        + '[[events]]\nname = "Hail"\nstart = 2021-03-01\n[[sources]]\nkind = "exposure"\n'
+    )
+    toml += (
+        'path = "premium.csv"\nline = "Motor"\ncolumns = { origin = "year", premium = "premium" }\n'
+    )
+    project.close(toml, "2021-12-31")
+    toml = f'hold = "ultimates"\n{toml}'
+    assert project.close(toml).table("selected").query("line != 'Motor'")["ultimate"].iloc[-1] == 0
+    booked = project.close(f"{toml}[large_losses]\nthreshold = 600\n").table("booked")
+    assert booked["gross_ultimate"][:5].to_numpy() == approx(book.by_year(lambda x: x)[:5])
+
+
 def test_an_event_with_no_claim_is_refused(project):
     exact_book().write(project)
     with pytest.raises(InputError, match="number 1: no gross claim belongs to it"):

@@ -155,6 +155,12 @@ def test_perspectives_that_cannot_be_right_are_findings(project, tables, check):
     assert ours & project.doubts.keys() == ({check} if check else set())
 
 
+def test_an_override_of_one_perspective_warns(tmp_path):
+    override = {"origin": 2007, "unpaid": 5000.0, "reason": "A test", "author": "Test"}
+    run = close(tmp_path, [side("gross"), side("net")], overrides=[override])
+    assert any(each.startswith("Override of one perspective") for each in run.manifest["warnings"])
+
+
 def test_a_treaty_beside_net_data_is_refused(tmp_path):
     with pytest.raises(InputError, match="reinsured twice"):
         close(tmp_path, [side("gross"), side("net")], reinsurance=[QUOTA])

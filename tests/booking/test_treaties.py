@@ -213,12 +213,30 @@ def test_a_layer_that_no_claim_reaches_cedes_nothing_and_says_so(project):
         (treaty("stop_loss", retention=0.8, of_premium=True), "no gross premium"),
         (treaty("net_to_gross", ratio="{ 2022 = 0.8 }"), "no ratio for origins 2015"),
         (excess(5, alongside=True), "is not of its kind"),
+        (excess(5, limit=5) + excess(8, alongside=True), "overlaps a layer alongside it"),
+        (treaty("stop_loss", retention=0.05), "looks like a loss ratio"),
     ],
 )
 def test_a_treaty_that_cannot_apply_is_refused(project, toml, message):
     project.write("claims.csv", exact_book().moves.query("claim.str.endswith('0-3-0')").to_csv())
     with pytest.raises(InputError, match=message):
         project.close(SOURCE + MACK + toml)
+
+
+def test_expenses_in_a_layer_need_the_numbers_of_their_claims(project):
+    book = exact_book(expenses=0.1)
+    book.moves["claim"] += book.moves["cost"]
+    book.write(project)
+    with pytest.raises(InputError, match="no expense has the claim number of a loss"):
+        project.read(SOURCE + excess(500, expenses_pro_rata=True))
+
+
+def test_a_young_line_says_that_its_layer_has_no_history(project):
+    book = exact_book()
+    book.moves = book.moves[book.moves["accident"] >= date(2021, 1, 1)]
+    book.write(project)
+    run = project.close(SOURCE + MACK + "tail = 2.5\n" + excess(500))
+    assert any(each.startswith("Cession without a history") for each in run.manifest["warnings"])
 
 
 def test_a_layer_needs_single_claims(project):

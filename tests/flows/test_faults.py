@@ -74,7 +74,11 @@ def test_a_fault_publishes_nothing_and_the_next_run_is_whole(
 
 @pytest.mark.parametrize(
     ("stop", "flags"),
-    [(signal.SIGINT, []), (signal.SIGTERM, []), (signal.SIGKILL, ["--direct"])],
+    [
+        (signal.SIGINT, []),
+        pytest.param(signal.SIGTERM, [], marks=pytest.mark.slow),
+        (signal.SIGKILL, ["--direct"]),
+    ],
     ids=["ctrl-c", "sigterm", "sigkill"],
 )
 def test_a_stopped_run_leaves_no_server_or_worker(tmp_path, stop, flags):

@@ -42,7 +42,14 @@ def scored(windows, tail=None):
     return np.array(rows).T
 
 
-@pytest.mark.parametrize(("years", "most_error"), [(3, 0.21), (5, 0.175), (10, 0.165)])
+@pytest.mark.parametrize(
+    ("years", "most_error"),
+    [
+        pytest.param(3, 0.21, marks=pytest.mark.slow),
+        pytest.param(5, 0.175, marks=pytest.mark.slow),
+        (10, 0.165),
+    ],
+)
 def test_real_ultimates_are_met(squares, years, most_error):
     """In sample, as a guard: `python -m benchmarks.calibration` cross-validates these figures."""
     listed = [each for each in squares if each.listed]

@@ -122,7 +122,9 @@ def test_the_walsh_intercept_centres_the_walsh_averages(cheung):
     assert np.median([a + b for i, a in enumerate(r) for b in r[i:]]) == approx(0, abs=1e-12)
 
 
-@pytest.mark.parametrize("estimator", ["least_squares", "rank"])
+@pytest.mark.parametrize(
+    "estimator", ["least_squares", pytest.param("rank", marks=pytest.mark.slow)]
+)
 def test_90_percent_intervals_cover_as_often_as_they_say(estimator, lognormal):
     rows = []
     for seed in range(1_200):
