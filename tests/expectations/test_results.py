@@ -27,7 +27,7 @@ from ultimo.models import (
 from ultimo.models.close.estimate import Estimate
 from ultimo.models.close.review import Review
 from ultimo.models.close.selection import select
-from ultimo.models.development.expected_loss_model import PriorModel
+from ultimo.models.development.prior_model import PriorModel
 from ultimo.models.registry import METHODS
 from ultimo.reports.attention import concerns
 from ultimo.reports.reading import Reading

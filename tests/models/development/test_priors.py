@@ -95,8 +95,9 @@ def test_on_level_factors_match_policies_written_day_by_day(calendar, term, lead
     known = {start: change for start, change in changes.items() if start <= str(day)}
     offsets = round(lead * 365.25 / 12) - np.arange(max(round(term * 365.25 / 12), 1))
     ends = [*grid.origins[1:], day + timedelta(1)]
+    met = changes if lead else known  # Cover that is still to run meets the later changes.
     averages = [
-        level_on(np.arange(start, end, dtype="datetime64[D]")[:, None] + offsets, known).mean()
+        level_on(np.arange(start, end, dtype="datetime64[D]")[:, None] + offsets, met).mean()
         for start, end in zip(grid.origins, ends, strict=True)
     ]
     expected = level_on(np.datetime64(day), known) / np.array(averages)
