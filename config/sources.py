@@ -62,6 +62,7 @@ _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
     "prior_row": ("cells", "matrix"),
     "cut_at": ("cells", "matrix"),
     "whole_period": ("cells", "matrix", "exposure"),
+    "premium_cdfs": ("cells", "matrix", "exposure"),
     "first_observed": ("transactions",),
     "one_row_per_claim": ("transactions",),
     "vanished": ("snapshots",),
@@ -133,6 +134,10 @@ class Source(Options):
     """The cells are labelled by whole periods, but the latest diagonal stops at this date."""
     whole_period: bool = False
     """Premium and exposure are for the whole origin, even while it is running."""
+    premium_cdfs: dict[Annotated[int, Field(ge=1)], Annotated[float, Field(gt=0, lt=20)]] = Field(
+        default_factory=dict, exclude_if=lambda cdfs: not cdfs
+    )
+    """For young underwriting lines: ultimate over booked premium by age, as `{ 12 = 1.5 }`."""
     first_observed: date | None = None
     """The first day that the extract covers. Earlier development is unknown, not zero."""
     one_row_per_claim: bool = False

@@ -4,7 +4,7 @@ In a running origin the chain ladder also projects the business that is not yet 
 left out of the ultimate premium, as its claims are left out of the reserve.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -35,6 +35,14 @@ def whole_ultimates(cumulative: Floats) -> Floats:
     return last_known(cumulative) * np.where(_steps_ahead(cumulative), factors, 1.0).prod(axis=1)
 
 
+def premium_tail(cdfs: Mapping[int, float], age: float) -> float | None:
+    """The share booked is straight between the ages given, and 1 a year after the last."""
+    if not cdfs or age >= max(cdfs) + 12:
+        return None
+    ages = sorted(cdfs)
+    return 1 / float(np.interp(age, [*ages, ages[-1] + 12], [*(1 / cdfs[a] for a in ages), 1.0]))
+
+
 def _steps_ahead(cumulative: Floats) -> Mask:
     """The steps from each origin's last known amount to the last lag that any origin shows."""
     known = ~np.isnan(cumulative)
@@ -54,15 +62,20 @@ class UltimatePremium:
     doubts: tuple[str, ...]
 
     @classmethod
-    def of(cls, booked: Triangle, by_month: Floats | None, whole_period: bool) -> Self:
+    def of(
+        cls, booked: Triangle, by_month: Floats | None, whole_period: bool, tail: float | None
+    ) -> Self:
         """`by_month` has the increments by month of inception: (origin, month, lag), or NaN.
 
         With `whole_period`, the amounts are estimates that include the business not yet written.
+        `tail` is a given factor from the last lag to ultimate.
         """
         filled = with_interpolated_history(booked)
         grid, cumulative = booked.grid, filled.cumulative
-        whole, doubts = whole_ultimates(cumulative), list(_doubts(filled))
+        whole, doubts = whole_ultimates(cumulative), list(_doubts(filled, tail))
         monthly = None if by_month is None else _by_month(booked.cumulative, by_month, whole)
+        if tail is not None:
+            whole, monthly = whole * tail, None if monthly is None else monthly * tail
         passed, latest = months_passed(grid)[-1], booked.latest[-1]
         # The first origin, or one with no links ahead of it, shows nothing of its later months.
         is_projected = (
@@ -105,7 +118,7 @@ def _by_month(cumulative: Floats, increments: Floats, whole: Floats) -> Floats:
     return monthly + rest[:, None] * sizes
 
 
-def _doubts(premium: Triangle) -> Iterator[str]:
+def _doubts(premium: Triangle, tail: float | None) -> Iterator[str]:
     grid, cumulative = premium.grid, premium.cumulative
     factors, ahead = premium_factors(cumulative), _steps_ahead(cumulative)
     last = int(premium.position.max())
@@ -121,7 +134,9 @@ def _doubts(premium: Triangle) -> Iterator[str]:
             "the last known amount"
         )
     year = factors[max(last - 12 // grid.calendar.development_months, 0) : max(last, 0)]
-    if last == 0:
+    if tail is not None:
+        yield f"premium is multiplied by {tail:.3f} after lag {last + 1}, as `premium_cdfs` gives"
+    elif last == 0:
         yield "premium is given at one lag only, so it is taken as ultimate"
     elif abs(moved := float(np.nanprod(year)) - 1) > _STILL_MOVING:
         yield (

@@ -12,7 +12,7 @@ from ...config.sources import VOLUMES
 from ...models.arrays import Floats, Mask
 from ...models.calendar import Grid, month_number, month_start
 from ...models.period_ends import hides_period_ends
-from ...models.premium_development import UltimatePremium
+from ...models.premium_development import UltimatePremium, premium_tail
 from ...models.segment_key import SegmentKey
 from ...models.triangle import Segment, Triangle
 from ...models.underwriting import Written
@@ -111,6 +111,12 @@ def developing_sources(intake: Intake) -> set[int]:
 
 def with_written_premium(intake: Intake, segments: list[Segment]) -> list[Segment]:
     """On an underwriting basis, gives each triangle its ultimate premium and its `written`."""
+    for loaded in (each for each in intake.sources if each.source.premium_cdfs):
+        if not _develops(intake, loaded):
+            raise InputError(
+                f"{loaded.title}: `premium_cdfs` has no use, as this is no premium of underwriting "
+                "years by age or by date of booking. Remove the key."
+            )
     if intake.config.calendar.basis != "underwriting":
         return segments
     histories, (days, steps) = _histories(intake), _inception_days(intake)
@@ -150,10 +156,18 @@ def _developed(claims: Triangle, histories: dict[int, _History]) -> Triangle:
     if hides_period_ends(grid):
         ends = Grid.up_to(calendar.by_origin, calendar.last_origin_end(valued), grid.first_origin)
         booked = replace(booked, period_ends=_triangle(ends, by_age))
+    loaded = histories[max(histories)].loaded
+    cdfs, age = loaded.source.premium_cdfs, int(grid.ages[booked.position.max()])
+    if cdfs and age < min(cdfs):
+        raise InputError(
+            f"{loaded.title}: `premium_cdfs` starts at {min(cdfs)} months, but a segment's oldest "
+            f"premium is {age} months old. Add a factor for that age."
+        )
     ultimate = UltimatePremium.of(
         booked,
         None if np.isnan(by_month).all() else by_month,
-        histories[max(histories)].loaded.source.whole_period,
+        loaded.source.whole_period,
+        premium_tail(cdfs, age),
     )
     rows = slice(-claims.grid.n_origins, None)
     has_history = np.array([history is not None for history in own[rows]])

@@ -74,6 +74,15 @@ def test_premium_and_reserves_equal_those_of_the_policies(project, term, day, de
     assert [seen.message for seen in read.counted] == []
 
 
+def test_a_young_line_takes_the_premium_factors_that_it_is_given(project):
+    book, day = book_of(12, EVEN, first_year=2024), "2024-12-31"
+    truth = book.truth(day).iloc[0]
+    cdfs = f"premium_cdfs = {{ 12 = {truth['premium'] / truth['booked']}, 24 = 1.02 }}\n"
+    assert paid(project.read(book.write(project) + cdfs, day)).premium == approx([truth["premium"]])
+    with pytest.raises(InputError, match="6 months old"):
+        project.read(book.write(project) + cdfs, "2024-06-30")
+
+
 def test_later_closes_restate_only_what_was_booked_before_and_reproduce(project):
     book, store = book_of(12), project.folder / "store"
     toml = book.write(project)
