@@ -23,7 +23,7 @@ _ONLY_FOR: dict[str, tuple[TreatyKind, ...]] = {
     "share": ("quota_share", *_LAYERS),
     "ratio": ("net_to_gross",),
     **dict.fromkeys(("retention", "limit", "alongside"), _LAYERS),
-    **dict.fromkeys(("inflation", "expenses_pro_rata"), ("excess_of_loss",)),
+    **dict.fromkeys(("inflation", "expenses_pro_rata", "assumed_share"), ("excess_of_loss",)),
     "of_premium": ("stop_loss",),
 }
 
@@ -61,8 +61,10 @@ class Treaty(Options):
     """An excess of loss also takes the same share of each claim's expenses as of its loss."""
     inflation: float = Field(default=0, gt=-0.2, lt=0.5, strict=True)
     """The yearly growth in the size of claims, by which earlier origins are brought to level."""
+    assumed_share: Share | None = None
+    """The layer's share of gross development that no triangle shows. Default: estimated."""
 
-    @field_validator("share", "ratio", mode="before")
+    @field_validator("share", "ratio", "assumed_share", mode="before")
     @classmethod
     def _is_a_fraction(cls, value: Any) -> Any:
         for each in value.values() if isinstance(value, dict) else [value]:
@@ -137,6 +139,7 @@ def covers_of(treaties: Sequence[Treaty], key: SegmentKey, grid: Grid) -> list[C
             alongside=each.alongside,
             expenses_pro_rata=each.expenses_pro_rata,
             inflation=each.inflation,
+            assumed_share=each.assumed_share,
         )
         for number, each in enumerate(treaties, start=1)
         if each.where.matches_key(key) and each.covers(grid).any()

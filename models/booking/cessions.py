@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 from numpy.random import Generator
@@ -56,7 +55,6 @@ class Reinsured:
     def cessions(self, covers: Sequence[Cover]) -> list[Cession]:
         n_rows = self.grid.n_origins + 1
         gross = {part.key: self._with_outcomes(part) for part in self.parts}
-        layer_of = cache(self._layer)
         kept, shares_kept = dict(gross), {cost: np.ones(n_rows) for cost in COST_TYPES}
         subject, cessions = Liability.nil(n_rows), []
         for n, cover in enumerate(covers):
@@ -77,7 +75,7 @@ class Reinsured:
                     for part in (
                         p for p in self.parts if p.valued and p.key.cost in programme.costs
                     ):
-                        layer = layer_of(part, programme.name, len(programme.costs) == 1)
+                        layer = self._layer(part, programme)
                         retained = self._retained(gross[part.key].times(part.key.sign), layer)
                         counts = rows * shares_kept[part.key.cost] * part.key.sign
                         kept[part.key] = kept[part.key].times(1 - rows) + retained.times(counts)
@@ -92,7 +90,7 @@ class Reinsured:
         if not ceded.amounts.any():
             return (
                 f"Layer not reached: no claim is in the layer of {cover.name}, so nothing is ceded "
-                "on IBNR either. If some is expected, add it as a manual reserve",
+                "on IBNR either. If some is expected, set `assumed_share`",
             )
         losses = [p.valued.selected for p in self.parts if p.valued and p.key.cost == "loss"]
         warnings = []
@@ -106,12 +104,11 @@ class Reinsured:
             covered = cover.origins[self.grid.rows_of(each.segment.grid.origins)]
             unseen += without_history(each)[covered].sum()
             whole += np.nansum(np.abs(each.reserve[covered]))
-        if unseen > _MOST_UNSEEN * whole:
+        if unseen > _MOST_UNSEEN * whole and cover.assumed_share is None:
             warnings.append(
                 f"Cession without a history: {format_amounts(unseen)[0]} of the gross reserve is "
                 "an event's IBNR, an override or development after the last lag, so the share of "
-                f"{cover.name} in it is assumed, and is likely too low. Add what more is expected "
-                "as the `ceded` of a manual reserve"
+                f"{cover.name} in it is assumed, and is likely too low. Set `assumed_share`"
             )
         return tuple(warnings)
 
@@ -123,14 +120,12 @@ class Reinsured:
             found.setdefault(own.name, (np.zeros(grid.n_origins + 1), own))[0][k] = 1.0
         return found.values()
 
-    def _layer(self, part: GrossPart, name: str, is_alone: bool) -> Layer:
+    def _layer(self, part: GrossPart, programme: Programme) -> Layer:
         assert part.valued is not None
         own, segment = part.valued, part.valued.selected.segment
-        lines = (
-            p for p in self.parts if segment.event_date and p.key == segment.parent and p.valued
-        )
-        line = next((self._layer(each, name, is_alone) for each in lines), None)
-        return Layer(own.selected, segment.layers[name], own.models, own.estimates, is_alone, line)
+        lines = (p for p in self.parts if segment.event_date and p.key == segment.parent)
+        line = next((self._layer(each, programme) for each in lines if each.valued), None)
+        return Layer(own.selected, programme, own.models, own.estimates, line)
 
     def _random(self, key: SegmentKey, purpose: str) -> Generator:
         return generator(stream(self.seed, purpose, *key.names), 0)

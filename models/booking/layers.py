@@ -25,6 +25,7 @@ from ..model import Model
 from ..refusal import Refusal
 from ..triangle import Measure, Segment
 from .comovement import Comovement
+from .treaties import Programme
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +33,15 @@ class Layer:
     """One programme on one segment. Arrays are by the segment's origins."""
 
     selected: Selected
-    retained: Segment
+    programme: Programme
     models: Mapping[str, Model]
     estimates: Mapping[str, Estimate]
-    is_alone: bool = True
-    """No other cost enters the layer, so only this one's own payments can move its cession."""
     line: "Layer | None" = None
     """For an event, which has no history of its own: the same layer on the rest of its line."""
+
+    @property
+    def retained(self) -> Segment:
+        return self.selected.segment.layers[self.programme.name]
 
     def to_date(self, measure: Measure) -> Floats:
         """What the layer has taken so far, claim by claim."""
@@ -50,7 +53,9 @@ class Layer:
     @cached_property
     def is_reached(self) -> bool:
         gross = self.selected.segment.triangles
-        return bool(self.line and self.line.is_reached) or any(
+        if self.programme.assumed_share or (self.line and self.line.is_reached):
+            return True
+        return any(
             np.nan_to_num(gross[measure].cumulative - each.cumulative).any()
             for measure, each in self.retained.triangles.items()
         )
@@ -66,7 +71,8 @@ class Layer:
         reserve = np.where(
             np.isnan(selected.ultimate), 0.0, ultimate - self.to_date(selected.measure)
         )
-        if selected.measure != "paid" or not self.is_alone:
+        # Where several costs enter a layer, the payments of one can move the cession of another.
+        if selected.measure != "paid" or len(self.programme.costs) > 1:
             return reserve
         # A layer takes between none and all of each payment. What would fall outside that in one
         # origin is chance, and is made up in the others, so the total stays as it was estimated.
@@ -116,6 +122,8 @@ class Layer:
         own = self._share_to_date(measure)
         share = np.where(usual > 0, to_come * ratio(own, usual), np.maximum(own, to_come))
         share = np.where(to_come > 0, share, own)
+        if self.programme.assumed_share is not None:
+            share = self.programme.assumed_share
         rest = selected.ultimate - selected.segment.triangles[measure].latest
         return self.to_date(measure) + np.nan_to_num(np.clip(share, 0, 1) * rest)
 
@@ -171,6 +179,8 @@ class Layer:
 
     def _of_the_rest(self, measure: Measure, amounts: Floats) -> Floats:
         """The layer's part of a gross amount that no triangle shows, such as an a priori."""
+        if self.programme.assumed_share is not None:
+            return np.nan_to_num(amounts) * self.programme.assumed_share
         position = self.retained.triangles[measure].position
         return np.nan_to_num(amounts) * self._shares_to_come(measure)[position]
 

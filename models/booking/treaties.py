@@ -33,6 +33,7 @@ class Cover:
     """It applies to the same amount as the treaty before it, and not to what that leaves."""
     expenses_pro_rata: bool = False
     inflation: float = 0.0
+    assumed_share: float | None = None
 
     def in_layer(self, amounts: Floats, unit: Floats | float = 1.0) -> Floats:
         """`unit` multiplies the retention and the limit."""
@@ -100,6 +101,14 @@ class Programme:
         layers = [cover for cover in self.covers if cover.kind == "excess_of_loss"]
         pro_rata = {"expense" for cover in layers if cover.expenses_pro_rata}
         return pro_rata.union(*(cover.costs for cover in layers))
+
+    @property
+    def assumed_share(self) -> float | None:
+        """What its layers take of gross development that no triangle shows, if each states it."""
+        layers = [cover for cover in self.covers if cover.kind == "excess_of_loss"]
+        if any(cover.assumed_share is None for cover in layers):
+            return None
+        return sum((cover.assumed_share or 0.0) * cover.shares[self.origin] for cover in layers)
 
     def least_claim(self, years: Floats) -> float:
         """No smaller claim of these years reaches a layer."""

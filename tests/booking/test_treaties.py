@@ -231,12 +231,24 @@ def test_expenses_in_a_layer_need_the_numbers_of_their_claims(project):
         project.read(SOURCE + excess(500, expenses_pro_rata=True))
 
 
-def test_a_young_line_says_that_its_layer_has_no_history(project):
+def test_a_young_line_says_that_its_layer_has_no_history_and_takes_a_stated_share(project):
     book = exact_book()
     book.moves = book.moves[book.moves["accident"] >= date(2021, 1, 1)]
     book.write(project)
     run = project.close(SOURCE + MACK + "tail = 2.5\n" + excess(500))
     assert any(each.startswith("Cession without a history") for each in run.manifest["warnings"])
+    # With its true tail and the layer's true share of that, both years are right.
+    book = exact_book(has_case=False)
+    book.moves = book.moves[book.moves["accident"] >= date(2021, 1, 1)]
+    book.write(project)
+    (gross, ceded), (paid, ceded_paid) = (
+        [book.by_year(part, day)[0] for part in (lambda x: x, lambda x: layer(x, 100))]
+        for day in (None, TODAY)
+    )
+    treaty = excess(100, assumed_share=(ceded - ceded_paid) / (gross - paid))
+    run = project.close(f"{SOURCE}{MACK}tail = {gross / paid}\n{treaty}")
+    assert column(run, "ceded_ultimate") == approx([ceded, ceded])
+    assert run.manifest["warnings"] == []
 
 
 def test_a_layer_needs_single_claims(project):

@@ -68,8 +68,8 @@ def test_the_index_leads_to_the_failing_values_without_javascript(docs, browser)
             return dict(zip(table.locator("th").all_inner_texts(), values, strict=True))
 
         assert first_failing_row("negative_increments") == {
-        "perspective": "gross",
-        "cost": "loss",
+            "perspective": "gross",
+            "cost": "loss",
             **{"portfolio": "all", "line": LINE, "measure": "paid", "origin": "1923-01-01"},
             **{"lag": "2", "date": "1924-12-31", "cumulative": "999.75", "incremental": "-0.25"},
         }
