@@ -139,7 +139,7 @@ def _order_faults(treaties: Sequence[Treaty], line: Line) -> Iterator[str]:
                 f"{first.number} has already applied to the totals of {line.key}. List it first."
             )
     for n, cover in enumerate(covers):
-        for k in np.flatnonzero(cover.origins) if cover.alongside else ():
+        for k in np.flatnonzero(cover.origins).tolist() if cover.alongside else ():
             earlier = [each for each in covers[:n] if each.origins[k]]
             place = f"[[reinsurance]] number {cover.number}: for origin {line.grid.labels[k]}"
             if not earlier or earlier[-1].kind != cover.kind:

@@ -82,7 +82,8 @@ def _line_rows(
         used: Mapping[tuple[str | None, ...], float] = own
         cause = None
         if not any(weight > 0 for weight in own.values()):
-            used, cause = (whole, "borrowed") if whole else ({(None,) * n_keys: 1.0}, "none")
+            nowhere: Weights = {(None,) * n_keys: 1.0}
+            used, cause = (whole, "borrowed") if whole else (nowhere, "none")
         labels = sorted({*own, *used}, key=lambda each: [label or "" for label in each])
         shares = np.array([max(used.get(each, 0.0), 0.0) for each in labels])
         amounts = {"share": shares / shares.sum()} | allocate(
