@@ -37,6 +37,7 @@ def random_programme(random):
 @pytest.mark.parametrize("seed", range(4))
 def test_gross_is_ceded_plus_net_in_every_row_and_every_cash_flow(project, seed):
     book, others = noisy_book(seed, 60), exact_book(expenses=0.01, recoveries=0.05).moves
+    others["claim"] = others["claim"].str.replace(r"-\d+-(\d)-(\d)$", r"-\1\2", regex=True)
     book.moves = pd.concat([book.moves, others.query("cost != 'loss'")])
     book.write(project)
     toml = SOURCE + random_programme(np.random.default_rng(seed))

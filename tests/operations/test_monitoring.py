@@ -169,7 +169,9 @@ def test_prefect_gets_artifacts_and_events(tmp_path, prefect_url):
                 return {"ultimo.validation.failed", "ultimo.reserve.moved"} <= set(named) and named
 
             seen = wait_for(events, 60)
-            artifacts = sorted(client.read_artifacts(), key=lambda each: each.created)
+            # Other tests share the server.
+            own = max(client.read_flow_runs(), key=lambda each: each.created).id
+            artifacts = [each for each in client.read_artifacts() if each.flow_run_id == own]
     tables = {each.key: json.loads(each.data) for each in artifacts}
     assert seen["ultimo.validation.failed"]["checks"] == ["unreadable_values"]
     assert seen["ultimo.reserve.moved"]["movements"][-1]["portfolio"] == "A"
