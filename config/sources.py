@@ -1,7 +1,6 @@
 """The `[[sources]]` of `ultimo.toml`."""
 
 import codecs
-import re
 from datetime import date
 from itertools import combinations
 from typing import Annotated, Literal, Self
@@ -23,6 +22,7 @@ from ..models.segment_key import (
 from ..models.triangle import Basis, Measure
 from .cell_ranges import CellRange
 from .columns import Caption, DateParts, Mapped, Text, Texts, names_in
+from .passwords import without_passwords
 
 Kind = Literal["transactions", "snapshots", "cells", "matrix", "exposure"]
 
@@ -70,22 +70,6 @@ _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
     "attributes": ("transactions", "snapshots", "exposure"),
 }
 _CLAIM_COLUMNS = (*LINE_LABELS, "claim", "origin", "reported", "closed", "paid", "case")
-_PASSWORDS = (r"(?<=://)[^:/]*:(.+)@", r"(?i)(?:password|pwd)\s*=\s*('[^']*'|[^&\s]+)")
-
-
-def passwords_in(url: str) -> list[str]:
-    return [found for pattern in _PASSWORDS for found in re.findall(pattern, url)]
-
-
-def without_passwords(url: str) -> str:
-    def hide(match: re.Match[str]) -> str:
-        if re.fullmatch(r"\$\{[^}]+\}", match[1]):
-            return match[0]
-        return f"{url[match.start() : match.start(1)]}***{url[match.end(1) : match.end()]}"
-
-    for pattern in _PASSWORDS:
-        url = re.sub(pattern, hide, url)
-    return url
 
 
 class Source(Options):

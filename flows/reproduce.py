@@ -26,6 +26,7 @@ from ..storage.corrections import (
 from ..storage.previous import PreviousRun
 from ..storage.publishing import Draft
 from ..storage.reader import PublishedRunReader, read_segments
+from ..storage.retained_reader import segments_with_layers
 from ..tasks.restate_previous import compare_claims
 from .execution.direct import DirectRunner
 from .pipeline import reserve
@@ -54,7 +55,7 @@ def reproduce(store: Store, run_id: str) -> Reproduction:
     )
     claims = run.path / "claims.parquet" if "claims" in run.tables else None
     blocked = [each["portfolio"] for each in run.manifest["blocked_portfolios"]]
-    segments = PublishedRunReader(run).segments_with_layers()
+    segments = segments_with_layers(PublishedRunReader(run))
     book = Book(
         segments=tuple(segments.values()),
         validation=run.arrow("validation"),

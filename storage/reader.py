@@ -1,6 +1,5 @@
 """Reads a published run back as segments and estimates."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -9,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..config.entries import ModelEntry
 from ..config.events import Event, with_parents
@@ -159,24 +157,6 @@ class PublishedRunReader:
         return large_losses and LargeLosses(**large_losses), [
             Event(**each) for each in events or ()
         ]
-
-    def segments_with_layers(self) -> dict[SegmentKey, Segment]:
-        if "retained" not in self.run.tables:
-            return self.segments
-        table, day = self.run.arrow("retained"), self.run.valuation_date
-        layers: dict[SegmentKey, dict[str, Segment]] = defaultdict(dict)
-        for name in table["programme"].unique().to_pylist():
-            own = table.filter(pc.field("programme") == name)
-            cells, ends = (
-                own.filter(pc.field("at_period_end") == is_end) for is_end in (False, True)
-            )
-            grain, end = self.calendar.by_origin, self.calendar.last_origin_end(day)
-            at_end = list(read_segments(ends, ends, grain, end))
-            for each in with_period_ends(
-                list(read_segments(cells, cells, self.calendar, day)), at_end
-            ):
-                layers[each.key][name] = self.segments[each.key].with_amounts_of(each.triangles)
-        return {key: replace(each, layers=layers[key]) for key, each in self.segments.items()}
 
     def _with_losses(self, segment: Segment) -> Segment:
         """With the selected losses that its models built on."""

@@ -16,9 +16,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ...config.errors import InputError
+from ...config.passwords import passwords_in
 from ...config.paths import path_fault
 from ...config.schema import Config
-from ...config.sources import Source, passwords_in
+from ...config.sources import Source
 from ...storage.database import connect
 from ...storage.files import file_hash
 from .cell_texts import write_cells

@@ -3,7 +3,7 @@
 import pytest
 
 from ultimo.config import InputError
-from ultimo.config.sources import without_passwords
+from ultimo.config.passwords import without_passwords
 
 MOVES = 'kind = "transactions"\npath = "a"\ncolumns = { origin = "a", date = "b", paid = "c" }\n'
 
