@@ -51,11 +51,11 @@ def booking_faults(
                 f"[[allocations]] number {m}: number {n} has the same name, and both allocate "
                 f'{key}, so it would count twice. Change its "name" or its "where".'
             )
-    keys = {segment.key for line in lines for segment in line.segments}
+    keys = {segment.key.gross_loss for line in lines for segment in line.segments}
     for number, event in enumerate(events, start=1):
         if event.start <= day and keys.isdisjoint(event.derived_key(line.key) for line in lines):
             yield (
-                f"[[events]] number {number}: no gross claim belongs to it. Check its dates, or "
+                f"[[events]] number {number}: no claim belongs to it. Check its dates, or "
                 "if none is reported yet, give it a manual reserve."
             )
     for number, each in manual.items():

@@ -32,6 +32,12 @@ def booking_doubts(config: CloseSettings, lines: Sequence[Line]) -> Iterator[str
             )
     for line in lines if config.overrides else ():
         yield from _one_sided_overrides(config, line)
+    if uneven := [line.key for line in lines if _is_split_on_one_side(line)]:
+        yield (
+            f"Claims set apart in one perspective: in {first_few(uneven, 3)}, large losses or an "
+            "event leave the gross but stay in the net or ceded triangles. The two then develop "
+            "differently, and the third takes the difference. Review or override those origins."
+        )
     towers = {
         (first.name, second.name)
         for line in (lines if config.reinsurance else ())
@@ -46,6 +52,17 @@ def booking_doubts(config: CloseSettings, lines: Sequence[Line]) -> Iterator[str
             f"Layers applied in turn: {second} starts where {first} ends, but applies to what that "
             "leaves. If they are layers of one programme, set alongside = true on the second."
         )
+
+
+def _is_split_on_one_side(line: Line) -> bool:
+    """An event leaves every perspective that has single claims, and large losses only the gross."""
+    derived = [segment for segment in line.segments if segment.parent]
+    return any(
+        not (each.event_date and "reported_count" in other.triangles)
+        for each in derived
+        for other in line.segments
+        if other.cost == "loss" and not other.parent and other.perspective != each.perspective
+    )
 
 
 def _one_sided_overrides(config: CloseSettings, line: Line) -> Iterator[str]:

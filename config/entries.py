@@ -191,4 +191,9 @@ def default_entries(segments: Sequence[Segment]) -> tuple[ModelEntry, ...]:
         suffix = f"_{measure}" if entries else ""
         own = ["calibrated", *methods] if measure in COSTS else methods
         entries += [{"name": name + suffix, "method": name, "measure": measure} for name in own]
+    # The blend learned its tail from losses. On recoveries it runs high, which lowers the reserve.
+    costs = {segment.cost for segment in segments}
+    for entry in entries if "recovery" in costs and len(costs) > 1 else ():
+        if entry["method"] == "calibrated":
+            entry["where"] = {"cost": sorted(costs - {"recovery"})}
     return tuple(ModelEntry.model_validate(entry) for entry in entries)

@@ -17,7 +17,7 @@ from .selection import NonBlank
 
 
 class Event(Options):
-    """Takes the gross losses of one event out of each line, into "LINE (NAME)"."""
+    """Takes the losses of one event out of each line, into "LINE (NAME)"."""
 
     name: NonBlank
     """The event's name."""
@@ -54,7 +54,7 @@ class Event(Options):
         return self.start + ((self.end or self.start) - self.start) / 2
 
     def applies_to(self, key: SegmentKey) -> bool:
-        return key.is_gross_loss and self.where.matches_key(key)
+        return key.cost == "loss" and self.where.matches_key(key)
 
     def derived_key(self, parent: SegmentKey) -> SegmentKey:
         return parent._replace(line=f"{parent.line} ({self.name})")

@@ -76,7 +76,8 @@ class Booked:
             rows.sort(key=lambda row: -max(abs(row[name] or 0) for name in self.groups))
             if rest := rows[most:]:
                 rows[most:] = [{"line": pluralize(len(rest), "smaller line"), **added(rest, names)}]
-        return [self._with_ulae(row) for row in rows]
+        unknown = {"with_ulae": None} if self.has_ulae else {}
+        return [self._with_ulae(row) | (unknown if row["ulae"] is None else {}) for row in rows]
 
     @property
     def walk(self) -> list[WalkStep]:

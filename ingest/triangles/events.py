@@ -18,7 +18,7 @@ def find_event_claims(intake: Intake, claims: str) -> None:
     for number, event in enumerate(config.events, start=1):
         place = f"{config.file}, [[events]] number {number}"
         segments = [n for n, key in enumerate(keys) if event.applies_to(key)]
-        require_claims(intake, segments, place)
+        require_claims(intake, [n for n in segments if keys[n].is_gross_loss], place)
         test, values = _membership(intake, event, place)
         offset = len(keys) * (number + bool(config.large_losses))
         database.run(

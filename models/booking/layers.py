@@ -27,6 +27,8 @@ from ..triangle import Measure, Segment
 from .comovement import Comovement
 from .treaties import Programme
 
+_LEAST_RECOVERED = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Layer:
@@ -67,13 +69,18 @@ class Layer:
         if not self.is_reached:
             return np.zeros(len(gross))
         ultimate = self._of_event(self.line) if self.line else self._by_selected_models()
-        ultimate = ultimate if self.line else self._held_to_incurred(ultimate)
+        if not self.line:
+            ultimate = self._held_to_incurred(ultimate)
         reserve = np.where(
             np.isnan(selected.ultimate), 0.0, ultimate - self.to_date(selected.measure)
         )
-        # Where several costs enter a layer, the payments of one can move the cession of another.
-        if selected.measure != "paid" or len(self.programme.costs) > 1:
+        if selected.measure != "paid":
             return reserve
+        if selected.segment.cost != "loss":
+            # Payments of the loss move this cession too, so only its ultimate has bounds.
+            paid, whole = self.to_date("paid"), np.nan_to_num(selected.ultimate)
+            shares = np.clip(ratio(paid + reserve, whole, 0.0), 0, 1)
+            return np.where(np.isnan(selected.ultimate), 0.0, shares * whole - paid)
         # A layer takes between none and all of each payment. What would fall outside that in one
         # origin is chance, and is made up in the others, so the total stays as it was estimated.
         return _adding_up(np.clip(ratio(reserve, gross, 0.0), 0, 1), gross, reserve.sum())
@@ -152,16 +159,18 @@ class Layer:
         return ceded + self._of_the_rest(measure, ultimates - gross)
 
     def _develop(self, model: Model, gross: Estimate | None) -> tuple[Floats, Floats] | None:
-        """The gross ultimates, and the layer's. That is NaN where no retained amount can grow."""
+        """The gross ultimates, and the layer's. That is NaN where too little is there to grow."""
         with suppress(Refusal):
             gross, retained = (
                 gross or refit(model, self.selected.segment),
                 refit(model, self.retained),
             )
-            is_all_ceded = (retained.latest == 0) & (gross.latest != 0)
-            return gross.ultimates, np.where(
-                is_all_ceded, np.nan, gross.ultimates - retained.ultimates
-            )
+            is_unknown = (retained.latest == 0) & (gross.latest != 0)
+            if self.selected.segment.cost == "recovery":
+                # The first recoveries are few and their factor huge, so one claim would decide.
+                is_unknown |= gross.latest < _LEAST_RECOVERED * gross.ultimates
+            ceded = np.where(is_unknown, np.nan, gross.ultimates - retained.ultimates)
+            return gross.ultimates, ceded
         return None
 
     def _held_to_incurred(self, ceded: Floats) -> Floats:

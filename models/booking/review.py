@@ -30,10 +30,10 @@ def _outside_gross(booked: BookedLine, limit: float) -> Iterator[Doubt]:
     gross, grid = booked.sides["gross"].figures(), booked.terms.grid
     # A treaty that does not share in recoveries can rightly take more than is left after them.
     before = (booked.sides["gross"] - booked.by_cost["recovery"]).figures()
-    for name in ("ceded", "net"):
+    for name, most in (("ceded", before), ("net", gross)):
         own, excesses = booked.sides[name].figures(), {}
         for figure in _COMPARED:
-            excess = np.nan_to_num(own[figure] - np.maximum(gross[figure], before[figure]).clip(0))[
+            excess = np.nan_to_num(own[figure] - np.maximum(gross[figure], most[figure]).clip(0))[
                 :-1
             ]
             excesses[figure] = np.where(excess > limit / len(excess), excess, 0.0)

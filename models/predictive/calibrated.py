@@ -67,6 +67,11 @@ class Calibrated(Model):
         reading, warnings = self.read(data)
         is_balance = self.measure in ("case", "open_count")  # These run off, and do not grow.
         made = Projection.of(reading, 1.0 if self.tail is None and is_balance else self.tail)
+        if isinstance(data, Segment) and data.cost == "recovery":
+            warnings += (
+                "Not made for recoveries: the blend and its tail come from losses, and can "
+                "overstate recoveries by a third. Select `mack` or `ratio_to_loss` for them.",
+            )
         statistics = {"tail_factor": made.tail_factor}
         if reading.incurred is not None:
             statistics["open_at_last_lag"] = reading.evidence.still_open

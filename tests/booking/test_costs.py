@@ -246,9 +246,33 @@ def test_a_fast_close_repeats_no_event_and_holds_no_line_that_is_split_anew(proj
     assert booked["gross_ultimate"][:5].to_numpy() == approx(book.by_year(lambda x: x)[:5])
 
 
+def test_an_event_leaves_the_net_claims_too(project):
+    book = exact_book()
+    book.moves.loc[book.moves["accident"] == date(2021, 3, 1), ["paid", "case"]] *= 3
+    net = book.moves.assign(
+        view="net", paid=0.6 * book.moves["paid"], case=0.6 * book.moves["case"]
+    )
+    book.moves = pd.concat([book.moves.assign(view="gross"), net])
+    book.write(project)
+    toml = f'{SOURCE}perspective = "view"\n{MACK}[[events]]\nname = "Hail"\nstart = 2021-03-01\n'
+    booked = project.close(toml).table("booked")
+    assert booked["ceded_unpaid"].to_numpy() == approx(0.4 * booked["gross_unpaid"], abs=0.01)
+    warnings = project.close(f"{toml}[large_losses]\nthreshold = 600").manifest["warnings"]
+    assert any(each.startswith("Claims set apart in one perspective") for each in warnings)
+
+
+def test_the_default_for_recoveries_is_not_the_model_that_learned_from_losses(tmp_path):
+    segments = [segment(PAID, 2007), replace(segment(0.1 * PAID, 2007), cost="recovery")]
+    selected = close(tmp_path, segments, models=[], replicates=50).table("selected")
+    assert selected.groupby("cost")["basis"].first().to_dict() == {
+        "loss": "calibrated",
+        "recovery": "mack",
+    }
+
+
 def test_an_event_with_no_claim_is_refused(project):
     exact_book().write(project)
-    with pytest.raises(InputError, match="number 1: no gross claim belongs to it"):
+    with pytest.raises(InputError, match="number 1: no claim belongs to it"):
         project.close(f'{SOURCE}{MACK}[[events]]\nname = "Storm"\nstart = 2020-02-02')
 
 
