@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..models.booking.line import BookingTerms
-from ..models.close.emergence import on_origins
+from ..models.calendar import on_origins
 from ..models.close.held import Hold
 from ..models.close.segment import CloseTerms
 from ..models.close.selection import OriginOverride, SelectionRule

@@ -125,6 +125,10 @@ class Calendar(Options):
         """An equal share for each month of an origin."""
         return np.full(self.origin_months, 1 / self.origin_months)
 
+    def year_of(self, day: date) -> int:
+        """The year in which the financial year that holds `day` ends."""
+        return (month_number(day) + 12 - self.year_end) // 12
+
     def year_start(self, year: int) -> date:
         """The first day of the financial year that ends in `year`."""
         return month_start(year * 12 + self.year_end - 12)
@@ -133,7 +137,7 @@ class Calendar(Options):
         """An origin as actuaries write it: 2024, FY2024, 2024H1, 2024Q3 or 2024-07."""
         if self.origin == "month":
             return f"{origin.year}-{origin.month:02}"
-        year, month = divmod(month_number(origin) + 12 - self.year_end, 12)
+        year, month = self.year_of(origin), (month_number(origin) - self.year_end) % 12
         name = f"{year}" if self.year_end == 12 else f"FY{year}"
         if self.origin == "year":
             return name
@@ -295,3 +299,11 @@ class Grid:
     def name_cells(self, cells: Mask) -> str:
         """Cells for a message: "cells 1990 lag 2, 1991 lag 1"."""
         return listed("cell", [f"{self.labels[k]} lag {j + 1}" for k, j in np.argwhere(cells)])
+
+
+def on_origins(
+    origins: Sequence[date], grid: Grid, values: Floats, otherwise: float = np.nan
+) -> Floats:
+    """Values by the origins of `grid`, placed on other origins."""
+    blank = np.full((1, *values.shape[1:]), otherwise)
+    return np.concatenate([values, blank])[grid.rows_of(origins)]

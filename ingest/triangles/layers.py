@@ -10,7 +10,7 @@ from ...config import InputError
 from ...config.lines import Line, lines_of
 from ...config.reinsurance import covers_of
 from ...models.arrays import Floats, Mask
-from ...models.booking.treaties import Programme, financial_year, programmes
+from ...models.booking.treaties import Programme, programmes
 from ...models.calendar import Grid, month_number
 from ...models.segment_key import COST_TYPES, SegmentKey
 from ...models.text import quote_value
@@ -124,7 +124,7 @@ def _money(segment: Segment) -> dict[Measure, Triangle]:
 
 
 def _years(grid: Grid) -> Floats:
-    return np.array([financial_year(grid.calendar, origin) for origin in grid.origins], float)
+    return np.array([grid.calendar.year_of(origin) for origin in grid.origins], float)
 
 
 def _retained(segment: Segment, programme: Programme, claims: Histories) -> Segment:

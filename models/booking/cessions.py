@@ -7,17 +7,15 @@ import numpy as np
 from numpy.random import Generator
 
 from ..arrays import Floats, ratio
-from ..calendar import Grid
+from ..calendar import Grid, on_origins
 from ..close.distribution import with_moments
-from ..close.emergence import on_origins
 from ..close.segment import Valued
 from ..close.totals import correlation_root, in_order_of
-from ..development.from_losses import placed
 from ..segment_key import COST_TYPES, SegmentKey
 from ..simulation import generator, stream
 from ..text import format_amounts
 from .layers import Layer, without_history
-from .liability import CASE, PAID, RESERVE, UNEARNED, Liability, total
+from .liability import CASE, PAID, RESERVE, UNEARNED, Liability, on_rows, total
 from .severity import size_trend
 from .treaties import PROPORTIONAL, Cover, Programme
 
@@ -130,10 +128,6 @@ class Reinsured:
     def _random(self, key: SegmentKey, purpose: str) -> Generator:
         return generator(stream(self.seed, purpose, *key.names), 0)
 
-    def _placed(self, grid: Grid, values: Floats) -> Floats:
-        rows = np.nan_to_num(placed(self.grid, grid, values))
-        return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])
-
     def _with_outcomes(self, part: GrossPart) -> Liability:
         """Outcomes by origin, with their errors and correlations, that add up to the segment's."""
         if part.valued is None or not part.valued.distribution.se > 0:
@@ -154,7 +148,7 @@ class Reinsured:
         rest = whole - reserves.sum() - deviations.sum(axis=0)
         loads = np.abs(se * (distribution.correlation @ se))
         deviations += np.outer(loads / loads.sum(), rest)
-        deviations = part.key.sign * self._placed(selected.segment.grid, deviations)
+        deviations = part.key.sign * on_rows(self.grid.origins, selected.segment.grid, deviations)
         return replace(part.liability, deviations=deviations)
 
     def _retained(self, gross: Liability, layer: Layer) -> Liability:
@@ -163,9 +157,11 @@ class Reinsured:
         selected, grid = layer.selected, layer.selected.segment.grid
         paid = layer.to_date(selected.measure) * selected.known
         case = layer.to_date("incurred") * selected.known - paid
-        paid, case, reserve = (self._placed(grid, each) for each in (paid, case, layer.reserve))
+        paid, case, reserve = (
+            on_rows(self.grid.origins, grid, each) for each in (paid, case, layer.reserve)
+        )
         amounts = _with_unearned(np.stack([paid, case, reserve]), gross)
-        flows = self._placed(grid, layer.flows)
+        flows = on_rows(self.grid.origins, grid, layer.flows)
         retained = gross - Liability(amounts, gross.unknown, flows, np.zeros((len(flows), 1)))
 
         together = layer.comovement

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Floats, ratio
-from ..close.emergence import on_origins
+from ..calendar import on_origins
 from ..development.interpolation import with_interpolated_history
 from ..triangle import Triangle
 
@@ -22,7 +22,8 @@ class Comovement:
     def of(cls, first: Triangle, second: Triangle) -> Self:
         first, second = map(with_interpolated_history, (first, second))
         n_lags, origins = min(first.grid.n_lags, second.grid.n_lags), first.grid.origins
-        amounts = np.stack([first.cumulative[:, :n_lags], _placed(second, first)[:, :n_lags]])
+        other = on_origins(origins, second.grid, second.cumulative)
+        amounts = np.stack([first.cumulative[:, :n_lags], other[:, :n_lags]])
         linked = ~np.isnan(np.diff(amounts)).any(axis=0)
         started, reached = (np.where(linked, x, 0.0) for x in (amounts[..., :-1], amounts[..., 1:]))
         volumes = started.sum(axis=1)
@@ -49,10 +50,6 @@ class Comovement:
             return cls(np.nan, np.full(len(origins), np.nan))
         correlation = covariance[0, 1] / np.sqrt(np.diag(covariance).prod())
         return cls(float(np.clip(correlation, -1, 1)), np.sqrt(ratio(by_origin[1], by_origin[0])))
-
-
-def _placed(triangle: Triangle, like: Triangle) -> Floats:
-    return on_origins(like.grid.origins, triangle.grid, triangle.cumulative)
 
 
 def _covariances(residuals: Floats, counts: Floats) -> Floats:

@@ -4,15 +4,15 @@ A layer has few claims, and none in young origins, so it is never developed alon
 the retained triangles are both developed, and the layer is their difference.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from ..arrays import Floats, ratio
-from ..close.emergence import on_origins
+from ..calendar import on_origins
 from ..close.estimate import Estimate
 from ..close.held import base_name
 from ..close.refitting import refit
@@ -68,9 +68,10 @@ class Layer:
         gross = np.nan_to_num(selected.reserve)
         if not self.is_reached:
             return np.zeros(len(gross))
-        ultimate = self._of_event(self.line) if self.line else self._by_selected_models()
-        if not self.line:
-            ultimate = self._held_to_incurred(ultimate)
+        if self.line:
+            ultimate = self._of_event(self.line)
+        else:
+            ultimate = self._held_to_incurred(self._by_selected_models())
         reserve = np.where(
             np.isnan(selected.ultimate), 0.0, ultimate - self.to_date(selected.measure)
         )
@@ -204,7 +205,11 @@ class Layer:
         start = np.where(np.isin(after, moves), after, late)
         return np.clip(ceded[start] / whole[start], 0, 1)
 
-    def _increments(self, measure: Measure) -> tuple[Floats, Floats]:
+    @cached_property
+    def _increments(self) -> Callable[[Measure], tuple[Floats, Floats]]:
+        return cache(self._measure_increments)
+
+    def _measure_increments(self, measure: Measure) -> tuple[Floats, Floats]:
         """The gross and the layer's movement at each lag, for a unit of retained ultimate."""
         gross, retained = (
             with_interpolated_history(each.triangles[measure])

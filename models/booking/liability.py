@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import reduce
+from functools import partial, reduce
 from typing import Self
 
 import numpy as np
 
 from ..arrays import Floats, Mask, widened
-from ..close.emergence import on_origins
+from ..calendar import Grid, on_origins
 from ..close.selection import Selected
 
 PAID, CASE, RESERVE, UNEARNED = range(4)
@@ -54,12 +54,8 @@ class Liability:
             has_data | selected.overridden | leads
         )
 
-        def placed(values: Floats) -> Floats:
-            rows = np.nan_to_num(on_origins(origins, grid, values.astype(float)))
-            return np.vstack([rows, np.zeros(rows.shape[1])])
-
-        nothing = np.zeros((len(origins) + 1, 1))
-        unknown = (placed(gaps.T).T > 0) | np.r_[leads & (grid.rows_of(origins) < 0), False]
+        placed, nothing = partial(on_rows, origins, grid), np.zeros((len(origins) + 1, 1))
+        unknown = (placed(gaps.T * 1.0).T > 0) | np.r_[leads & (grid.rows_of(origins) < 0), False]
         return cls(placed(amounts).T, unknown, placed(selected.flows), nothing)
 
     @property
@@ -103,6 +99,12 @@ class Liability:
 
     def __sub__(self, other: "Liability") -> "Liability":
         return self + other.times(-1.0)
+
+
+def on_rows(origins: Sequence[date], grid: Grid, values: Floats) -> Floats:
+    """Values by the origins of `grid`, on the rows of a liability. What is unknown is zero."""
+    rows = np.nan_to_num(on_origins(origins, grid, values))
+    return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])
 
 
 def total(parts: Iterable[Liability], n_rows: int) -> Liability:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..calendar import Grid
-from ..close.emergence import on_origins
+from ..calendar import Grid, on_origins
 from ..close.estimate import COSTS
 from ..segment_key import COST_TYPES, PERSPECTIVES, SegmentKey
 from ..triangle import Segment

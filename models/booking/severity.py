@@ -5,10 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..calendar import Grid
+from ..calendar import Grid, on_origins
 from ..close.selection import Selected
 from ..development.chain_ladder import ChainLadder
-from ..development.from_losses import placed
 from ..refusal import Refusal
 
 _LEAST_ORIGINS = 5
@@ -20,10 +19,10 @@ def size_trend(losses: Sequence[Selected], grid: Grid, assumed: float) -> float 
     """The yearly growth of the average ultimate claim, if it is clearly not the `assumed` one."""
     ultimates, counts = np.zeros((2, grid.n_origins))
     for each in (each for each in losses if not each.segment.event_date):
-        ultimates += placed(grid, each.segment.grid, each.ultimate)
+        ultimates += on_origins(grid.origins, each.segment.grid, each.ultimate, 0.0)
         with suppress(Refusal):
             own = ChainLadder(measure="reported_count").fit(each.segment).ultimates
-            counts += placed(grid, each.segment.grid, own)
+            counts += on_origins(grid.origins, each.segment.grid, own, 0.0)
     used = (ultimates > 0) & (counts > 0) & (grid.elapsed == 1)
     if used.sum() < _LEAST_ORIGINS:
         return None

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats, Mask, ratio
-from ..calendar import Calendar, month_number
+from ..calendar import Calendar
 from ..segment_key import COST_TYPES
 
 TreatyKind = Literal["quota_share", "excess_of_loss", "stop_loss", "net_to_gross"]
@@ -57,7 +57,7 @@ class Programme:
         cls, covers: Sequence[Cover], calendar: Calendar, origins: Sequence[date], origin: int
     ) -> "Programme":
         own = [cover for cover in covers if cover.origins[origin]]
-        return cls(own, origin, financial_year(calendar, origins[origin]))
+        return cls(own, origin, calendar.year_of(origins[origin]))
 
     @property
     def name(self) -> str:
@@ -117,10 +117,6 @@ class Programme:
             for cover in self.covers
             if cover.kind == "excess_of_loss"
         )
-
-
-def financial_year(calendar: Calendar, day: date) -> int:
-    return (month_number(day) + 12 - calendar.year_end) // 12
 
 
 def programmes(

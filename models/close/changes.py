@@ -11,12 +11,12 @@ from datetime import date
 import numpy as np
 
 from ..arrays import Floats, Mask, ratio
-from ..calendar import Grid
+from ..calendar import Grid, on_origins
 from ..model import Model
 from ..refusal import Refusal
 from ..text import listed
 from ..triangle import Segment
-from .emergence import Emergence, on_origins
+from .emergence import Emergence
 from .estimate import Estimate
 from .held import Held, base_name
 from .opening import Opening, latest_on, periods_seen

@@ -1,14 +1,12 @@
 """How much of an earlier forecast was expected by a later date, which may be inside a period."""
 
-from collections.abc import Sequence
-from datetime import date
 from functools import cache
 
 import numpy as np
 
 from ..arrays import Floats, ratio
 from ..averages import LinkWeights
-from ..calendar import Grid, months_through
+from ..calendar import Grid, months_through, on_origins
 from ..curve import read_curve
 from ..development.interpolation import with_interpolated_history
 from ..model import Model
@@ -16,12 +14,6 @@ from ..triangle import CAN_FALL, Measure, Segment
 
 _CURVE_ERROR = 0.1
 """How far a curve can be out about the share of a step that falls in its first part."""
-
-
-def on_origins(origins: Sequence[date], grid: Grid, values: Floats) -> Floats:
-    """Values by the origins of `grid`, placed on other origins."""
-    blank = np.full((1, *values.shape[1:]), np.nan)
-    return np.concatenate([values, blank])[grid.rows_of(origins)]
 
 
 def periods_between(earlier: Grid, later: Grid) -> float:

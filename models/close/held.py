@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask, ratio
 from ..averages import LinkWeights
+from ..calendar import on_origins
 from ..curve import developed_shares
 from ..development.expected_loss_model import ExpectedLossModel
 from ..development.factor_model import FactorModel
@@ -25,7 +26,7 @@ from ..refusal import Refusal
 from ..specification import Specification
 from ..tables import origin_days
 from ..triangle import Measure, Segment, Triangle
-from .emergence import Emergence, on_origins
+from .emergence import Emergence
 from .estimate import Estimate
 from .opening import Opening
 from .refitting import refit

@@ -7,9 +7,10 @@ from datetime import date
 import numpy as np
 
 from ..arrays import Floats
+from ..calendar import on_origins
 from ..model import Model
 from ..triangle import Measure, Segment
-from .emergence import on_origins, periods_between
+from .emergence import periods_between
 from .estimate import Estimate
 from .selection import OriginOverride, Weights
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, ratio
+from ..calendar import on_origins
 from ..premium_development import whole_ultimates
 from ..triangle import Measure, Segment, Triangle
-from .emergence import on_origins
 
 
 def restated(today: Segment, published: Segment) -> Segment | None:

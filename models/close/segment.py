@@ -138,8 +138,7 @@ def _hold(
         # An event does not recur. Its model follows its line, which is held.
         is_kept = opening and opening.is_comparable(segment) and terms.hold == "ultimates"
         kept = held_overrides(opening, segment, {}) if opening and is_kept else []
-        overrides = list({each.origin: each for each in (*kept, *terms.overrides)}.values())
-        return _select(segment, estimates, replace(terms, overrides=overrides)), estimates, {}
+        return _select(segment, estimates, _with_overrides(kept, terms)), estimates, {}
     try:
         if opening is None or not opening.is_comparable(segment):
             raise Refusal("The previous run has no reserve for this segment and these origins.")
@@ -156,9 +155,8 @@ def _hold(
         own = estimates.get(base_name(name))
         both[held_name(name)] = replace(Estimate.of(each.fit), risks=own.risks if own else ())
     overrides = held_overrides(opening, segment, held) if terms.hold == "ultimates" else []
-    overrides = list({each.origin: each for each in (*overrides, *terms.overrides)}.values())
     rules = [*held_rules(opening, segment), *terms.rules]
-    selected = _select(segment, both, replace(terms, rules=rules, overrides=overrides))
+    selected = _select(segment, both, replace(_with_overrides(overrides, terms), rules=rules))
     if selected and fresh is None:
         warning = "Held reserve is not tested: none of today's models gives one to compare it with."
         selected = replace(selected, warnings=(*selected.warnings, warning))
@@ -171,6 +169,12 @@ def _hold(
             )
             selected = replace(selected, warnings=(*selected.warnings, warning))
     return selected, both, held
+
+
+def _with_overrides(held: Sequence[OriginOverride], terms: CloseTerms) -> CloseTerms:
+    """The terms with the held overrides, but for the origins that today's set."""
+    overrides = {each.origin: each for each in (*held, *terms.overrides)}
+    return replace(terms, overrides=list(overrides.values()))
 
 
 def _roll_forward(

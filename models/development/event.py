@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 
 from ..arrays import Floats, ratio
-from ..calendar import months_through
+from ..calendar import months_through, on_origins
 from ..curve import Delays
 from ..refusal import Refusal
 from ..triangle import Measure, Segment, SelectedLosses, Triangle
 from .chain_ladder import ChainLadder
-from .from_losses import FromLosses, FromLossesFit, as_cells, placed
+from .from_losses import FromLosses, FromLossesFit, as_cells
 
 _LEAST_DEVELOPED = 0.2
 _LATE = 0.02
@@ -39,7 +39,9 @@ class EventDevelopment(FromLosses):
         measure: Measure = "incurred" if "incurred" in data.triangles else "paid"
         known = np.nan_to_num(data.triangles[measure].latest)
         developed = ratio(line.triangles[measure].latest, line.ultimate)
-        developed = placed(grid, line.grid, _at_its_age(developed, line, measure, data.event_date))
+        developed = on_origins(
+            grid.origins, line.grid, _at_its_age(developed, line, measure, data.event_date), 0.0
+        )
         if (lost := (known != 0) & ~(developed > 0)).any():
             raise Refusal(
                 f"No development to follow: the rest of the line has no {measure} claims in "
@@ -48,7 +50,7 @@ class EventDevelopment(FromLosses):
         reserves = np.where(known != 0, ratio(known, developed), 0.0) - np.nan_to_num(
             triangle.latest
         )
-        shape = np.abs(placed(grid, line.grid, line.flows))
+        shape = np.abs(on_origins(grid.origins, line.grid, line.flows, 0.0))
         shape[:, 0] += ~shape.any(axis=1)
         flows = reserves[:, None] * shape / shape.sum(axis=1, keepdims=True)
         cells = as_cells(triangle, flows, int(grid.latest_lags[0]) + flows.shape[1])

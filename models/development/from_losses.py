@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, ratio, widened
-from ..calendar import Grid
+from ..calendar import Grid, on_origins
 from ..fit import Fit
 from ..future import Future
 from ..model import Model
@@ -49,8 +49,8 @@ class FromLossesFit(Fit):
         for each in self.losses:
             if each.covariance is None or np.isnan(each.covariance).all():
                 raise Refusal("No error to take over: the selected losses have none.")
-            by_row = placed(grid, each.grid, np.nan_to_num(each.covariance))
-            covariance += placed(grid, each.grid, by_row.T)
+            by_row = on_origins(grid.origins, each.grid, np.nan_to_num(each.covariance), 0.0)
+            covariance += on_origins(grid.origins, each.grid, by_row.T, 0.0)
         reserves = np.nan_to_num(self.reserves)
         theirs = summed(grid, self.losses, lambda each: each.flows.sum(axis=1))
         scale = np.abs(ratio(reserves, theirs, 0.0))
@@ -79,16 +79,11 @@ class FromLosses(Model):
         return data.losses
 
 
-def placed(grid: Grid, source: Grid, values: Floats) -> Floats:
-    """Values by the origins of `source`, on those of `grid`; zero where it has no such origin."""
-    return np.concatenate([values, np.zeros((1, *values.shape[1:]))])[source.rows_of(grid.origins)]
-
-
 def summed(
     grid: Grid, losses: tuple[SelectedLosses, ...], values: Callable[[SelectedLosses], Floats]
 ) -> Floats:
     """An amount by origin, or by origin and lag or period, added over the segments of losses."""
-    parts = [placed(grid, each.grid, values(each)) for each in losses]
+    parts = [on_origins(grid.origins, each.grid, values(each), 0.0) for each in losses]
     width = max(part.shape[-1] for part in parts)
     return np.sum([widened(part, width) for part in parts], axis=0)
 
