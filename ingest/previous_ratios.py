@@ -31,12 +31,9 @@ def previous_ratios(
         known = ((day, ratio) for day, ratio in pairs if np.isfinite(ratio) and ratio >= 0)
         if own := {calendar.label(day): x for day, x in known if calendar.origin_of(day) == day}:
             ratios[stored_name(key)] = own
-    then = run.manifest["configuration"]
-    large_losses = then["large_losses"] and LargeLosses.model_validate(then["large_losses"])
-    events = [Event.model_validate(each) for each in then.get("events", ())]
     for segment in segments:
         line, day = segment.parent or segment.key, run.valuation_date
-        before = _set_apart(line, large_losses, events, day)
+        before = _set_apart(line, *reader.splits, day)
         today = _set_apart(line, config.large_losses, config.events, day)
         if stored_name(line) in ratios and before != today:
             ratios[stored_name(segment.key)] = {}
