@@ -4,7 +4,7 @@ import json
 import os
 import re
 import shutil
-from datetime import date
+from datetime import UTC, date, datetime
 
 import duckdb
 import pytest
@@ -156,6 +156,7 @@ def test_prefect_gets_artifacts_and_events(tmp_path, prefect_url):
     from prefect.settings import temporary_settings
     from processes import wait_for
 
+    started = {"since": datetime.now(UTC).isoformat()}  # Other tests share the server.
     with temporary_settings({"api.url": prefect_url}):
         config = write_project(tmp_path, BOOK, models=MACK)
         run(config, valuation_date=date(1992, 12, 31), direct=True)
@@ -163,13 +164,12 @@ def test_prefect_gets_artifacts_and_events(tmp_path, prefect_url):
         with get_client(sync_client=True) as client:
 
             def events():
-                wanted = {"filter": {"event": {"prefix": ["ultimo."]}}}
+                wanted = {"filter": {"event": {"prefix": ["ultimo."]}, "occurred": started}}
                 found = client._client.post("/events/filter", json=wanted).json()["events"]
                 named = {event["event"]: event["payload"] for event in found}
                 return {"ultimo.validation.failed", "ultimo.reserve.moved"} <= set(named) and named
 
             seen = wait_for(events, 60)
-            # Other tests share the server.
             own = max(client.read_flow_runs(), key=lambda each: each.created).id
             artifacts = [each for each in client.read_artifacts() if each.flow_run_id == own]
     tables = {each.key: json.loads(each.data) for each in artifacts}
